@@ -1,0 +1,60 @@
+// Package cholesky factors sparse symmetric positive definite matrices as P A Pᵀ = L Lᵀ.
+//
+// Analyze does the work that depends only on the pattern, so that many matrices aM + bA can share it.
+package cholesky
+
+import (
+	"sync"
+
+	"github.com/parasine/parasine/internal/ordering"
+	"github.com/parasine/parasine/internal/sparse"
+)
+
+// Analysis is the elimination order and the shape of the factor for one pattern. It is safe for concurrent use.
+type Analysis struct {
+	graph    ordering.Graph
+	order    []int32 // the original row of each row of L
+	position []int32 // the inverse of order
+	layout   layout
+
+	// rows returns the row indices of the panels. They can be many, so they wait for the first factorisation.
+	rows func() []int32
+}
+
+// dissectionThreshold is the number of entries of L per edge of the graph from which nested dissection is tried.
+// Below it, what a few hundred solves might save does not repay the search for separators.
+const dissectionThreshold = 16
+
+// Analyze prepares to factor matrices with the given square pattern, whose values it ignores.
+// The diagonal, and the mirror image of each entry, count as part of the pattern.
+// Its cost follows the size of the pattern, not of the factor, so Bytes can be checked before memory is committed.
+func Analyze(pattern sparse.CSR) *Analysis {
+	graph := ordering.NewGraph(pattern)
+	tree := newEliminationTree(&graph, ordering.MinimumDegree(graph))
+	if tree.entries()-int64(pattern.Rows) > dissectionThreshold*int64(graph.Edges()) {
+		if other := newEliminationTree(&graph, ordering.NestedDissection(graph)); other.entries() < tree.entries() {
+			tree = other
+		}
+	}
+	return newAnalysis(graph, tree)
+}
+
+func newAnalysis(graph ordering.Graph, tree eliminationTree) *Analysis {
+	an := &Analysis{graph: graph, order: tree.order, position: inverse(tree.order), layout: newLayout(tree)}
+	an.rows = sync.OnceValue(an.findRows)
+	return an
+}
+
+// Bytes returns the memory that each Factor holds.
+func (an *Analysis) Bytes() int64 { return 8 * (an.layout.values + valuePadding) }
+
+// WorkBytes returns the most memory that a call of Factor needs beyond Bytes.
+// Part of it, the row indices, is allocated by the first call only and then shared by all factors.
+func (an *Analysis) WorkBytes() int64 {
+	const indicesPerRow, indicesPerPanel = 3, 5
+	return 4 * (an.layout.rowIndices + indicesPerRow*int64(len(an.order)) + indicesPerPanel*int64(len(an.layout.panels)))
+}
+
+// Flops returns the number of additions and multiplications in one factorisation.
+// A solve takes about Bytes()/2 for each right-hand side.
+func (an *Analysis) Flops() float64 { return an.layout.flops }

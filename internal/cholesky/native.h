@@ -1,0 +1,37 @@
+// The C twins of the kernels in kernels.go, which says what each one does.
+
+#ifndef PARASINE_CHOLESKY_NATIVE_H
+#define PARASINE_CHOLESKY_NATIVE_H
+
+#include <stdint.h>
+
+enum { CHOLESKY_LANES = 16, CHOLESKY_PADDING = 32 };
+
+// The panel of layout.go.
+typedef struct {
+	int64_t values_at, rows_at;
+	int32_t width, height;
+} cholesky_panel;
+
+// The kernels compiled for one instruction set.
+typedef struct {
+	const char *name;
+	void (*update)(double *, const int32_t *, cholesky_panel, cholesky_panel, int32_t, int32_t, const int32_t *);
+	int32_t (*factor_panel)(double *, const int32_t *, cholesky_panel, const int32_t *);
+	void (*solve)(const double *, const int32_t *, const cholesky_panel *, int32_t, double *);
+	void (*solve_lanes)(const double *, const int32_t *, const cholesky_panel *, int32_t, double *);
+} cholesky_kernels;
+
+// Returns the kernels that this processor can run, fastest at rank 0, and NULL after the last.
+const cholesky_kernels *cholesky_supported(int rank);
+
+void cholesky_update(const cholesky_kernels *set, double *values, const int32_t *rows, cholesky_panel target,
+                     cholesky_panel source, int32_t from, int32_t to, const int32_t *slot);
+int32_t cholesky_factor_panel(const cholesky_kernels *set, double *values, const int32_t *rows, cholesky_panel panel,
+                              const int32_t *slot);
+void cholesky_solve(const cholesky_kernels *set, const double *values, const int32_t *rows,
+                    const cholesky_panel *panels, int32_t count, double *x);
+void cholesky_solve_lanes(const cholesky_kernels *set, const double *values, const int32_t *rows,
+                          const cholesky_panel *panels, int32_t count, double *x);
+
+#endif
