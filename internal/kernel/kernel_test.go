@@ -1,0 +1,150 @@
+package kernel
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/parasine/parasine/internal/sparse"
+)
+
+func randomValues[T Float](rng *rand.Rand, n int) []T {
+	values := make([]T, n)
+	for k := range values {
+		values[k] = T(0.5 + rng.Float64())
+	}
+	return values
+}
+
+func randomMatrix(rng *rand.Rand, rows, cols int, diagonal float64) sparse.CSR {
+	var is, js []int
+	var vs []float64
+	for i := range rows {
+		is, js, vs = append(is, i), append(js, i%cols), append(vs, diagonal)
+		for range rng.IntN(5) {
+			is, js, vs = append(is, i), append(js, rng.IntN(cols)), append(vs, rng.Float64()-0.5)
+		}
+	}
+	return sparse.FromTriplets(rows, cols, is, js, vs)
+}
+
+func randomPencil[T Float](rng *rand.Rand, n, count int) (*Pencil[T], []sparse.CSR) {
+	terms := make([]sparse.CSR, count)
+	for t := range terms {
+		terms[t] = randomMatrix(rng, n, n, 4)
+	}
+	return Round[T](2, NewPencil(2, terms, slices.Repeat([]float64{1}, count))), terms
+}
+
+// results runs every kernel of a set on inputs that depend only on the sizes.
+func results[T Float](set Set[T], n, terms int) map[string][]T {
+	rng := rand.New(rand.NewPCG(uint64(n), uint64(terms)))
+	a, _ := randomPencil[T](rng, n, terms)
+	if a.Excess != nil {
+		a.Excess = randomValues[T](rng, n) // large enough to be missed if a kernel drops it
+	}
+	coarseRows := n/2 + 1
+	csr := randomMatrix(rng, n, coarseRows, 0)
+	p := &Rows[T]{Index: csr.Index, Value: roundValues[T](1, csr.Value)}
+	for _, start := range csr.Start {
+		p.Start = append(p.Start, int32(start))
+	}
+	weights, x, y := randomValues[T](rng, terms*Lanes), randomValues[T](rng, n*Lanes), randomValues[T](rng, n*Lanes)
+
+	out := map[string][]T{}
+	output := func(name string, size int) []T {
+		out[name] = randomValues[T](rng, size)
+		return out[name]
+	}
+	for _, neighbour := range []Neighbour{Previous, None, Next} {
+		for _, add := range [][]T{nil, y} {
+			name := fmt.Sprint("multiply ", neighbour, add != nil)
+			set.Multiply(a, Product[T]{
+				Dst: output(name, n*Lanes), X: x, Add: add, Weights: weights,
+				Neighbour: neighbour, Coupling: randomValues[T](rng, Lanes), Carry: output(name+" carry", n),
+			}, n/4, n)
+		}
+	}
+	set.SweepDown(a, weights, output("down", n*Lanes), x)
+	set.SweepUp(a, weights, output("up", n*Lanes), x)
+	set.Restrict(a, weights, p, output("restrict", coarseRows*Lanes), x)
+	set.Prolong(p, output("prolong", n*Lanes), randomValues[T](rng, coarseRows*Lanes))
+	set.Combine(output("combine", n*Lanes), 3, x, -0.25, y)
+	set.Mix(output("mix", n*Lanes), slices.Concat(x, y), n*Lanes, randomValues[T](rng, 21*Lanes))
+	set.Gram((*[Lanes * Lanes]T)(output("gram", Lanes*Lanes)), x, y)
+	wide := randomValues[float64](rng, n*Lanes)
+	set.Narrow(output("narrow", n*Lanes), 0.3, wide)
+	set.AddWide(wide, 0.7, x)
+	dots := set.Dot(x, y)
+	out["add wide"], out["dot"] = roundValues[T](1, wide), roundValues[T](1, dots[:])
+	return out
+}
+
+func testAgainstTwin[T Float](t *testing.T, tolerance float64) {
+	sets := All[T]()
+	if len(sets) == 1 {
+		t.Skip("this build has only the Go kernels")
+	}
+	for _, set := range sets[:len(sets)-1] {
+		for _, n := range []int{1, 7, 131} {
+			for terms := 2; terms <= 5; terms++ {
+				got := results(set, n, terms)
+				for name, want := range results[T](plain[T]{}, n, terms) {
+					for k, w := range want {
+						require.InDelta(t, w, got[name][k], tolerance*(1+math.Abs(float64(w))),
+							"%s %s, %d rows, %d terms, entry %d", set.Name(), name, n, terms, k)
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestEveryKernelEqualsItsGoTwin(t *testing.T) {
+	t.Run("float32", func(t *testing.T) { testAgainstTwin[float32](t, 1e-5) })
+	t.Run("float64", func(t *testing.T) { testAgainstTwin[float64](t, 1e-13) })
+}
+
+func TestSweepsSolveTheirTriangles(t *testing.T) {
+	const n = 23
+	rng := rand.New(rand.NewPCG(1, 2))
+	for count := 2; count <= 4; count++ {
+		a, terms := randomPencil[float64](rng, n, count)
+		weights, b := randomValues[float64](rng, count*Lanes), randomValues[float64](rng, n*Lanes)
+		down := make([]float64, n*Lanes)
+		plain[float64]{}.SweepDown(a, weights, down, b)
+		up := slices.Clone(down)
+		plain[float64]{}.SweepUp(a, weights, up, b)
+		for at := range b {
+			i, l := at/Lanes, at%Lanes
+			var afterDown, afterUp float64
+			for j := range n {
+				var entry float64
+				for term := range terms {
+					entry += weights[term*Lanes+l] * terms[term].At(i, j)
+				}
+				if j <= i {
+					afterDown += entry * down[j*Lanes+l]
+				}
+				if j < i {
+					afterUp += entry * down[j*Lanes+l]
+				} else {
+					afterUp += entry * up[j*Lanes+l]
+				}
+			}
+			require.InDelta(t, b[at], afterDown, 1e-13)
+			require.InDelta(t, b[at], afterUp, 1e-13)
+		}
+	}
+}
+
+func TestKernelsLeaveDenormalsOnForTheCaller(t *testing.T) {
+	x := make([]float32, Lanes)
+	Best[float32]().Combine(x, 1, x, 1, x)
+	x[0] += 1e-38
+	require.NotZero(t, x[0]/1024)
+}

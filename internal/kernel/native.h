@@ -1,0 +1,48 @@
+// The interface between native.go and the C kernels. Kernel.go documents each function.
+// Arrays are void because one table type serves both precisions.
+#ifndef PARASINE_KERNEL_H
+#define PARASINE_KERNEL_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum { LANES = 16 };
+enum isa { ISA_AVX512, ISA_AVX2, ISA_BASELINE };
+
+typedef struct {
+	const int32_t *start, *index;
+	const void *value;
+} rows;
+
+typedef struct {
+	ptrdiff_t size;
+	int terms;
+	rows lower, upper;
+	const void *diagonal, *excess;
+} pencil;
+
+typedef struct {
+	void *dst, *carry;
+	const void *x, *add, *weights, *coupling;
+	int neighbour;
+} product;
+
+typedef struct kernels kernels;
+
+// parasine_kernels returns null if this processor lacks the instruction set.
+const kernels *parasine_kernels(enum isa isa, int is_double);
+
+void parasine_multiply(const kernels *k, pencil a, product p, ptrdiff_t first, ptrdiff_t end);
+void parasine_sweep_down(const kernels *k, pencil a, const void *weights, void *x, const void *b);
+void parasine_sweep_up(const kernels *k, pencil a, const void *weights, void *x, const void *b);
+void parasine_restrict(const kernels *k, pencil a, const void *weights, rows p, void *coarse, const void *x);
+void parasine_prolong(const kernels *k, ptrdiff_t size, rows p, void *x, const void *coarse);
+void parasine_combine(const kernels *k, ptrdiff_t size, void *dst, double a, const void *x, double b, const void *y);
+void parasine_dot(const kernels *k, ptrdiff_t size, double *sums, const void *x, const void *y);
+void parasine_mix(const kernels *k, ptrdiff_t size, void *dst, const void *x, ptrdiff_t stride, const void *matrix,
+                  int steps);
+void parasine_gram(const kernels *k, ptrdiff_t size, void *sums, const void *x, const void *y);
+void parasine_narrow(const kernels *k, ptrdiff_t size, void *dst, double a, const double *x);
+void parasine_add_wide(const kernels *k, ptrdiff_t size, double *dst, double a, const void *x);
+
+#endif

@@ -1,0 +1,5 @@
+//go:build !cgo || purego
+
+package kernel
+
+func nativeSets[T Float]() []Set[T] { return nil }

@@ -1,0 +1,161 @@
+package kernel
+
+import (
+	"math"
+
+	"github.com/parasine/parasine/internal/parallel"
+	"github.com/parasine/parasine/internal/sparse"
+)
+
+// MaxEntries is the most entries that one triangle of a pencil can index.
+const MaxEntries = math.MaxInt32
+
+// Rows is a sparse matrix in compressed rows, whose entries may hold several values each.
+type Rows[T Float] struct {
+	Start []int32
+	Index []int32
+	Value []T
+}
+
+// Len returns the number of rows.
+func (r *Rows[T]) Len() int { return len(r.Start) - 1 }
+
+// Pencil is two or more matrices on the union of their patterns, with the values of an entry side by side.
+// Term 0 is the mass matrix. The triangles are stored apart, because most sweeps read only one.
+// Columns past the last row, which belong to other ranks, count as upper.
+type Pencil[T Float] struct {
+	Size, Terms  int
+	Lower, Upper Rows[T]
+	Diagonal     []T
+	// Excess is what rounding took from the sum of each row of the first stiffness term. Those sums are nearly
+	// zero, and rounding errors of one sign there would swamp the product with a smooth vector. It may be nil.
+	Excess []T
+}
+
+// NewPencil merges the terms, each multiplied by its scale.
+func NewPencil(workers int, terms []sparse.CSR, scales []float64) *Pencil[float64] {
+	n, count := terms[0].Rows, len(terms)
+	a := &Pencil[float64]{Size: n, Terms: count, Diagonal: make([]float64, n*count)}
+	a.Lower.Start, a.Upper.Start = make([]int32, n+1), make([]int32, n+1)
+	eachRow := func(visit func(i int, union []int32)) {
+		parallel.Runs(workers, n, func(_, first, end int) {
+			var buffers [2][]int32
+			for i := first; i < end; i++ {
+				union, _ := terms[0].Row(i)
+				for t, term := range terms[1:] {
+					cols, _ := term.Row(i)
+					buffers[t%2] = mergeColumns(buffers[t%2][:0], union, cols)
+					union = buffers[t%2]
+				}
+				visit(i, union)
+			}
+		})
+	}
+	eachRow(func(i int, union []int32) {
+		var below, above int32
+		for _, col := range union {
+			if int(col) < i {
+				below++
+			} else if int(col) > i {
+				above++
+			}
+		}
+		a.Lower.Start[i+1], a.Upper.Start[i+1] = below, above
+	})
+	a.Lower.Allocate(count)
+	a.Upper.Allocate(count)
+	eachRow(func(i int, union []int32) {
+		lower, upper := int(a.Lower.Start[i]), int(a.Upper.Start[i])
+		copy(a.Lower.Index[lower:a.Lower.Start[i+1]], union)
+		copy(a.Upper.Index[upper:], union[len(union)-int(a.Upper.Start[i+1])+upper:])
+		for t, term := range terms {
+			cols, values := term.Row(i)
+			below, above := lower, upper
+			for k, col := range cols {
+				switch value := scales[t] * values[k]; {
+				case int(col) < i:
+					for a.Lower.Index[below] != col {
+						below++
+					}
+					a.Lower.Value[below*count+t] = value
+				case int(col) > i:
+					for a.Upper.Index[above] != col {
+						above++
+					}
+					a.Upper.Value[above*count+t] = value
+				default:
+					a.Diagonal[i*count+t] = value
+				}
+			}
+		}
+	})
+	return a
+}
+
+// mergeColumns appends the union of two ascending lists to dst.
+func mergeColumns(dst, x, y []int32) []int32 {
+	i, j := 0, 0
+	for i < len(x) && j < len(y) {
+		col := min(x[i], y[j])
+		dst = append(dst, col)
+		if x[i] == col {
+			i++
+		}
+		if y[j] == col {
+			j++
+		}
+	}
+	return append(append(dst, x[i:]...), y[j:]...)
+}
+
+// Allocate turns the row lengths in Start[1:] into offsets, and makes room for the entries.
+func (r *Rows[T]) Allocate(terms int) {
+	for i := range r.Len() {
+		r.Start[i+1] += r.Start[i]
+	}
+	entries := int(r.Start[r.Len()])
+	r.Index, r.Value = Alloc[int32](entries), Alloc[T](entries*terms)
+}
+
+// Round returns a in the precision T. The two share whatever does not change.
+func Round[T Float](workers int, a *Pencil[float64]) *Pencil[T] {
+	if same, ok := any(a).(*Pencil[T]); ok {
+		return same
+	}
+	rounded := &Pencil[T]{
+		Size: a.Size, Terms: a.Terms,
+		Lower: RoundRows[T](workers, a.Lower), Upper: RoundRows[T](workers, a.Upper),
+		Diagonal: roundValues[T](workers, a.Diagonal), Excess: make([]T, a.Size),
+	}
+	lost := func(v float64) float64 { return v - float64(T(v)) }
+	parallel.Runs(workers, a.Size, func(_, first, end int) {
+		for i := first; i < end; i++ {
+			excess := lost(a.Diagonal[i*a.Terms+1])
+			for _, part := range [...]*Rows[float64]{&a.Lower, &a.Upper} {
+				for k := int(part.Start[i]); k < int(part.Start[i+1]); k++ {
+					excess += lost(part.Value[k*a.Terms+1])
+				}
+			}
+			rounded.Excess[i] = T(excess)
+		}
+	})
+	return rounded
+}
+
+// RoundRows returns r in the precision T, on the same pattern.
+func RoundRows[T Float](workers int, r Rows[float64]) Rows[T] {
+	return Rows[T]{r.Start, r.Index, roundValues[T](workers, r.Value)}
+}
+
+func roundValues[T Float](workers int, values []float64) []T {
+	if same, ok := any(values).([]T); ok {
+		return same
+	}
+	rounded := Alloc[T](len(values))
+	parallel.Runs(workers, len(values), func(_, first, end int) {
+		for k, v := range values[first:end] {
+			rounded[first+k] = T(v)
+		}
+	})
+	return rounded
+}

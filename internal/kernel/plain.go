@@ -1,0 +1,195 @@
+package kernel
+
+// plain is the kernels in Go.
+type plain[T Float] struct{}
+
+func (plain[T]) Name() string { return "go" }
+
+// rowSums is a row of the pencil times a panel: the mass term before its weight, and the other terms after theirs.
+type rowSums[T Float] struct {
+	mass, stiffness [Lanes]T
+}
+
+// add adds the row i of one triangle.
+func (s *rowSums[T]) add(part *Rows[T], i, terms int, weights, x []T) {
+	first, end := int(part.Start[i]), int(part.Start[i+1])
+	cols, values := part.Index[first:end], part.Value[first*terms:end*terms]
+	if terms > 2 {
+		for k, col := range cols {
+			s.addEntry(values[k*terms:(k+1)*terms], weights, Row(x, int(col)))
+		}
+		return
+	}
+	// Four lanes at a time, so that the eight sums stay in registers.
+	for l := 0; l <= Lanes-4; l += 4 {
+		var m0, m1, m2, m3, a0, a1, a2, a3 T
+		for k, col := range cols {
+			at := int(col)*Lanes + l
+			xs, v := x[at:at+4:at+4], values[2*k:2*k+2:2*k+2]
+			m0, m1, m2, m3 = m0+v[0]*xs[0], m1+v[0]*xs[1], m2+v[0]*xs[2], m3+v[0]*xs[3]
+			a0, a1, a2, a3 = a0+v[1]*xs[0], a1+v[1]*xs[1], a2+v[1]*xs[2], a3+v[1]*xs[3]
+		}
+		m, a, w := s.mass[l:l+4], s.stiffness[l:l+4], weights[Lanes+l:Lanes+l+4]
+		m[0], m[1], m[2], m[3] = m[0]+m0, m[1]+m1, m[2]+m2, m[3]+m3
+		a[0], a[1], a[2], a[3] = a[0]+w[0]*a0, a[1]+w[1]*a1, a[2]+w[2]*a2, a[3]+w[3]*a3
+	}
+}
+
+func (s *rowSums[T]) addEntry(values, weights []T, x *[Lanes]T) {
+	for l := range Lanes {
+		s.mass[l] += values[0] * x[l]
+	}
+	for t := 1; t < len(values); t++ {
+		w, v := Row(weights, t), values[t]
+		for l := range Lanes {
+			s.stiffness[l] += w[l] * v * x[l]
+		}
+	}
+}
+
+// relax sets x_i = (b_i − sums) / d_i.
+func (s *rowSums[T]) relax(a *Pencil[T], i int, weights []T, x, b *[Lanes]T) {
+	var diagonal [Lanes]T
+	for t, v := range a.Diagonal[i*a.Terms : (i+1)*a.Terms] {
+		for l, w := range Row(weights, t) {
+			diagonal[l] += w * v
+		}
+	}
+	for l, w := range Row(weights, 0) {
+		x[l] = (b[l] - w*s.mass[l] - s.stiffness[l]) / diagonal[l]
+	}
+}
+
+func (plain[T]) Multiply(a *Pencil[T], p Product[T], first, end int) {
+	for i := first; i < end; i++ {
+		var s rowSums[T]
+		s.add(&a.Lower, i, a.Terms, p.Weights, p.X)
+		s.add(&a.Upper, i, a.Terms, p.Weights, p.X)
+		s.addEntry(a.Diagonal[i*a.Terms:(i+1)*a.Terms], p.Weights, Row(p.X, i))
+		if a.Excess != nil {
+			w := Row(p.Weights, 1)
+			for l, x := range Row(p.X, i) {
+				s.stiffness[l] += w[l] * a.Excess[i] * x
+			}
+		}
+		sum := &s.stiffness
+		for l, w := range Row(p.Weights, 0) {
+			sum[l] += w * s.mass[l]
+		}
+		switch p.Neighbour {
+		case Previous:
+			carry := p.Carry[i]
+			for l, c := range Row(p.Coupling, 0) {
+				sum[l], carry = sum[l]+c*carry, s.mass[l]
+			}
+			p.Carry[i] = carry
+		case Next:
+			carry, c := p.Carry[i], Row(p.Coupling, 0)
+			for l := Lanes - 1; l >= 0; l-- {
+				sum[l], carry = sum[l]+c[l]*carry, s.mass[l]
+			}
+			p.Carry[i] = carry
+		case None:
+		}
+		if p.Add != nil {
+			for l, v := range Row(p.Add, i) {
+				sum[l] += v
+			}
+		}
+		*Row(p.Dst, i) = *sum
+	}
+}
+
+func (plain[T]) SweepDown(a *Pencil[T], weights, x, b []T) {
+	for i := range a.Size {
+		var s rowSums[T]
+		s.add(&a.Lower, i, a.Terms, weights, x)
+		s.relax(a, i, weights, Row(x, i), Row(b, i))
+	}
+}
+
+func (plain[T]) SweepUp(a *Pencil[T], weights, x, b []T) {
+	for i := a.Size - 1; i >= 0; i-- {
+		var s rowSums[T]
+		s.add(&a.Lower, i, a.Terms, weights, x)
+		s.add(&a.Upper, i, a.Terms, weights, x)
+		s.relax(a, i, weights, Row(x, i), Row(b, i))
+	}
+}
+
+func (plain[T]) Restrict(a *Pencil[T], weights []T, p *Rows[T], coarse, x []T) {
+	clear(coarse)
+	for i := range a.Size {
+		var s rowSums[T]
+		s.add(&a.Upper, i, a.Terms, weights, x)
+		for l, w := range Row(weights, 0) {
+			s.stiffness[l] += w * s.mass[l]
+		}
+		for k := p.Start[i]; k < p.Start[i+1]; k++ {
+			addRow(Row(coarse, int(p.Index[k])), -p.Value[k], &s.stiffness)
+		}
+	}
+}
+
+func (plain[T]) Prolong(p *Rows[T], x, coarse []T) {
+	for i := range p.Len() {
+		for k := p.Start[i]; k < p.Start[i+1]; k++ {
+			addRow(Row(x, i), p.Value[k], Row(coarse, int(p.Index[k])))
+		}
+	}
+}
+
+// addRow adds a x to y. It is written out because the compiler does not unroll loops.
+func addRow[T Float](y *[Lanes]T, a T, x *[Lanes]T) {
+	y[0], y[1], y[2], y[3] = y[0]+a*x[0], y[1]+a*x[1], y[2]+a*x[2], y[3]+a*x[3]
+	y[4], y[5], y[6], y[7] = y[4]+a*x[4], y[5]+a*x[5], y[6]+a*x[6], y[7]+a*x[7]
+	y[8], y[9], y[10], y[11] = y[8]+a*x[8], y[9]+a*x[9], y[10]+a*x[10], y[11]+a*x[11]
+	y[12], y[13], y[14], y[15] = y[12]+a*x[12], y[13]+a*x[13], y[14]+a*x[14], y[15]+a*x[15]
+}
+
+func (plain[T]) Combine(dst []T, a T, x []T, b T, y []T) {
+	x, y = x[:len(dst)], y[:len(dst)]
+	for k := range dst {
+		dst[k] = a*x[k] + b*y[k]
+	}
+}
+
+func (plain[T]) Dot(x, y []T) (sums [Lanes]float64) {
+	for i := range len(x) / Lanes {
+		ys := Row(y, i)
+		for l, v := range Row(x, i) {
+			sums[l] += float64(v * ys[l])
+		}
+	}
+	return sums
+}
+
+func (plain[T]) Mix(dst, x []T, stride int, matrix []T) {
+	for i := range len(dst) / Lanes {
+		var sum [Lanes]T
+		for k := range len(matrix) / Lanes {
+			addRow(&sum, x[k/Lanes*stride+i*Lanes+k%Lanes], Row(matrix, k))
+		}
+		*Row(dst, i) = sum
+	}
+}
+
+func (plain[T]) Gram(sums *[Lanes * Lanes]T, x, y []T) {
+	for i := range len(x) / Lanes {
+		for k, v := range Row(x, i) {
+			addRow(Row(sums[:], k), v, Row(y, i))
+		}
+	}
+}
+
+func (plain[T]) Narrow(dst []T, a float64, x []float64) {
+	for k, v := range x[:len(dst)] {
+		dst[k] = T(a * v)
+	}
+}
+
+func (plain[T]) AddWide(dst []float64, a float64, x []T) {
+	for k, v := range x[:len(dst)] {
+		dst[k] += a * float64(v)
+	}
+}

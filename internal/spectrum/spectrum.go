@@ -1,0 +1,102 @@
+// Package spectrum estimates the extreme eigenvalues of a preconditioned space-time matrix.
+package spectrum
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/lapack/gonum"
+
+	"github.com/parasine/parasine/core"
+)
+
+// Map sets dst to a symmetric matrix times x.
+type Map[T core.Float] func(dst, x *core.Vector[T])
+
+// Estimate holds Ritz values, which approach the extreme eigenvalues from inside.
+type Estimate struct {
+	Min, Max float64
+	// Steps is the number of Lanczos steps, and Reduction is what they did to the residual of conjugate gradients.
+	// An eigenvector whose share of the start is above Reduction cannot have been missed.
+	Steps     int
+	Reduction float64
+	// Broken says that the matrix or its preconditioner has shown a direction that is not positive.
+	Broken bool
+}
+
+// Lanczos estimates the spectrum of precondition∘matrix, from the coefficients of conjugate gradients on the
+// right-hand side r, until done says so. If the estimate is broken, r ends as the direction to blame.
+// It is collective; the caller must check the team for failure.
+func Lanczos[T core.Float](matrix, precondition Map[T], r *core.Vector[T], done func(Estimate) bool) Estimate {
+	z, p := r.Scratch(), r.Scratch()
+	defer z.Release()
+	defer p.Release()
+	var (
+		e                     = Estimate{Reduction: 1}
+		diagonal, offDiagonal []float64
+		alpha, gamma          float64
+	)
+	p.Zero()
+	for {
+		precondition(z, r)
+		square := r.Dot(z)
+		if r.Team().Err() != nil {
+			return e
+		}
+		var beta float64
+		if e.Steps > 0 {
+			beta = square / gamma
+			e.Reduction *= math.Sqrt(math.Abs(beta))
+			if math.Abs(beta) < exhausted[T]() || done(e) {
+				return e
+			}
+		}
+		if !positive(square) {
+			r.Copy(z)
+			e.Broken = true
+			return e
+		}
+		p.Combine(1, z, beta, p)
+		gamma = square
+		if gamma < 1e-12 { // long runs would underflow
+			r.Scale(1/math.Sqrt(gamma), r)
+			p.Scale(1/math.Sqrt(gamma), p)
+			gamma = 1
+		}
+
+		matrix(z, p)
+		curvature := p.Dot(z)
+		if !positive(curvature) {
+			r.Copy(p)
+			e.Broken = true
+			return e
+		}
+		entry := curvature / gamma
+		if e.Steps > 0 {
+			entry += beta / alpha
+			offDiagonal = append(offDiagonal, math.Sqrt(beta)/alpha)
+		}
+		diagonal, alpha = append(diagonal, entry), gamma/curvature
+		r.AddScaled(-alpha, z)
+
+		if e.Steps++; e.Steps < 64 || e.Steps%16 == 0 { // the cost grows with the square of the steps
+			e.Min, e.Max = extremes(diagonal, offDiagonal)
+		}
+	}
+}
+
+// exhausted is the fall of a squared residual in one step beyond which only rounding is left of it.
+func exhausted[T core.Float]() float64 {
+	if T(1)+1e-10 == 1 {
+		return 1e-9
+	}
+	return 1e-18
+}
+
+func positive(x float64) bool { return x > 0 && !math.IsInf(x, 0) }
+
+func extremes(diagonal, offDiagonal []float64) (lowest, highest float64) {
+	values := slices.Clone(diagonal)
+	gonum.Implementation{}.Dsterf(len(values), values, slices.Clone(offDiagonal))
+	return slices.Min(values), slices.Max(values)
+}
