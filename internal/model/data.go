@@ -83,11 +83,12 @@ func (m Model) sampleModes(axes int, lambda, weight float64, visit func(lambda, 
 		return
 	}
 	cells := float64(m.cells)
-	for k, stride := 1, 1; k < m.cells; k += stride {
-		stride = min(1+k/8, m.cells-k)
+	for k := 1; k < m.cells; {
+		stride := min(1+k/8, m.cells-k)
 		sine := math.Sin(math.Pi * float64(k) / (2 * cells))
 		stiffness, mass := 4*sine*sine*cells*cells, 1-2*sine*sine/3
 		m.sampleModes(axes-1, lambda+stiffness/mass, weight*mass*float64(stride), visit)
+		k += stride
 	}
 }
 
