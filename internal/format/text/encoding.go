@@ -108,16 +108,18 @@ func (w *wideReader) unit() (rune, error) {
 	return rune(w.order.Uint32(b)), nil
 }
 
-// Plain replaces the typographic minus signs and quotes in s by ASCII, and drops invisible marks.
+// Plain replaces the typographic minus signs, quotes and full-width forms in s by ASCII, and drops invisible marks.
 func Plain(s string) string {
 	return strings.Map(func(r rune) rune {
 		switch {
 		case r < utf8.RuneSelf:
 			return r
-		case strings.ContainsRune("−–‐‑‒﹣－", r):
+		case strings.ContainsRune("−–‐‑‒﹣", r):
 			return '-'
 		case strings.ContainsRune("“”„", r):
 			return '"'
+		case r >= '！' && r <= '～':
+			return r - '！' + '!'
 		case r == '’':
 			return '\''
 		case unicode.Is(unicode.Cf, r):

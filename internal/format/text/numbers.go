@@ -28,6 +28,8 @@ type Numbers struct {
 	DoubtPoints bool
 
 	point, comma witness
+	unusual      bool // strconv has failed once; its failures are slow, so it gets no more raw tokens
+	scratch      []byte
 }
 
 // A witness is the first number that used a decimal mark.
@@ -49,8 +51,12 @@ func (n *Numbers) Parse(token []byte, line int) (float64, error) {
 	if len(token) > maxNumberBytes {
 		return 0, ErrorAt(line, "%s is too long for a number; export the file again", Quote(token))
 	}
-	v, err := strconv.ParseFloat(string(token), 64)
+	v, err := 0.0, strconv.ErrSyntax
+	if !n.unusual {
+		v, err = strconv.ParseFloat(string(token), 64)
+	}
 	if err != nil {
+		n.unusual = true
 		v, err = n.parseUnusual(token, line)
 	} else if !n.point.sure && bytes.IndexByte(token, '.') >= 0 {
 		n.point.note(token, line, !mayBeGrouped(token))
@@ -70,10 +76,10 @@ func (n *Numbers) Parse(token []byte, line int) (float64, error) {
 }
 
 func (n *Numbers) parseUnusual(token []byte, line int) (float64, error) {
-	s := Plain(string(token))
-	if v, err := n.parseUngrouped(s, token, line); !errors.Is(err, strconv.ErrSyntax) {
-		return v, err
+	if v, err := n.parseUngrouped(token, token, line); err == nil {
+		return v, nil
 	}
+	s := Plain(string(token))
 	var mark *witness
 	switch {
 	case groupedByCommas.MatchString(s):
@@ -88,13 +94,14 @@ func (n *Numbers) parseUnusual(token []byte, line int) (float64, error) {
 	if mark != nil {
 		mark.note(token, line, true)
 	}
-	return n.parseUngrouped(s, token, line)
+	return n.parseUngrouped([]byte(s), token, line)
 }
 
-// parseUngrouped allows a decimal comma and Fortran's exponent letters in s, a cleaned copy of token.
-func (n *Numbers) parseUngrouped(s string, token []byte, line int) (float64, error) {
+// parseUngrouped allows a decimal comma and Fortran's exponent letters in s, which is token or a cleaned copy.
+func (n *Numbers) parseUngrouped(s, token []byte, line int) (float64, error) {
 	var mark *witness
-	b := []byte(s)
+	b := append(n.scratch[:0], s...)
+	n.scratch = b
 	for i, c := range b {
 		switch c {
 		case '.':
@@ -109,7 +116,7 @@ func (n *Numbers) parseUngrouped(s string, token []byte, line int) (float64, err
 		}
 	}
 	v, err := strconv.ParseFloat(string(b), 64)
-	if err == nil && mark != nil {
+	if err == nil && mark != nil && !mark.sure {
 		mark.note(token, line, !mayBeGrouped(b))
 	}
 	return v, err
