@@ -31,7 +31,10 @@ func Interpolation(a *core.Matrix) ([]*core.Matrix, error) {
 	if err := checkCoarsenable(a); err != nil {
 		return nil, err
 	}
-	var hierarchy []*core.Matrix
+	var (
+		hierarchy    []*core.Matrix
+		ap, galerkin sparse.CSR // their storage serves every level
+	)
 	for level := sparse.View(a); level.Rows > coarsestRows && len(hierarchy)+1 < maxLevels; {
 		strong := strongConnections(level)
 		p := extendedInterpolation(level, strong, split(strong))
@@ -43,7 +46,9 @@ func Interpolation(a *core.Matrix) ([]*core.Matrix, error) {
 			return nil, fmt.Errorf("coarsening overflowed on level %d; scale the matrix: %w", len(hierarchy), err)
 		}
 		hierarchy = append(hierarchy, checked)
-		level = sparse.Product(p.Transpose(), sparse.Product(level, p))
+		ap.SetProduct(level, p)
+		galerkin.SetProduct(p.Transpose(), ap)
+		level = galerkin
 	}
 	return hierarchy, nil
 }

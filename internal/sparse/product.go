@@ -5,16 +5,26 @@ import "slices"
 // Product returns a b, where a has as many columns as b has rows. The rows of the factors need not be sorted, and
 // those of the result are not. Entries that cancel stay, as zeros.
 func Product(a, b CSR) CSR {
-	c := CSR{Rows: a.Rows, Cols: b.Cols, Start: make([]int, a.Rows+1)}
+	var c CSR
+	c.SetProduct(a, b)
+	return c
+}
+
+// SetProduct sets c to [Product](a, b), reusing c's storage, which a and b must not share.
+// Fresh memory costs as much as the arithmetic.
+func (c *CSR) SetProduct(a, b CSR) {
+	room := estimateProductEntries(a, b)
+	if room > min(cap(c.Index), cap(c.Value)) {
+		c.Index, c.Value = make([]int32, 0, room), make([]float64, 0, room)
+	}
+	start, index, value := append(slices.Grow(c.Start[:0], a.Rows+1), 0), c.Index[:0], c.Value[:0]
 	sums, lastRow := make([]float64, b.Cols), slices.Repeat([]int32{-1}, b.Cols)
 	// One spare place, since a column is written before it is known to be new.
 	touched := make([]int32, b.Cols+1)
 	for i := range a.Rows {
 		count := 0
-		middles, factors := a.Row(i)
-		for k, middle := range middles {
-			factor := factors[k]
-			from, to := b.Start[middle], b.Start[middle+1]
+		for k := a.Start[i]; k < a.Start[i+1]; k++ {
+			factor, from, to := a.Value[k], b.Start[a.Index[k]], b.Start[a.Index[k]+1]
 			values := b.Value[from:to]
 			for l, col := range b.Index[from:to] {
 				// Written so as to compile without a branch, which would be unpredictable.
@@ -27,15 +37,28 @@ func Product(a, b CSR) CSR {
 				sums[col] += factor * values[l]
 			}
 		}
-		if len(c.Index)+count > cap(c.Index) {
-			more := max(count, len(c.Index), len(a.Index))
-			c.Index, c.Value = slices.Grow(c.Index, more), slices.Grow(c.Value, more)
-		}
 		for _, col := range touched[:count] {
-			c.Index, c.Value = append(c.Index, col), append(c.Value, sums[col])
+			index, value = append(index, col), append(value, sums[col])
 			sums[col] = 0
 		}
-		c.Start[i+1] = len(c.Index)
+		start = append(start, len(index))
 	}
-	return c
+	*c = CSR{a.Rows, b.Cols, start, index, value}
+}
+
+// estimateProductEntries counts the entries in a sample of the rows of a b, and adds a margin.
+func estimateProductEntries(a, b CSR) int {
+	const stride = 37 // a prime, which few meshes are in step with
+	count, lastRow := 0, slices.Repeat([]int32{-1}, b.Cols)
+	for i := stride / 2; i < a.Rows; i += stride {
+		for _, middle := range a.Index[a.Start[i]:a.Start[i+1]] {
+			for _, col := range b.Index[b.Start[middle]:b.Start[middle+1]] {
+				if lastRow[col] != int32(i) {
+					lastRow[col] = int32(i)
+					count++
+				}
+			}
+		}
+	}
+	return count * (stride + stride/8)
 }

@@ -21,10 +21,13 @@ func TestProductEqualsItsDefinition(t *testing.T) {
 		}
 		return sparse.FromTriplets(rows, cols, is, js, values)
 	}
+	var reused sparse.CSR
 	for range 100 {
-		rows, inner, cols := rng.IntN(8), rng.IntN(8), rng.IntN(8)
+		rows, inner, cols := rng.IntN(60), rng.IntN(8), rng.IntN(8)
 		a, b := random(rows, inner), random(inner, cols)
-		transposed := sparse.Product(a, b).Transpose()
+		reused.SetProduct(a, b)
+		transposed := reused.Transpose()
+		assert.Equal(t, sparse.Product(a, b).Transpose(), transposed)
 		for i := range rows {
 			for j := range cols {
 				want := 0.0
