@@ -22,7 +22,8 @@ func newFourier(n int) fourier {
 }
 
 // stockham is the mixed-radix FFT that needs no reordering. With series side by side,
-// each twiddle factor serves a long inner loop even when n is small: about four times as fast as gonum's FFT.
+// each twiddle factor serves a long inner loop even when n is small.
+// That makes the sine transforms about four times as fast as gonum's QuarterWaveFFT.
 type stockham struct {
 	n      int
 	passes []pass
