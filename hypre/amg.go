@@ -25,7 +25,7 @@ type AMG struct {
 	solver C.HYPRE_Solver
 }
 
-// NewAMG builds a hierarchy for a, which must be symmetric positive definite; that is not checked.
+// NewAMG builds a hierarchy for a, which must be symmetric positive definite; a singular one may be refused.
 // Hierarchies of one matrix are independent of each other. It is collective.
 func NewAMG(a *Matrix, opts *AMGOptions) (*AMG, error) { return newAMG(a, opts, symmetricCycle) }
 
@@ -69,9 +69,9 @@ func (m *AMG) Cycle(dst, rhs []float64) error {
 }
 
 func (m *AMG) cycle(dst, rhs nativeVector) error {
-	clear(dst.values)
-	return compute("a V-cycle", func() C.HYPRE_Int {
-		return C.HYPRE_BoomerAMGSolve(m.solver, m.view.matrix, rhs.native, dst.native)
+	return m.view.compute("a V-cycle", func() {
+		clear(dst.values)
+		C.HYPRE_BoomerAMGSolve(m.solver, m.view.matrix, rhs.native, dst.native)
 	})
 }
 

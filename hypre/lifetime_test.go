@@ -125,6 +125,34 @@ func checkGoroutines(t *testing.T) {
 	workers.Wait()
 }
 
+func TestFailedSetUpLeavesOtherCyclesAlone(t *testing.T) {
+	// Each pair of rows is singular, so the coarse matrix is zero.
+	var is, js []int
+	var values []float64
+	for i := range 40 {
+		is, js, values = append(is, i, i), append(js, i, i^1), append(values, 1, -1)
+	}
+	pairs, err := core.FromTriplets(40, 40, is, js, values)
+	require.NoError(t, err)
+	singular, s := alone(t, pairs).matrix, alone(t, laplacian(t, 60, 0, 1))
+	amg := opened(hypre.NewAMG(s.matrix, nil))(t)
+	rhs, want, got := random(s.n, 1), make([]float64, s.n), make([]float64, s.n)
+	require.NoError(t, amg.Cycle(want, rhs))
+
+	var other sync.WaitGroup
+	defer other.Wait()
+	other.Go(func() {
+		for range 300 {
+			_, err := hypre.NewAMG(singular, nil)
+			assert.ErrorContains(t, err, "positive definite")
+		}
+	})
+	for range 300 {
+		require.NoError(t, amg.Cycle(got, rhs))
+		require.True(t, slices.Equal(want, got))
+	}
+}
+
 func TestSingleThreadedHost(t *testing.T) {
 	mpitest.Alone(t, func(t *testing.T) {
 		mpitest.StartHost(t, mpitest.Single)

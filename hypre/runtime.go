@@ -13,6 +13,7 @@ import "C"
 import (
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"github.com/parasine/parasine/mpi"
 )
@@ -28,35 +29,49 @@ func Version() string {
 // Without it, concurrent set-ups give hierarchies that vary from run to run.
 var globals sync.Mutex
 
+// failedSetUps counts the times that the error flag was raised and cleared again.
+var failedSetUps atomic.Int64
+
 // setUp runs f, which builds something in hypre, while no other set-up runs.
 func setUp(what string, f func()) error {
-	return mpi.Do(func() error {
-		globals.Lock()
-		defer globals.Unlock()
-		C.parasine_hypre_initialize()
-		C.HYPRE_ClearAllErrors()
-		defer C.HYPRE_ClearAllErrors()
-		f()
-		return check(what, C.HYPRE_GetError())
-	})
+	return mpi.Do(func() error { return exclusively(what, f) })
 }
 
-// compute runs f, which applies something that is set up, alongside any other call.
-func compute(what string, f func() C.HYPRE_Int) error {
+// exclusively runs f with the error flag to itself.
+func exclusively(what string, f func()) error {
+	globals.Lock()
+	defer globals.Unlock()
+	C.parasine_hypre_initialize()
+	C.HYPRE_ClearAllErrors()
+	f()
+	code := C.HYPRE_GetError()
+	if code == 0 {
+		return nil
+	}
+	failedSetUps.Add(1)
+	C.HYPRE_ClearAllErrors()
+	return fmt.Errorf("hypre: %s failed with code %d; the matrix may not be positive definite", what, code)
+}
+
+// compute runs f, which applies something that is set up and may be repeated, alongside any other call.
+func (t team) compute(what string, f func()) error {
 	return mpi.Do(func() error {
-		// The flag is sticky, and every call returns it. A host that uses hypre too may have left it raised.
+		// The flag is sticky, and a host that uses hypre too may have left it raised.
 		if C.HYPRE_GetError() != 0 {
 			globals.Lock()
 			C.HYPRE_ClearAllErrors()
 			globals.Unlock()
 		}
-		return check(what, f())
+		before := failedSetUps.Load()
+		f()
+		switch {
+		case C.HYPRE_GetError() == 0 && failedSetUps.Load() == before:
+			return nil
+		case t.comm.Size() == 1:
+			// The flag may be another thread's, but hypre may stop early whoever raised it.
+			return exclusively(what, f)
+		default:
+			return fmt.Errorf("hypre: %s failed, or a set-up on another thread did meanwhile", what)
+		}
 	})
-}
-
-func check(what string, code C.HYPRE_Int) error {
-	if code == 0 {
-		return nil
-	}
-	return fmt.Errorf("hypre: %s failed with code %d; is the matrix positive definite?", what, code)
 }

@@ -27,8 +27,8 @@ func (l layout) toC() C.parasine_hypre_layout {
 	}
 }
 
-// team is the ranks that share some rows. Its communicator is its own, since hypre's messages carry no tags that
-// would keep concurrent solves apart. Its methods are collective.
+// team is the ranks that share some rows. Its communicator is its own, since hypre uses the same message tags in
+// every solve. Its methods are collective.
 type team struct {
 	layout
 	comm *mpi.Comm

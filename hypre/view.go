@@ -35,8 +35,8 @@ func newView(t team, s *storage) (*view, error) {
 
 // multiply sets dst = A x. It is collective.
 func (v *view) multiply(dst, x nativeVector) error {
-	return compute("a matrix-vector product", func() C.HYPRE_Int {
-		return C.HYPRE_ParCSRMatrixMatvec(1, v.matrix, x.native, 0, dst.native)
+	return v.compute("a matrix-vector product", func() {
+		C.HYPRE_ParCSRMatrixMatvec(1, v.matrix, x.native, 0, dst.native)
 	})
 }
 
