@@ -4,6 +4,7 @@
 package cholesky
 
 import (
+	"math"
 	"sync"
 
 	"github.com/parasine/parasine/internal/ordering"
@@ -21,22 +22,29 @@ type Analysis struct {
 	rows func() []int32
 }
 
-// dissectionThreshold is the number of entries of L per edge of the graph from which nested dissection is tried.
-// Below it, what a few hundred solves might save does not repay the search for separators.
-const dissectionThreshold = 16
-
 // Analyze prepares to factor matrices with the given square pattern, whose values it ignores.
 // The diagonal, and the mirror image of each entry, count as part of the pattern.
 // Its cost follows the size of the pattern, not of the factor, so Bytes can be checked before memory is committed.
 func Analyze(pattern sparse.CSR) *Analysis {
 	graph := ordering.NewGraph(pattern)
 	tree := newEliminationTree(&graph, ordering.MinimumDegree(graph))
-	if tree.entries()-int64(pattern.Rows) > dissectionThreshold*int64(graph.Edges()) {
+	if worthDissecting(&graph, tree) {
 		if other := newEliminationTree(&graph, ordering.NestedDissection(graph)); other.entries() < tree.entries() {
 			tree = other
 		}
 	}
 	return newAnalysis(graph, tree)
+}
+
+// worthDissecting judges from the minimum degree factor whether a few hundred solves would repay the search for
+// separators. That costs the same per edge on any mesh, but saves a tenth of the fill in 2D and up to half in 3D.
+func worthDissecting(g *ordering.Graph, tree eliminationTree) bool {
+	n, entries := float64(g.Vertices()), float64(tree.entries())
+	threshold := 24.0
+	if tree.flops() > 1.5*math.Sqrt(n)*entries { // A plane mesh takes about √n / 2 flops an entry.
+		threshold = 8
+	}
+	return entries-n > threshold*float64(g.Edges())
 }
 
 func newAnalysis(graph ordering.Graph, tree eliminationTree) *Analysis {
@@ -55,6 +63,6 @@ func (an *Analysis) WorkBytes() int64 {
 	return 4 * (an.layout.rowIndices + indicesPerRow*int64(len(an.order)) + indicesPerPanel*int64(len(an.layout.panels)))
 }
 
-// Flops returns the number of additions and multiplications in one factorisation.
+// Flops returns the number of additions and multiplications in one factorisation, leaving out those on stored zeros.
 // A solve takes about Bytes()/2 for each right-hand side.
 func (an *Analysis) Flops() float64 { return an.layout.flops }

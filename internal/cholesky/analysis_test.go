@@ -92,3 +92,17 @@ func TestAnalyzeMirrorsThePattern(t *testing.T) {
 	b := randomVector(a.Rows)
 	assertClose(t, denseSolve(t, a, b), solved(f.Solve, b))
 }
+
+func TestFillIsNearCHOLMODs(t *testing.T) {
+	// The references are the entries of L with CHOLMOD's default ordering: AMD in 2D, METIS in 3D.
+	assert.Less(t, Analyze(heatMass(t, 2, 256)).Bytes()/8, int64(2_574_859*110/100))
+	assert.Less(t, Analyze(heatMass(t, 3, 32)).Bytes()/8, int64(8_447_373*110/100))
+}
+
+func TestTreesDoNotFill(t *testing.T) {
+	const n = 100_000 // Large enough for quadratic time to show.
+	for name, a := range map[string]sparse.CSR{"diagonal": diagonal(n), "arrow": arrow(n), "path": heatMass(t, 1, n+1)} {
+		an := Analyze(a)
+		assert.EqualValues(t, n+an.graph.Edges(), newEliminationTree(&an.graph, an.order).entries(), name)
+	}
+}

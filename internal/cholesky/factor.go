@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/sparse"
 )
 
@@ -35,7 +36,7 @@ func (an *Analysis) factorWith(ctx context.Context, a sparse.CSR, k kernels) (*F
 	if err := an.checkPattern(a); err != nil {
 		return nil, err
 	}
-	f := &Factor{k, an.order, an.layout.panels, an.rows(), make([]float64, an.layout.values+valuePadding)}
+	f := &Factor{k, an.order, an.layout.panels, an.rows(), kernel.Alloc[float64](int(an.layout.values + valuePadding))}
 	updates := newSchedule(f)
 	slot := make([]int32, a.Rows) // the place of each row in the target panel
 	for t, target := range f.panels {

@@ -52,7 +52,12 @@ func (k nativeKernels) solveLanes(f *Factor, x []float64) {
 	C.cholesky_solve_lanes(k.set, doubles(f.values), indices(f.rows), panels(f.panels), C.int32_t(len(f.panels)), doubles(x))
 }
 
-func (p panel) native() C.cholesky_panel { return *(*C.cholesky_panel)(unsafe.Pointer(&p)) }
+func (p panel) native() C.cholesky_panel {
+	return C.cholesky_panel{
+		values_at: C.int64_t(p.valuesAt), rows_at: C.int64_t(p.rowsAt),
+		width: C.int32_t(p.width), height: C.int32_t(p.height),
+	}
+}
 
 func doubles(s []float64) *C.double { return (*C.double)(unsafe.SliceData(s)) }
 

@@ -49,7 +49,7 @@ type layout struct {
 }
 
 func newLayout(tree eliminationTree) layout {
-	l := layout{supernodes: findSupernodes(tree)}
+	l := layout{supernodes: findSupernodes(tree), flops: tree.flops()}
 	l.panels = make([]panel, 0, len(l.supernodes))
 	for _, s := range l.supernodes {
 		for j := int32(0); j < s.width; j += maxPanelWidth {
@@ -58,9 +58,6 @@ func newLayout(tree eliminationTree) layout {
 			l.values += trapezoid(p.width, p.height)
 		}
 		l.rowIndices += int64(s.height)
-		for j := range s.width {
-			l.flops += float64(s.height-j) * float64(s.height-j)
-		}
 	}
 	return l
 }

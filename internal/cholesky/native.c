@@ -14,7 +14,7 @@
 #define UNROLL _Pragma("GCC unroll 8")
 
 // How many entries beyond the next strip the solves prefetch.
-enum { AHEAD = 256 };
+enum { AHEAD = 128 };
 
 static inline int32_t smaller(int32_t a, int32_t b) { return a < b ? a : b; }
 

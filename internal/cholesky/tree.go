@@ -30,6 +30,13 @@ func (t eliminationTree) entries() (sum int64) {
 	return sum
 }
 
+func (t eliminationTree) flops() (sum float64) {
+	for _, count := range t.count {
+		sum += float64(count) * float64(count)
+	}
+	return sum
+}
+
 // findParents is Liu's algorithm (1986): column j adopts the root of every subtree that row j touches.
 func findParents(g *ordering.Graph, order []int32) []int32 {
 	position := inverse(order)
