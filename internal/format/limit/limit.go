@@ -24,6 +24,8 @@ const (
 
 	freeExpansion  = 64 << 20
 	expansionRatio = 200
+	freeWords      = 8_000_000
+	wordsPerByte   = 30
 )
 
 // Shape checks the size of a matrix for which a file holds the given number of entries.
@@ -38,9 +40,10 @@ func Shape(rows, cols, entries int64) error {
 	return nil
 }
 
-// Expansion checks that compressed data has not grown further than real data does.
-func Expansion(compressed, expanded int64) error {
-	if expanded > freeExpansion+expansionRatio*compressed {
+// Expansion checks that compressed data has not grown further than real data does, in bytes or in words of text.
+// Words have their own bound because one of two bytes takes many times that to parse and store.
+func Expansion(compressed, expanded, words int64) error {
+	if expanded > freeExpansion+expansionRatio*compressed || words > freeWords+wordsPerByte*compressed {
 		return fault.Invalidf("%d compressed bytes expand to over %d MiB, as in a compression bomb; "+
 			"if the file is sound, store it without compression", compressed, expanded>>20)
 	}

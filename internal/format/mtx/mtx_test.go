@@ -149,11 +149,17 @@ type endless string
 func (e endless) Read(p []byte) (int, error) { return copy(p, e), nil }
 
 func TestReadStopsOnEndlessInput(t *testing.T) {
-	digits, bomb := strings.Repeat("7", 1<<16), gzipped(strings.Repeat("%"+strings.Repeat(" ", 1022)+"\n", 1<<10))
+	digits := strings.Repeat("7", 1<<16)
 	_, err := Read(io.MultiReader(strings.NewReader(coordinate), endless(digits)))
 	assert.ErrorContains(t, err, "line 2: the line is longer than")
-	_, err = Read(strings.NewReader(gzipped(coordinate) + strings.Repeat(bomb, 1000)))
-	assert.ErrorContains(t, err, "compression bomb")
+
+	// The comments of 1 KiB are one long word, which meets the bound on bytes, or many short ones.
+	for filler, size := range map[string]string{"--": `([6-9]|1\d)\d`, " 1": `[12]\d`} {
+		mebibyte := gzipped(strings.Repeat("%"+strings.Repeat(filler, 511)+"\n", 1<<10))
+		_, err = Read(strings.NewReader(gzipped(coordinate) + strings.Repeat(mebibyte, 1000)))
+		require.ErrorIs(t, err, fault.ErrInvalid)
+		assert.Regexp(t, "over "+size+" MiB, as in a compression bomb", err.Error())
+	}
 }
 
 func FuzzRead(f *testing.F) {

@@ -41,7 +41,7 @@ func ReadNPZ(r *stream.Reader) (sparse.CSR, error) {
 	var expanded int64
 	for _, f := range z {
 		expanded += int64(min(f.UncompressedSize64, 1<<60))
-		if err := limit.Expansion(r.Consumed(), expanded); err != nil {
+		if err := limit.Expansion(r.Consumed(), expanded, 0); err != nil {
 			return sparse.CSR{}, err
 		}
 	}

@@ -124,7 +124,20 @@ type expander struct {
 	compression Compression
 	source      *counter
 	bytes       int64
+	words       int64
+	inGap       byte
 	err         error
+}
+
+var isGap = [256]byte{' ': 1, '\t': 1, '\n': 1, '\r': 1, ',': 1, ';': 1, '|': 1}
+
+func (e *expander) count(p []byte) {
+	words, inGap := e.words, e.inGap
+	for _, c := range p {
+		words += int64(inGap &^ isGap[c])
+		inGap = isGap[c]
+	}
+	e.bytes, e.words, e.inGap = e.bytes+int64(len(p)), words, inGap
 }
 
 func (e *expander) Read(p []byte) (n int, err error) {
@@ -132,10 +145,10 @@ func (e *expander) Read(p []byte) (n int, err error) {
 		return 0, e.err
 	}
 	n, e.err = e.r.Read(p)
-	e.bytes += int64(n)
+	e.count(p[:n])
 	if e.err != nil && e.err != io.EOF {
 		e.err = damaged(e.compression, e.err)
-	} else if err := limit.Expansion(e.source.bytes, e.bytes); err != nil {
+	} else if err := limit.Expansion(e.source.bytes, e.bytes, e.words); err != nil {
 		e.err = err
 	}
 	return n, e.err
