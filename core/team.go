@@ -2,7 +2,6 @@ package core
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -123,39 +122,8 @@ func (t *Team) reduce(operation func([]float64) error, x []float64) {
 	}
 	copy(x, flagged)
 	if flagged[len(x)] != 0 && t.err == nil {
-		t.err = t.spreadFailure()
+		t.err = fault.Agree(t.all, t.failure)
 	}
-}
-
-// spreadFailure returns the failure of the lowest rank that has one.
-func (t *Team) spreadFailure() error {
-	size, rank := t.all.Size(), t.all.Rank()
-	claim, length := []float64{0}, []float64{0}
-	if t.failure != nil {
-		claim[0] = float64(size - rank)
-	}
-	if err := t.all.Max(claim); err != nil {
-		return err
-	}
-	root := size - int(claim[0])
-	var message []byte
-	if rank == root {
-		message = fault.Encode(t.failure)
-		length[0] = float64(len(message))
-	}
-	if err := t.all.Max(length); err != nil {
-		return err
-	}
-	if rank != root {
-		message = make([]byte, int(length[0]))
-	}
-	if err := t.all.Broadcast(message, root); err != nil {
-		return err
-	}
-	if rank == root {
-		return t.failure
-	}
-	return fmt.Errorf("rank %d: %w", root, fault.Decode(message))
 }
 
 // exchange trades messages with other time ranks.

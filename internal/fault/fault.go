@@ -2,7 +2,6 @@
 package fault
 
 import (
-	"context"
 	"errors"
 	"fmt"
 )
@@ -14,6 +13,18 @@ var (
 	// ErrNotDefinite says that some aM + bA is not positive definite, before it is known which matrix to blame.
 	ErrNotDefinite = errors.New("not positive definite")
 )
+
+// The ways not to converge.
+var (
+	ErrIterationLimit = errors.New("iteration limit")
+	ErrRoundingLimit  = errors.New("rounding limit")
+	ErrDiverged       = errors.New("diverged")
+)
+
+// NotConverged formats an error that matches both ErrNotConverged and the given way.
+func NotConverged(way error, format string, args ...any) error {
+	return Mark(way, fmt.Errorf("%w: %s", ErrNotConverged, fmt.Sprintf(format, args...)))
+}
 
 // Mark returns an error with err's message that also matches kind.
 func Mark(kind, err error) error { return marked{err, kind} }
@@ -44,27 +55,15 @@ func Guard(what string, f func() error) (err error) {
 	return f()
 }
 
-// kinds lists what must survive the trip to another rank.
-var kinds = [...]error{ErrInvalid, ErrNotConverged, ErrNotDefinite, context.Canceled, context.DeadlineExceeded}
+// Mass stands for the mass matrix in a MatrixError.
+const Mass = -1
 
-// Encode returns err's kinds and message as bytes.
-func Encode(err error) []byte {
-	var matches byte
-	for k, kind := range kinds {
-		if errors.Is(err, kind) {
-			matches |= 1 << k
-		}
-	}
-	return append([]byte{matches}, err.Error()...)
+// MatrixError is an error that blames one of a problem's matrices, so that the command can name its file.
+type MatrixError struct {
+	// Term is the index of a stiffness term, or Mass.
+	Term int
+	Err  error
 }
 
-// Decode rebuilds an error that another rank encoded.
-func Decode(data []byte) error {
-	err := errors.New(string(data[1:]))
-	for k, kind := range kinds {
-		if data[0]&(1<<k) != 0 {
-			err = Mark(kind, err)
-		}
-	}
-	return err
-}
+func (e *MatrixError) Error() string { return e.Err.Error() }
+func (e *MatrixError) Unwrap() error { return e.Err }

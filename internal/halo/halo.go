@@ -82,6 +82,14 @@ func New(p Partition, matrices ...sparse.CSR) (*Halo, error) {
 // Extended returns the number of this rank's rows and ghosts together.
 func (h *Halo) Extended() int { return h.Rows() + len(h.ghosts) }
 
+// Global returns the global number of one of this rank's rows or ghosts.
+func (h *Halo) Global(local int) int32 {
+	if local < h.Rows() {
+		return int32(h.First() + local)
+	}
+	return h.ghosts[local-h.Rows()]
+}
+
 // Localize renumbers a's columns: this rank's rows first, then the ghosts. It is not collective.
 func (h *Halo) Localize(a sparse.CSR) sparse.CSR {
 	if !h.Shared() {

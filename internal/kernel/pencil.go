@@ -44,7 +44,7 @@ func NewPencil(workers int, terms []sparse.CSR, scales []float64) *Pencil[float6
 				union, _ := terms[0].Row(i)
 				for t, term := range terms[1:] {
 					cols, _ := term.Row(i)
-					buffers[t%2] = mergeColumns(buffers[t%2][:0], union, cols)
+					buffers[t%2] = sparse.MergeColumns(buffers[t%2][:0], union, cols)
 					union = buffers[t%2]
 				}
 				visit(i, union)
@@ -90,22 +90,6 @@ func NewPencil(workers int, terms []sparse.CSR, scales []float64) *Pencil[float6
 		}
 	})
 	return a
-}
-
-// mergeColumns appends the union of two ascending lists to dst.
-func mergeColumns(dst, x, y []int32) []int32 {
-	i, j := 0, 0
-	for i < len(x) && j < len(y) {
-		col := min(x[i], y[j])
-		dst = append(dst, col)
-		if x[i] == col {
-			i++
-		}
-		if y[j] == col {
-			j++
-		}
-	}
-	return append(append(dst, x[i:]...), y[j:]...)
 }
 
 // Allocate turns the row lengths in Start[1:] into offsets, and makes room for the entries.

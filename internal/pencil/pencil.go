@@ -31,13 +31,17 @@ func New(threads int, rows halo.Partition, terms []sparse.CSR, magnitudes []floa
 	if err != nil {
 		return nil, err
 	}
-	m := &Matrices[float64]{halo: h, kernels: kernel.Best[float64](), carry: make([]float64, rows.Rows())}
+	m := &Matrices[float64]{
+		magnitudes: make([]float64, len(terms)), halo: h, kernels: kernel.Best[float64](), carry: make([]float64, rows.Rows()),
+	}
 	local, scales, entries := make([]sparse.CSR, len(terms)), make([]float64, len(terms)), 0
 	for t, term := range terms {
 		// A power of two divides exactly.
 		_, exponent := math.Frexp(magnitudes[t])
-		m.magnitudes = append(m.magnitudes, math.Ldexp(1, exponent))
-		local[t], scales[t] = h.Localize(term), 1/m.magnitudes[t]
+		local[t], scales[t] = h.Localize(term), math.Ldexp(1, -exponent)
+		if magnitudes[t] > 0 {
+			m.magnitudes[t] = 1 / scales[t]
+		}
 		entries += len(term.Index)
 	}
 	if entries > kernel.MaxEntries {

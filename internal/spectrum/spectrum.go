@@ -3,9 +3,6 @@ package spectrum
 
 import (
 	"math"
-	"slices"
-
-	"gonum.org/v1/gonum/lapack/gonum"
 
 	"github.com/parasine/parasine/core"
 )
@@ -32,9 +29,9 @@ func Lanczos[T core.Float](matrix, precondition Map[T], r *core.Vector[T], done 
 	defer z.Release()
 	defer p.Release()
 	var (
-		e                     = Estimate{Reduction: 1}
-		diagonal, offDiagonal []float64
-		alpha, gamma          float64
+		e     = Estimate{Reduction: 1}
+		ritz  Tridiagonal
+		gamma float64
 	)
 	p.Zero()
 	for {
@@ -71,16 +68,12 @@ func Lanczos[T core.Float](matrix, precondition Map[T], r *core.Vector[T], done 
 			e.Broken = true
 			return e
 		}
-		entry := curvature / gamma
-		if e.Steps > 0 {
-			entry += beta / alpha
-			offDiagonal = append(offDiagonal, math.Sqrt(beta)/alpha)
-		}
-		diagonal, alpha = append(diagonal, entry), gamma/curvature
+		alpha := gamma / curvature
+		ritz.Add(alpha, beta)
 		r.AddScaled(-alpha, z)
 
 		if e.Steps++; e.Steps < 64 || e.Steps%16 == 0 { // the cost grows with the square of the steps
-			e.Min, e.Max = extremes(diagonal, offDiagonal)
+			e.Min, e.Max = ritz.Extremes()
 		}
 	}
 }
@@ -94,9 +87,3 @@ func exhausted[T core.Float]() float64 {
 }
 
 func positive(x float64) bool { return x > 0 && !math.IsInf(x, 0) }
-
-func extremes(diagonal, offDiagonal []float64) (lowest, highest float64) {
-	values := slices.Clone(diagonal)
-	gonum.Implementation{}.Dsterf(len(values), values, slices.Clone(offDiagonal))
-	return slices.Min(values), slices.Max(values)
-}

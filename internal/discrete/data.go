@@ -1,0 +1,57 @@
+package discrete
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/parallel"
+)
+
+// Initial returns a copy of the initial value, after checking it. Nil stands for zero.
+func (e *Equation) Initial(u []float64) ([]float64, error) {
+	if u == nil {
+		return make([]float64, e.Rows.Rows()), nil
+	}
+	if len(u) != e.Rows.Rows() {
+		return nil, fault.Invalidf("the initial value has %d entries, but the matrices have %d rows", len(u), e.Rows.Rows())
+	}
+	if i := firstNotFinite(u); i >= 0 {
+		return nil, fault.Invalidf("the initial value is %v in row %d, counting from 1", u[i], e.Rows.First()+i+1)
+	}
+	return slices.Clone(u), nil
+}
+
+// Load sets columns[k] = τ f for the step from Times[first+k] to the next. A nil load stands for zero.
+func (e *Equation) Load(columns [][]float64, load func(dst []float64, t float64), first int) error {
+	workers := min(e.Team.Threads(), 1+e.Rows.Rows()/1024)
+	parallel.Tasks(workers, len(columns), func(_, k int) { clear(columns[k]) })
+	if load == nil {
+		return nil
+	}
+	err := fault.Guard("the load function", func() error {
+		for k, column := range columns {
+			load(column, e.Times[first+k+1])
+		}
+		return nil
+	})
+	failures := make([]error, len(columns))
+	parallel.Tasks(workers, len(columns), func(_, k int) {
+		column, tau := columns[k], e.Lengths[first+k]
+		for i, v := range column {
+			if column[i] = tau * v; !isFinite(column[i]) {
+				failures[k] = fault.Invalidf("the load at t = %g is %v in row %d, counting from 1",
+					e.Times[first+k+1], column[i], e.Rows.First()+i+1)
+				return
+			}
+		}
+	})
+	return cmp.Or(err, cmp.Or(failures...))
+}
+
+// PowerOfTwo returns a power of two near x, or 1 for 0. Scaling by it is exact.
+func PowerOfTwo(x float64) float64 {
+	_, exponent := math.Frexp(x)
+	return math.Ldexp(1, max(-1000, min(exponent, 1000)))
+}

@@ -1,0 +1,279 @@
+// Package discrete checks a user's problem, and turns it into the symmetric equation that the solvers step:
+// Dirichlet rows are decoupled, and steps that differ only by rounding are made equal.
+package discrete
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/halo"
+	"github.com/parasine/parasine/internal/sparse"
+)
+
+// Equation is a problem without its initial value and load.
+type Equation struct {
+	Team  *core.Team
+	Rows  halo.Partition
+	Times []float64
+	// Lengths[n] is τ of the step from Times[n] to Times[n+1].
+	Lengths []float64
+	Mass    *Term
+	// Terms are the matrices of A(t). It is nil if each step has a matrix of its own.
+	Terms []*Term
+	// Constant says that A does not depend on time, and MatrixFree that an operator is not a core.Matrix.
+	Constant, MatrixFree bool
+	// MostRows and MostEntries are the largest counts on any rank, over all the matrices of one step.
+	MostRows, MostEntries int
+	// Boundary is nil unless there are Dirichlet rows to decouple.
+	Boundary *Boundary
+
+	weights     []func(t float64) float64
+	stiffnessAt func(t float64) (core.Operator, error)
+}
+
+// Stiffness is A at one time: the sum of the terms times their weights.
+type Stiffness struct {
+	Time    float64
+	Terms   []*Term
+	Weights []float64
+}
+
+// New checks all that can be checked without a solver. It is collective.
+func New(team *core.Team, p core.Problem) (*Equation, error) {
+	e := &Equation{Team: team, Times: slices.Clone(p.Times), stiffnessAt: p.StiffnessAt}
+	var given []*Term
+	err := fault.Guard("an operator", func() (err error) {
+		if e.Lengths, err = stepLengths(e.Times); err == nil {
+			given, err = e.listTerms(p)
+		}
+		return err
+	})
+	if err = team.Agree(err); err != nil {
+		return nil, err
+	}
+	if e.Rows, err = halo.NewPartition(team.Space(), given[0].rows); err == nil {
+		given, err = e.addMass(p.Mass, given)
+	}
+	if err = team.Agree(err); err != nil {
+		return nil, err
+	}
+	if err = e.Same("the times or the matrices' sizes", float64(e.Rows.Total()), float64(len(given)),
+		float64(len(e.Times)), e.Times[0], e.Times[len(e.Times)/2], e.Times[len(e.Times)-1]); err != nil {
+		return nil, err
+	}
+	if err = team.Agree(e.prepareTerms(given)); err != nil {
+		return nil, err
+	}
+	if e.Mass = given[0]; e.stiffnessAt == nil {
+		e.Terms = given[1:]
+	}
+	e.countLargest(given)
+	return e, team.Agree(e.checkDiagonals(given[1:]))
+}
+
+func (e *Equation) countLargest(terms []*Term) {
+	counts := []float64{float64(e.Rows.Rows()), 0}
+	for _, term := range terms {
+		if term.Matrix != nil {
+			counts[1] += float64(len(sparse.View(term.Matrix).Index))
+		}
+	}
+	e.Team.Max(counts)
+	e.MostRows, e.MostEntries = int(counts[0]), int(counts[1])
+}
+
+// Same returns an error unless all ranks pass the same values. It is collective.
+func (e *Equation) Same(what string, values ...float64) error {
+	extremes := slices.Clone(values)
+	for _, v := range values {
+		extremes = append(extremes, -v)
+	}
+	e.Team.Max(extremes)
+	for k := range values {
+		if extremes[k] != -extremes[len(values)+k] {
+			e.Team.Fail(fault.Invalidf("%s differ from rank to rank", what))
+		}
+	}
+	return e.Team.Agree(nil)
+}
+
+// Steps returns N.
+func (e *Equation) Steps() int { return len(e.Lengths) }
+
+// listTerms returns the stiffness terms, or the matrix of the first step.
+func (e *Equation) listTerms(p core.Problem) ([]*Term, error) {
+	terms, forms := p.Terms, 0
+	for _, isSet := range []bool{!isNil(p.Stiffness), len(p.Terms) > 0, p.StiffnessAt != nil} {
+		if isSet {
+			forms++
+		}
+	}
+	switch {
+	case forms != 1:
+		return nil, fault.Invalidf("the problem sets %d of Stiffness, Terms and StiffnessAt, but must set exactly one", forms)
+	case p.StiffnessAt != nil:
+		term, err := e.termAt(e.Times[1])
+		return []*Term{term}, err
+	case len(terms) == 0:
+		terms = []core.Term{{Stiffness: p.Stiffness}}
+	}
+	e.Constant = !slices.ContainsFunc(terms, func(term core.Term) bool { return term.Weight != nil })
+	listed := make([]*Term, len(terms))
+	for j, term := range terms {
+		name := "the stiffness matrix"
+		if len(terms) > 1 {
+			name = fmt.Sprintf("stiffness term %d of %d", j+1, len(terms))
+		}
+		var err error
+		if listed[j], err = newTerm(name, j, term.Stiffness); err != nil {
+			return nil, err
+		}
+		e.weights = append(e.weights, term.Weight)
+	}
+	return listed, nil
+}
+
+// addMass puts the mass matrix in front of the terms, and checks all sizes.
+func (e *Equation) addMass(mass core.Operator, terms []*Term) ([]*Term, error) {
+	err := fault.Guard("the mass operator", func() (err error) {
+		if isNil(mass) {
+			if mass, err = identity(e.Rows); err != nil {
+				return err
+			}
+		}
+		term, err := newTerm("the mass matrix", fault.Mass, mass)
+		terms = append([]*Term{term}, terms...)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	for _, term := range slices.Concat(terms[1:], terms[:1]) {
+		if err := term.checkSize(e.Rows); err != nil {
+			return nil, err
+		}
+		e.MatrixFree = e.MatrixFree || term.Matrix == nil
+	}
+	return terms, nil
+}
+
+func (e *Equation) termAt(t float64) (term *Term, err error) {
+	err = fault.Guard("StiffnessAt", func() error {
+		operator, err := e.stiffnessAt(t)
+		if err != nil {
+			return fmt.Errorf("StiffnessAt(%g): %w", t, err)
+		}
+		term, err = newTerm(fmt.Sprintf("the stiffness matrix at t = %g", t), 0, operator)
+		return err
+	})
+	return term, err
+}
+
+// At returns A(t). It is collective in space, and there all ranks fail or none.
+func (e *Equation) At(t float64) (Stiffness, error) {
+	if e.stiffnessAt != nil {
+		return e.ownMatrixAt(t)
+	}
+	a := Stiffness{Time: t, Terms: e.Terms, Weights: make([]float64, len(e.Terms))}
+	err := fault.Guard("a weight function", func() error {
+		for j, weight := range e.weights {
+			if a.Weights[j] = 1; weight != nil {
+				a.Weights[j] = weight(t)
+			}
+			if !isFinite(a.Weights[j]) {
+				return fault.Invalidf("the weight of %s is %v at t = %g", e.Terms[j].name, a.Weights[j], t)
+			}
+		}
+		return nil
+	})
+	if e.Constant {
+		return a, nil
+	}
+	return a, e.AgreeInSpace(err)
+}
+
+func (e *Equation) ownMatrixAt(t float64) (Stiffness, error) {
+	term, err := e.termAt(t)
+	if err == nil {
+		err = term.checkSize(e.Rows)
+	}
+	if err == nil && term.Matrix == nil && !e.MatrixFree {
+		err = fault.Invalidf("%s is not a *core.Matrix, but that of the first step is", term.name)
+	}
+	if err = e.AgreeInSpace(err); err != nil {
+		return Stiffness{}, err
+	}
+	if err = e.prepareTerm(term); err == nil {
+		err = e.AgreeInSpace(term.checkSemidefiniteDiagonal(e.Rows))
+	}
+	return Stiffness{Time: t, Terms: []*Term{term}, Weights: []float64{1}}, err
+}
+
+// AgreeInSpace returns an error on all ranks that share the rows, if any of them has one.
+func (e *Equation) AgreeInSpace(err error) error {
+	if !e.Rows.Shared() {
+		return err
+	}
+	return fault.Agree(e.Rows.Comm, err)
+}
+
+// Apply sets dst = A x, using work. It is collective in space.
+func (a Stiffness) Apply(dst, x, work []float64) error {
+	clear(dst)
+	var failure error
+	for j, term := range a.Terms {
+		failure = cmp.Or(failure, term.MulVec(work, x))
+		for i, v := range work {
+			dst[i] += a.Weights[j] * v
+		}
+	}
+	return failure
+}
+
+// Magnitude returns a rough bound on A's entries.
+func (a Stiffness) Magnitude() (sum float64) {
+	for j, term := range a.Terms {
+		sum += math.Abs(a.Weights[j]) * term.Magnitude
+	}
+	return sum
+}
+
+// Diagonal returns this rank's part of the diagonal of mass·M + step·A, or nil if an operator is matrix-free.
+func (e *Equation) Diagonal(mass, step float64, a Stiffness) []float64 {
+	if e.MatrixFree {
+		return nil
+	}
+	diagonal := make([]float64, e.Rows.Rows())
+	for i := range diagonal {
+		diagonal[i] = mass * e.Mass.Diagonal[i]
+		for j, term := range a.Terms {
+			diagonal[i] += step * a.Weights[j] * term.Diagonal[i]
+		}
+	}
+	return diagonal
+}
+
+// Assemble returns this rank's rows of mass·M + step·A. No operator may be matrix-free.
+func (e *Equation) Assemble(mass, step float64, a Stiffness) sparse.CSR {
+	sum, weight := sparse.View(e.Mass.Matrix), mass
+	for j, term := range a.Terms {
+		sum, weight = sparse.Sum(e.Team.Threads(), weight, sum, step*a.Weights[j], sparse.View(term.Matrix)), 1
+	}
+	return sum
+}
+
+// Definite is Assemble for a sum that goes to a multigrid set-up, which needs a positive diagonal.
+// It is collective in space.
+func (e *Equation) Definite(mass, step float64, a Stiffness) (*core.Matrix, error) {
+	matrix, err := ToMatrix(e.Assemble(mass, step, a))
+	if slices.ContainsFunc(e.Diagonal(mass, step, a), func(d float64) bool { return d <= 0 }) {
+		err = fault.ErrNotDefinite
+	}
+	return matrix, e.AgreeInSpace(err)
+}
+
+func isFinite(x float64) bool { return x-x == 0 }

@@ -1,0 +1,117 @@
+// Package pcg runs preconditioned conjugate gradients on the plain vectors of one time step.
+package pcg
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/spectrum"
+)
+
+// Map sets dst to a symmetric matrix times x.
+type Map func(dst, x []float64) error
+
+// Diagonal returns the map that multiplies by the inverse of d, or the identity if d is nil.
+func Diagonal(d []float64) Map {
+	inverse := make([]float64, len(d))
+	for i, v := range d {
+		inverse[i] = 1 / v
+	}
+	return func(dst, x []float64) error {
+		if d == nil {
+			copy(dst, x)
+		} else {
+			floats.MulTo(dst, inverse, x)
+		}
+		return nil
+	}
+}
+
+// Dot returns the inner product of two vectors whose rows the ranks of comm share.
+func Dot(comm core.Communicator, x, y []float64) (float64, error) {
+	sum := []float64{floats.Dot(x, y)}
+	err := comm.Sum(sum)
+	return sum[0], err
+}
+
+// Solver keeps the work vectors between solves.
+type Solver struct {
+	comm    core.Communicator
+	r, z, p []float64
+}
+
+// New returns a solver for vectors with the given number of rows on this rank.
+func New(comm core.Communicator, rows int) *Solver {
+	return &Solver{comm, make([]float64, rows), make([]float64, rows), make([]float64, rows)}
+}
+
+// Stop ends a solve when the preconditioned residual norm √(rᵀ C r) is at most Norm, or has fallen by Reduction,
+// or after so many iterations.
+type Stop struct {
+	Norm, Reduction float64
+	Iterations      int
+}
+
+// Outcome describes a solve.
+type Outcome struct {
+	Norm, FirstNorm float64
+	// Ritz estimates the spectrum of the preconditioned matrix, and counts the iterations.
+	Ritz spectrum.Tridiagonal
+}
+
+// Direction returns the last search direction: after an error that matches fault.ErrNotDefinite, the one to blame.
+func (s *Solver) Direction() []float64 { return s.p }
+
+// Solve improves x towards the solution of matrix·x = b. It is collective.
+func (s *Solver) Solve(matrix, precondition Map, x, b []float64, stop Stop) (Outcome, error) {
+	var out Outcome
+	r, z, p := s.r, s.z, s.p
+	if err := matrix(r, x); err != nil {
+		return out, err
+	}
+	floats.SubTo(r, b, r)
+	clear(p)
+	for previous := math.Inf(1); ; {
+		gamma, err := s.product(precondition, z, r)
+		if out.Norm = math.Sqrt(gamma); out.Ritz.Len() == 0 {
+			out.FirstNorm = out.Norm
+		}
+		if err != nil || out.Norm <= max(stop.Norm, stop.Reduction*out.FirstNorm) || out.Ritz.Len() >= stop.Iterations {
+			return out, err
+		}
+		beta := gamma / previous
+		floats.AddScaledTo(p, z, beta, p)
+		curvature, err := s.product(matrix, z, p)
+		if err != nil {
+			return out, err
+		}
+		alpha := gamma / curvature
+		if math.IsInf(alpha, 0) {
+			return out, fmt.Errorf("the matrix is singular, and so %w", fault.ErrNotDefinite)
+		}
+		floats.AddScaled(x, alpha, p)
+		floats.AddScaled(r, -alpha, z)
+		out.Ritz.Add(alpha, beta)
+		previous = gamma
+	}
+}
+
+// product sets y = m x, and returns xᵀ y.
+func (s *Solver) product(m Map, y, x []float64) (float64, error) {
+	err := m(y, x)
+	square, sumErr := Dot(s.comm, x, y)
+	switch {
+	case err != nil || sumErr != nil:
+		return 0, cmp.Or(err, sumErr)
+	case square-square != 0:
+		return 0, fmt.Errorf("an operator or its solver returned NaN or Inf")
+	case square < 0:
+		return 0, fmt.Errorf("the matrix or its preconditioner is %w", fault.ErrNotDefinite)
+	}
+	return square, nil
+}
