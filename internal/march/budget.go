@@ -1,0 +1,118 @@
+package march
+
+import (
+	"cmp"
+	"fmt"
+	"sort"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/job"
+	"github.com/parasine/parasine/internal/kernel"
+	"github.com/parasine/parasine/internal/memory"
+	"github.com/parasine/parasine/internal/spatial"
+)
+
+// The basis of GMRES shrinks from its default towards the least, where memory is short.
+const defaultRestart, leastRestart = 30, 5
+
+// windowLength returns the most steps in a window. The default is the fewest that keep every lane and thread busy,
+// or fewer if memory is short.
+func (s *Solver) windowLength(c choice) (int, error) {
+	length := s.options.Window
+	switch {
+	case length < 0:
+		length = s.eq.Steps()
+	case length == 0:
+		threads := []float64{float64(s.team.Threads())}
+		s.team.Max(threads)
+		length = min(s.eq.Steps(), core.Lanes*int(threads[0])*s.team.Time().Size())
+		length = cmp.Or(s.longestThatFits(c, length), length)
+	}
+	length = min(length, s.eq.Steps())
+	return length, s.checkFits(c, length)
+}
+
+func (s *Solver) longestThatFits(c choice, length int) int {
+	return sort.Search(length, func(shorter int) bool { return s.need(c, shorter+1) > s.options.Memory })
+}
+
+func (s *Solver) checkFits(c choice, length int) error {
+	need := s.need(c, length)
+	if need <= s.options.Memory {
+		return nil
+	}
+	remedy := "not even a window of one step fits, so use more space ranks or a larger machine"
+	if fits := s.longestThatFits(c, length); fits > 0 {
+		remedy = fmt.Sprintf("a window of %d steps would fit", fits)
+	} else if s.need(c, 1)-s.keptBytes() <= s.options.Memory {
+		remedy = fmt.Sprintf("the solution alone takes %s, so stream it through OnStep", memory.Format(s.keptBytes()))
+	} else if c.kind == job.Direct || c.kind == job.BoomerAMG {
+		remedy = "no window fits, but the spatial solver amg needs less"
+	}
+	return fault.Invalidf("a window of %d steps with %s needs %s of memory, but %s is available; %s",
+		length, c.kind, memory.Format(need), memory.Format(s.options.Memory), remedy)
+}
+
+// Bytes implements job.Solver.
+func (s *Solver) Bytes() float64 { return s.need(s.firstChoice, s.planner.Length) }
+
+// rows and entries are those of the largest rank, so that all ranks come to the same figures.
+func (s *Solver) rows() float64    { return float64(s.eq.MostRows) }
+func (s *Solver) entries() float64 { return float64(s.eq.MostEntries) }
+
+func (s *Solver) keptBytes() float64 {
+	if !s.options.Keep {
+		return 0
+	}
+	return (8*s.rows() + 24) * float64(s.eq.Steps()+core.Lanes) / float64(s.team.Time().Size())
+}
+
+// vectorBytes returns the size of a rank's part of a float64 vector.
+func (s *Solver) vectorBytes(length int) float64 {
+	ranks := s.team.Time().Size()
+	return 8 * core.Lanes * s.rows() * float64((kernel.Panels(length)+ranks-1)/ranks)
+}
+
+// need estimates the bytes that a rank allocates for windows of the given length.
+func (s *Solver) need(c choice, length int) float64 {
+	inner := map[job.Method]int{
+		job.CG: 7, job.Uzawa: 7, job.MINRES: 14, job.GMRES: 8 + 2*min(length*s.eq.MostRows, cmp.Or(s.options.Restart, leastRestart)),
+	}[s.options.Method]
+	if c.strong || s.options.Cycles > 1 {
+		inner += 3
+	}
+	if s.team.Time().Size() > 1 {
+		inner += 2
+	}
+	vectors := 3 + float64(inner)
+	if c.single {
+		vectors = 3 + float64(inner)/2
+	}
+	const panelsForStartAndOutput, bytesPerStep = 5, 400
+	need := vectors*s.vectorBytes(length) + panelsForStartAndOutput*s.vectorBytes(1) + s.keptBytes() + bytesPerStep*float64(length)
+
+	// Bytes for each entry of the user's matrices, measured on the built-in models.
+	const merged, batched, boomerAMG = 12, 40, 25
+	need += merged * s.entries()
+	if s.eq.Terms == nil {
+		need += merged * s.entries() * s.vectorBytes(length) / (8 * s.rows()) // the steps' own matrices
+	}
+	bins := float64(spatial.Bins{Ratio: binRatio}.Count(length))
+	switch {
+	case isBatched(c.kind):
+		need += batched*s.entries() + float64(s.team.Threads())*s.vectorBytes(1)
+	case c.kind == job.BoomerAMG:
+		need += boomerAMG * s.entries() * (bins + 2*float64(s.team.Threads()))
+	case c.kind == job.Direct && s.tools.analysis != nil:
+		need += bins*float64(s.tools.analysis.Bytes()) +
+			float64(s.team.Threads())*(float64(s.tools.analysis.WorkBytes())+2*s.vectorBytes(1))
+	}
+	return need
+}
+
+// restart returns the number of iterations after which GMRES restarts.
+func (s *Solver) restart(c choice) int {
+	spare := (s.options.Memory - s.need(c, s.planner.Length)) / (2 * s.vectorBytes(s.planner.Length))
+	return cmp.Or(s.options.Restart, int(min(defaultRestart, leastRestart+spare)))
+}

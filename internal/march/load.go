@@ -1,0 +1,103 @@
+package march
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/discrete"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/parallel"
+)
+
+// windowData is the right-hand side of a window.
+type windowData struct {
+	// f has its largest entry near 1. The solution for it, times unit, is the user's.
+	f    *core.Vector[float64]
+	unit float64
+	// boundary holds the values of the Dirichlet rows after each of this rank's steps.
+	boundary [][]float64
+}
+
+// load returns f = [τ_1 f_1 + M u_0, τ_2 f_2, …]. Failures go to the team.
+func (r *run) load(st *stage) windowData {
+	data := windowData{
+		f: core.NewVector[float64](r.team, r.eq.Rows.Rows(), st.Steps), boundary: make([][]float64, len(st.Own)),
+	}
+	before := r.eq.Boundary.Take(r.last)
+	if r.report.Finished == 0 {
+		r.rememberInitial()
+	}
+	largest := []float64{0}
+	store := func(k int, columns [][]float64) {
+		sizes := make([]float64, len(columns))
+		parallel.Tasks(r.workers(), len(columns), func(_, l int) { sizes[l] = largestEntry(columns[l]) })
+		largest[0] = max(largest[0], slices.Max(sizes))
+		data.f.SetSteps(st.OwnFirst+k, columns...)
+	}
+
+	var failure error
+	for k := 0; k < len(st.Own); k += core.Lanes {
+		columns := r.panelColumns(len(st.Own) - k)
+		if failure == nil {
+			failure = r.eq.Load(columns, r.job.Load, st.First+st.OwnFirst+k)
+		}
+		for l, column := range columns {
+			data.boundary[k+l] = r.eq.Boundary.Take(column)
+		}
+		if st.OwnFirst+k == 0 {
+			massTimesLast := make([]float64, len(r.last))
+			r.team.Fail(r.eq.Mass.MulVec(massTimesLast, r.last))
+			floats.Add(columns[0], massTimesLast)
+		}
+		store(k, columns)
+	}
+	r.team.Fail(failure)
+	if r.eq.Boundary != nil {
+		r.coupleBoundary(st, data, before, store)
+	}
+
+	r.team.Max(largest)
+	size := discrete.PowerOfTwo(largest[0])
+	if data.unit = size / st.scale; math.IsInf(largest[0]/st.scale, 0) {
+		r.team.Fail(fault.Invalidf("the solution overflows after t = %g; rescale the problem", r.eq.Times[st.First]))
+	}
+	data.f.Scale(1/size, data.f)
+	return data
+}
+
+// coupleBoundary steps the Dirichlet rows through the window, and moves their columns' share into the load.
+func (r *run) coupleBoundary(st *stage, data windowData, before []float64, store func(k int, columns [][]float64)) {
+	state := slices.Clone(before)
+	r.relay(st.Plan, state, func() {
+		copy(before, state)
+		for n, step := range st.Own {
+			r.team.Fail(r.eq.StepBoundary(data.boundary[n], state, step.Tau, step.Stiffness))
+			copy(state, data.boundary[n])
+		}
+	})
+	for k := 0; k < len(st.Own); k += core.Lanes {
+		columns := r.panelColumns(len(st.Own) - k)
+		data.f.Steps(st.OwnFirst+k, columns...)
+		for l, column := range columns {
+			step := st.Own[k+l]
+			r.team.Fail(r.eq.CoupleBoundary(column, data.boundary[k+l], before, step.Tau, step.Stiffness))
+			before = data.boundary[k+l]
+		}
+		store(k, columns)
+	}
+}
+
+// workers returns how many threads a pass over a panel repays.
+func (s *Solver) workers() int { return min(s.team.Threads(), 1+s.eq.Rows.Rows()/1024) }
+
+// largestEntry returns the greatest magnitude in x, with NaN as infinite.
+func largestEntry(x []float64) float64 {
+	var largest uint64
+	for _, v := range x {
+		largest = max(largest, math.Float64bits(v)<<1) // without the sign, bits order like magnitudes
+	}
+	return math.Float64frombits(min(largest>>1, math.Float64bits(math.Inf(1))))
+}

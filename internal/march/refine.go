@@ -1,0 +1,263 @@
+package march
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/job"
+	"github.com/parasine/parasine/uzawa"
+)
+
+// refinement solves one window in rounds. Each computes the true residual in float64, and then lets the iteration
+// reduce it by as much as its precision can be trusted for. Only a true residual ever ends the window.
+//
+// Norms here are in the window's scaled units.
+type refinement struct {
+	*run
+	stage     *stage
+	system    *core.System[float64]
+	corrector corrector
+	u, f      *core.Vector[float64]
+	toUser    float64 // turns a norm into the user's units
+	window    *job.Window
+
+	// estimate bounds the greatest M-norm of the error. The iterate's own was size when last computed,
+	// and the solution's is at least leastSize.
+	estimate, size, leastSize float64
+	// slack is how far the last round's true reduction fell short of the iteration's own figure.
+	slack float64
+}
+
+// refine improves u, whose norm is about size, and books its error. It is collective.
+func (r *run) refine(st *stage, c corrector, u *core.Vector[float64], data windowData, size float64) error {
+	pencil, err := pencilOf[float64](&r.tools, st)
+	if err = r.team.Agree(err); err != nil {
+		return err
+	}
+	r.report.Windows = append(r.report.Windows, job.Window{First: st.First, Steps: st.Steps, Alpha: st.Alpha, ReferenceStep: st.Tau})
+	w := &refinement{
+		run: r, stage: st, system: core.NewSystem(pencil, st.window), corrector: c, u: u, f: data.f,
+		toUser: data.unit * math.Sqrt(st.scale), window: &r.report.Windows[len(r.report.Windows)-1], size: size, slack: 1,
+	}
+	err = w.solve()
+	w.corrector.release()
+	r.report.Iterations = max(r.report.Iterations, w.window.Iterations)
+	r.report.ErrorEstimate = w.relative(w.estimate)
+	r.largest, r.spent = max(r.largest, w.leastSize*w.toUser), r.spent+w.estimate*w.toUser
+	return err
+}
+
+func (w *refinement) solve() error {
+	if err := w.assess(true); err != nil {
+		return err
+	}
+	if !w.inform(w.estimate) {
+		return w.team.Agree(nil)
+	}
+	for suspect := false; w.estimate > w.target(w.leastSize); {
+		if w.window.Iterations >= w.options.MaxIterations {
+			return w.notConverged(fault.ErrIterationLimit, "%d iterations were not enough", w.window.Iterations)
+		}
+		before := w.estimate
+		outcome, err := w.round(suspect)
+		if err == nil {
+			err = w.assess(false)
+		}
+		if err == nil && outcome.isSlow && w.estimate > w.target(w.leastSize) {
+			err = &shortfall{cause: stall, what: fmt.Sprintf("the iteration stalled with %s", w.choice.kind)}
+		}
+		if err == nil && w.estimate > before/2 && w.window.Iterations < w.options.MaxIterations {
+			// One short round may fail by chance. If a thorough one fails too, rounding is in the way.
+			switch {
+			case !suspect:
+			case w.choice.single:
+				err = &shortfall{cause: rounding, what: "the residual stopped falling"}
+			default:
+				return w.finishAtFloor(outcome.change + outcome.reduction*before)
+			}
+			suspect = true
+		}
+		if err != nil {
+			if err = w.recover(err); err != nil {
+				return err
+			}
+		}
+		w.slack = min(max(w.estimate/before/outcome.reduction, 1), 10)
+	}
+	return nil
+}
+
+// assess computes the true residual of u, and from it the estimate.
+func (w *refinement) assess(isSizeFresh bool) error {
+	r := w.u.Scratch()
+	w.system.Residual(r, w.f, w.u)
+	// Testing B e = r with the adjoint solution gives max ‖e_n‖_M ≤ √1.5 ‖r‖ in the norm of the inverse weight.
+	w.estimate = w.corrector.weigh(r) * math.Sqrt(1.5/w.choice.lowest)
+	if err := w.team.Agree(nil); err != nil {
+		return err
+	}
+	if w.estimate-w.estimate != 0 {
+		w.estimate = math.Inf(1)
+		return w.recover(uzawa.ErrBreakdown)
+	}
+	isSettled := w.leastSize > 0.9*w.size || (w.size+w.estimate)*w.toUser < w.largest
+	if !isSettled && !isSizeFresh {
+		w.size = w.system.MaxNormM(w.u)
+	}
+	if !isSettled {
+		w.leastSize = max(w.leastSize, w.size-w.estimate)
+	}
+	return w.team.Agree(nil)
+}
+
+// target returns this window's share of what is left of the tolerance, if its solution has the given size.
+func (w *refinement) target(size float64) float64 {
+	left := w.options.Tol*max(w.largest/w.toUser, size) - w.spent/w.toUser
+	return left * float64(w.stage.Steps) / float64(w.eq.Steps()-w.stage.First)
+}
+
+// relative returns the whole run's relative error so far, if this window's is estimate.
+func (w *refinement) relative(estimate float64) float64 {
+	total, size := w.spent/w.toUser+estimate, max(w.largest/w.toUser, w.leastSize)
+	if total == 0 {
+		return 0
+	}
+	return total / max(size, total) // a zero guess has the error 1, and nothing is known to be worse
+}
+
+// outcome describes a round.
+type outcome struct {
+	// reduction is the iteration's own figure, and change the size of the correction, if the round was thorough.
+	reduction, change float64
+	isSlow            bool
+}
+
+// goal returns the reduction to ask of the next round.
+func (w *refinement) goal(thorough bool) float64 {
+	size := w.size
+	if w.leastSize == 0 {
+		size = max(size, w.estimate/10) // a guess, as the estimate overstates the error a few times
+	}
+	goal, limit := 0.9*w.target(size)/w.estimate/w.slack, 1e-13
+	if w.choice.single {
+		limit = 1e-5
+	}
+	switch {
+	case thorough:
+		return max(limit, min(goal/10, 1e-3))
+	case w.options.Method != job.CG: // they measure another norm, and need a few iterations to get going
+		goal = min(goal/2, 0.03)
+	}
+	goal = min(max(goal, 1e-30), 0.4)
+	return math.Pow(goal, 1/math.Ceil(math.Log(goal)/math.Log(limit))) // in equal rounds
+}
+
+func (w *refinement) round(thorough bool) (outcome, error) {
+	goal, start, patience := w.goal(thorough), w.window.Iterations, w.patience()
+	out, lowest, lowestAt := outcome{reduction: 1}, 1.0, 0
+	monitor := func(reduction float64) bool {
+		w.window.Iterations++
+		count := w.window.Iterations - start
+		if out.reduction = reduction; reduction < 0.9*lowest {
+			lowest, lowestAt = reduction, count
+		}
+		decades := float64(count) / patience
+		out.isSlow = decades >= 2 && lowest > math.Pow(0.1, decades) && w.canEscalate(&w.choice)
+		isStuck := float64(count-lowestAt) > 3*patience
+		return w.inform(reduction*w.estimate) &&
+			reduction > goal && !out.isSlow && !isStuck && w.window.Iterations < w.options.MaxIterations
+	}
+	if !thorough || w.choice.single {
+		return out, w.agree(w.corrector.correct(w.u, monitor))
+	}
+	e := core.NewVector[float64](w.team, w.eq.Rows.Rows(), w.stage.Steps)
+	defer e.Release()
+	err := w.corrector.correct(e, monitor)
+	w.u.AddScaled(1, e)
+	out.change = w.system.MaxNormM(e)
+	return out, w.agree(err)
+}
+
+// agree returns the team's failure, or else the iteration's own error, which all ranks have.
+func (w *refinement) agree(err error) error {
+	if failure := w.team.Agree(nil); failure != nil {
+		return failure
+	}
+	return err
+}
+
+// patience returns the number of iterations in which a healthy method gains at least a digit.
+func (w *refinement) patience() float64 {
+	alpha := w.stage.Alpha
+	if !w.choice.fitsEachStep(w.eq) {
+		alpha *= alpha
+	}
+	switch w.options.Method {
+	case job.Uzawa:
+		return 30 * alpha * alpha
+	case job.MINRES:
+		return 16 * alpha
+	}
+	return 6 * alpha
+}
+
+// inform records an estimate and tells the monitor. It returns false if any rank has failed or been cancelled.
+func (w *refinement) inform(estimate float64) bool {
+	progress := job.Progress{
+		Finished: w.stage.First, Steps: w.eq.Steps(), Window: len(w.report.Windows) - 1,
+		Iteration: w.window.Iterations, ErrorEstimate: w.relative(estimate),
+	}
+	w.window.History = append(w.window.History, progress.ErrorEstimate)
+	w.team.Fail(w.job.Monitor(progress))
+	w.team.Fail(w.ctx.Err())
+	w.team.Sum(nil)
+	return w.team.Err() == nil
+}
+
+// recover goes on with a stronger choice after a round has gone wrong, or returns the error that ends the run.
+func (w *refinement) recover(err error) error {
+	var short *shortfall
+	switch {
+	case errors.Is(err, uzawa.ErrDiverged) && w.options.Omega != 0:
+		return w.notConverged(fault.ErrDiverged, "%v; choose a smaller ω, or leave it unset", err)
+	case errors.Is(err, uzawa.ErrDiverged):
+		w.choice.omega /= 2
+		return w.assess(false)
+	case errors.Is(err, uzawa.ErrBreakdown):
+		err = w.notDefinite(w.stage, &w.choice)
+	}
+	if !errors.As(err, &short) {
+		return err
+	}
+	w.corrector.release()
+	if err := w.team.Agree(w.escalate(w.stage, &w.choice, short)); err != nil {
+		return err
+	}
+	corrector, err := w.prepare(w.ctx, w.stage, &w.choice)
+	if err != nil {
+		return err
+	}
+	w.corrector = corrector
+	return w.assess(false)
+}
+
+// finishAtFloor ends a window whose residual is all rounding. That happens early with very long steps, where the
+// residual norm far overstates the error. The last correction was then the solution's response to such rounding,
+// and its size is the better estimate.
+func (w *refinement) finishAtFloor(lastChange float64) error {
+	w.estimate = min(w.estimate, 2*lastChange)
+	w.size = w.system.MaxNormM(w.u)
+	w.leastSize = max(w.leastSize, w.size-w.estimate)
+	if err := w.team.Agree(nil); err != nil || w.relative(w.estimate) <= w.options.Tol {
+		return err
+	}
+	return w.notConverged(fault.ErrRoundingLimit, "rounding allows no more")
+}
+
+func (w *refinement) notConverged(kind error, format string, args ...any) error {
+	return fault.NotConverged(kind, "steps %d to %d reached an estimated error of %.2g, against the tolerance %.2g: %s",
+		w.stage.First+1, w.stage.First+w.stage.Steps, w.relative(w.estimate), w.options.Tol, fmt.Sprintf(format, args...))
+}

@@ -1,0 +1,58 @@
+package march
+
+import (
+	"slices"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/discrete"
+	"github.com/parasine/parasine/internal/window"
+)
+
+// stage is a planned window as a system of equations.
+type stage struct {
+	*window.Plan
+	// The equation is divided by scale, which brings its largest entries near 1, whatever the user's units.
+	scale  float64
+	window core.Window
+	// terms are the stiffness matrices that the blocks weight.
+	terms []*discrete.Term
+}
+
+func (s *Solver) newStage(plan *window.Plan) *stage {
+	st := &stage{
+		Plan: plan, terms: plan.Reference.Terms,
+		scale: discrete.PowerOfTwo(max(s.eq.Mass.Magnitude, plan.Tau*plan.Reference.Magnitude())),
+	}
+	st.window = core.Window{
+		Steps: plan.Steps, Mass: 1 / st.scale, Shift: plan.Shift(),
+		Reference: core.Block{Step: plan.Tau / st.scale, Weights: plan.Reference.Weights},
+	}
+	for _, step := range plan.Own {
+		weights := step.Stiffness.Weights
+		if s.eq.Terms == nil { // the step's own matrix is one more term
+			st.terms = append(slices.Clip(st.terms), step.Stiffness.Terms[0])
+			weights = append(make([]float64, len(st.terms)-1), 1)
+		}
+		st.window.Blocks = append(st.window.Blocks, core.Block{Step: step.Tau / st.scale, Weights: weights})
+	}
+	return st
+}
+
+// frequencies returns this rank's blocks H_k.
+func (st *stage) frequencies() []core.Block { return st.window.Frequencies(st.OwnFirst) }
+
+// nearWeights returns the multiples of the reference weight that stand in for the steps' own.
+func (st *stage) nearWeights() []core.Block {
+	blocks := make([]core.Block, len(st.Own))
+	for n, step := range st.Own {
+		blocks[n] = st.window.Reference
+		blocks[n].Mass = step.Relative * st.window.Shift * st.window.Mass
+		blocks[n].Step *= step.Relative
+	}
+	return blocks
+}
+
+// diagonal returns that of the reference weight, or nil if an operator is matrix-free.
+func (st *stage) diagonal(eq *discrete.Equation) []float64 {
+	return eq.Diagonal(st.window.Shift*st.window.Mass, st.window.Reference.Step, st.Reference)
+}

@@ -1,0 +1,217 @@
+package march
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/cholesky"
+	"github.com/parasine/parasine/internal/discrete"
+	"github.com/parasine/parasine/internal/job"
+	"github.com/parasine/parasine/internal/multigrid"
+	"github.com/parasine/parasine/internal/native"
+	"github.com/parasine/parasine/internal/pencil"
+	"github.com/parasine/parasine/internal/sparse"
+	"github.com/parasine/parasine/internal/spatial"
+	"github.com/parasine/parasine/internal/window"
+)
+
+// toolkit makes the costly parts on demand, and keeps each for as long as what it was made from stays the same.
+type toolkit struct {
+	eq      *discrete.Equation
+	options job.Options
+
+	// Made from terms:
+	terms    []*discrete.Term
+	analysis *cholesky.Analysis
+	// Made from basis and kind:
+	basis          *window.Plan
+	kind           job.Spatial
+	interpolations []*core.Matrix
+
+	single tools[float32]
+	double tools[float64]
+}
+
+// tools are the parts in one precision.
+type tools[T core.Float] struct {
+	matrices  *pencil.Matrices[T]
+	operators core.Pencil[T]
+	backend   spatial.Backend[T]
+	transform native.Transform[T]
+	length    int // of the transform
+}
+
+func toolsOf[T core.Float](k *toolkit) *tools[T] {
+	if t, ok := any(&k.single).(*tools[T]); ok {
+		return t
+	}
+	return any(&k.double).(*tools[T])
+}
+
+// use drops whatever the given choice cannot use.
+func (k *toolkit) use(c *choice) (err error) {
+	if c.basis != k.basis || c.kind != k.kind {
+		err = errors.Join(k.single.closeBackend(), k.double.closeBackend())
+		k.basis, k.kind, k.interpolations = c.basis, c.kind, nil
+	}
+	if !slices.Equal(k.terms, c.basis.Reference.Terms) {
+		k.terms, k.analysis, k.single.matrices, k.double.matrices = c.basis.Reference.Terms, nil, nil, nil
+	}
+	return err
+}
+
+func (k *toolkit) close() error {
+	return errors.Join(k.single.closeBackend(), k.double.closeBackend(), k.single.closeTransform(), k.double.closeTransform())
+}
+
+func (t *tools[T]) closeBackend() (err error) {
+	if t.backend != nil {
+		err, t.backend = t.backend.Close(), nil
+	}
+	return err
+}
+
+func (t *tools[T]) closeTransform() (err error) {
+	if t.length != 0 {
+		err, t.length = t.transform.Close(), 0
+	}
+	return err
+}
+
+func transformOf[T core.Float](k *toolkit, length int) (transform core.Transform[T], err error) {
+	t := toolsOf[T](k)
+	if t.length != length {
+		if err = t.closeTransform(); err != nil {
+			return nil, err
+		}
+		if t.transform, err = native.NewTransform[T](length); err != nil {
+			return nil, err
+		}
+		t.length = length
+	}
+	return t.transform, nil
+}
+
+// matricesOf returns the mass matrix merged with the terms of the reference stiffness.
+func matricesOf[T core.Float](k *toolkit) (matrices *pencil.Matrices[T], err error) {
+	threads := k.eq.Team.Threads()
+	if k.double.matrices == nil {
+		var terms []sparse.CSR
+		var magnitudes []float64
+		for _, term := range slices.Concat([]*discrete.Term{k.eq.Mass}, k.terms) {
+			terms, magnitudes = append(terms, sparse.View(term.Matrix)), append(magnitudes, term.Magnitude)
+		}
+		if k.double.matrices, err = pencil.New(threads, k.eq.Rows, terms, magnitudes); err != nil {
+			return nil, err
+		}
+	}
+	t := toolsOf[T](k)
+	if t.matrices == nil {
+		t.matrices = pencil.Round[T](threads, k.double.matrices)
+	}
+	return t.matrices, nil
+}
+
+// pencilOf returns the pencil that a stage's blocks refer to.
+func pencilOf[T core.Float](k *toolkit, st *stage) (core.Pencil[T], error) {
+	if k.eq.Terms != nil && !k.eq.MatrixFree {
+		return matricesOf[T](k)
+	}
+	t := toolsOf[T](k)
+	if t.operators == nil || k.eq.Terms == nil {
+		operators := make([]core.Operator, len(st.terms))
+		for j, term := range st.terms {
+			operators[j] = term
+		}
+		t.operators = core.NewPencil[T](k.eq.Mass, operators...)
+	}
+	return t.operators, nil
+}
+
+func backendOf[T core.Float](k *toolkit) (backend spatial.Backend[T], err error) {
+	t := toolsOf[T](k)
+	switch {
+	case t.backend != nil:
+	case isBatched(k.kind):
+		t.backend, err = newBatched[T](k)
+	default: // always in double precision
+		k.double.backend = k.newUnbatched()
+	}
+	return t.backend, err
+}
+
+func isBatched(kind job.Spatial) bool { return kind == job.AMG || kind == job.Geometric }
+
+func newBatched[T core.Float](k *toolkit) (spatial.Backend[T], error) {
+	interpolations, smoother := k.options.Interpolations, multigrid.Jacobi
+	if k.kind == job.AMG {
+		if err := k.coarsen(); err != nil {
+			return nil, err
+		}
+		interpolations, smoother = k.interpolations, multigrid.GaussSeidel
+	}
+	fine, err := matricesOf[T](k)
+	if err != nil {
+		return nil, err
+	}
+	return spatial.NewBatched(k.eq.Team.Threads(), k.double.matrices, fine, interpolations, smoother), nil
+}
+
+func (k *toolkit) coarsen() error {
+	if k.interpolations != nil {
+		return nil
+	}
+	tau := k.basis.Tau
+	if k.eq.Constant { // a hierarchy for the longest step serves all
+		tau = slices.Max(k.eq.Lengths)
+	}
+	weight, err := k.eq.Definite(k.basis.Shift(), tau, k.basis.Reference)
+	if err == nil {
+		k.interpolations, err = native.Interpolation(weight)
+	}
+	return err
+}
+
+// binRatio trades set-ups against iterations.
+const binRatio = 1.4
+
+func binsFor(plan *window.Plan) spatial.Bins {
+	return spatial.Bins{Shift: plan.Shift(), Tau: plan.Tau, Ratio: binRatio}
+}
+
+func (k *toolkit) newUnbatched() spatial.Backend[float64] {
+	eq, reference, bins := k.eq, k.basis.Reference, binsFor(k.basis)
+	workers := eq.Team.Threads()
+	switch k.kind {
+	case job.Direct:
+		assemble := func(mass, step float64) sparse.CSR { return eq.Assemble(mass, step, reference) }
+		return spatial.NewDirect(workers, k.analyze(), assemble, bins)
+	case job.Custom:
+		return spatial.NewColumns(workers, func(mass, step float64) (core.Inverse, error) {
+			return spatial.PrepareCustom(k.options.Custom, mass, step, reference.Time)
+		}, bins)
+	case job.BoomerAMG:
+		if eq.Rows.Shared() {
+			workers = 1
+		}
+		return spatial.NewColumns(workers, func(mass, step float64) (core.Inverse, error) {
+			matrix, err := eq.Definite(mass, step, reference)
+			if err != nil {
+				return nil, err
+			}
+			return native.NewBoomerAMG(eq.Rows.Comm, matrix)
+		}, bins)
+	}
+	if rows := eq.Rows.Rows(); eq.MatrixFree {
+		return spatial.NewJacobi(slices.Repeat([]float64{eq.Mass.Magnitude}, rows), slices.Repeat([]float64{reference.Magnitude()}, rows))
+	}
+	return spatial.NewJacobi(eq.Mass.Diagonal, eq.Diagonal(0, 1, reference))
+}
+
+func (k *toolkit) analyze() *cholesky.Analysis {
+	if k.analysis == nil {
+		k.analysis = cholesky.Analyze(k.eq.Assemble(1, 1, k.basis.Reference))
+	}
+	return k.analysis
+}

@@ -1,0 +1,228 @@
+package march
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/job"
+	"github.com/parasine/parasine/internal/spatial"
+	"github.com/parasine/parasine/internal/spectrum"
+	"github.com/parasine/parasine/uzawa"
+)
+
+const (
+	// weakCondition is the condition number of Ã⁻¹A above which something stronger pays.
+	weakCondition = 4
+	// An estimate is trusted once its residual has fallen by resolved. A good cycle needs a handful of steps for that.
+	resolved                 = 3e-4
+	quickSteps, patientSteps = 30, 1000
+	// singleCondition is the most that a weight may amplify float32's rounding of its entries.
+	singleCondition = 2e6
+)
+
+// tune measures the spatial solver on this window, and fits the polynomials, the error estimate and ω to it.
+func (it *iteration[T]) tune(ctx context.Context) error {
+	c, st := it.choice, it.stage
+	if c.single {
+		if err := it.checkSingle(); err != nil {
+			return err
+		}
+	}
+	steps := patientSteps
+	if it.canStrengthen(c) {
+		steps = quickSteps
+	}
+	weights := st.window.Shifted()
+	e, err := it.measure(ctx, weights, it.plainWeight, steps)
+	if err != nil {
+		return err
+	}
+	limit := float64(weakCondition)
+	if !c.fitsEachStep(it.eq) {
+		limit *= st.Alpha * st.Alpha
+	}
+	if it.canStrengthen(c) && (e.Max > limit*e.Min || e.Reduction > resolved) {
+		short := &shortfall{cause: weakness, condition: e.Max / e.Min}
+		short.what = fmt.Sprintf("%s leaves %.3g of the error in a spatial solve", c.kind, 1-e.Min/e.Max)
+		if e.Reduction > resolved {
+			short.condition *= 10 // the lowest eigenvalue is still falling
+		}
+		return short
+	}
+
+	c.weight, c.frequency = it.polynomialFor(e), spatial.Polynomial{}
+	if c.weight.Cycles > 0 {
+		frequency, err := it.measure(ctx, st.frequencies(), it.plainFrequency, steps)
+		if err != nil {
+			return err
+		}
+		c.frequency = it.polynomialFor(frequency)
+		if e, err = it.measure(ctx, weights, it.weightSolver(c.weight), steps); err != nil {
+			return err
+		}
+	}
+	c.lowest, c.highest = e.Min, e.Max
+	if e.Reduction > resolved {
+		return fault.NotConverged(fault.ErrIterationLimit,
+			"the spatial solver %s is too weak for these matrices to estimate the error; use direct", c.kind)
+	}
+	if err := it.checkStiffness(ctx); err != nil {
+		return err
+	}
+	return it.chooseDamping(ctx)
+}
+
+// polynomialFor returns the polynomial for a solver with the spectrum e.
+func (it *iteration[T]) polynomialFor(e spectrum.Estimate) spatial.Polynomial {
+	isScaled, cycles := 0.7 < e.Max && e.Max < 1.25, it.options.Cycles
+	switch {
+	case it.choice.strong:
+		return spatial.Strengthen(e.Min, e.Max)
+	case !isScaled:
+		return spatial.Fit(max(cycles, 1), e.Min, e.Max)
+	case cycles > 1:
+		return spatial.Polynomial{Cycles: cycles, Min: 1, Max: 1}
+	}
+	return spatial.Polynomial{}
+}
+
+// noise returns a random vector in which all rows weigh about the same.
+func (it *iteration[T]) noise() *core.Vector[T] {
+	roots := it.stage.diagonal(it.eq)
+	for i, d := range roots {
+		roots[i] = math.Sqrt(math.Abs(d))
+	}
+	v := it.newVector()
+	spectrum.FillNoise(v, it.eq.Rows.First(), roots)
+	return v
+}
+
+func (it *iteration[T]) multiplyBy(blocks []core.Block) spectrum.Map[T] {
+	return func(dst, x *core.Vector[T]) {
+		_, err := it.pencil.Multiply(dst, nil, x, core.Product{Blocks: blocks})
+		it.team.Fail(err)
+	}
+}
+
+func (it *iteration[T]) solveBy(solver core.SpatialSolver[T]) spectrum.Map[T] {
+	return func(dst, x *core.Vector[T]) { it.team.Fail(solver.Solve(dst, x)) }
+}
+
+// lanczos runs from the start r for at most the given steps.
+func (it *iteration[T]) lanczos(
+	ctx context.Context, matrix, precondition spectrum.Map[T], r *core.Vector[T], steps int,
+) (spectrum.Estimate, error) {
+	e := spectrum.Lanczos(matrix, precondition, r, func(e spectrum.Estimate) bool {
+		it.team.Fail(ctx.Err())
+		return e.Reduction <= resolved || e.Steps >= steps
+	})
+	return e, it.team.Agree(nil)
+}
+
+// measure returns the spectrum of a solver times its blocks.
+func (it *iteration[T]) measure(
+	ctx context.Context, blocks []core.Block, solver core.SpatialSolver[T], steps int,
+) (spectrum.Estimate, error) {
+	r := it.noise()
+	defer r.Release()
+	e, err := it.lanczos(ctx, it.multiplyBy(blocks), it.solveBy(solver), r, steps)
+	if err == nil && e.Broken {
+		err = fault.ErrNotDefinite
+	}
+	return e, err
+}
+
+// checkSingle returns a shortfall if float32 could hide a slow mode from the cycle, and so from the error estimate.
+func (it *iteration[T]) checkSingle() error {
+	diagonal, shift := it.stage.diagonal(it.eq), it.stage.window.Shift*it.stage.window.Mass
+	var condition float64
+	for i, d := range diagonal {
+		if d < 1e-14 {
+			return &shortfall{cause: rounding, what: "the diagonal spans too many orders of magnitude for float32"}
+		}
+		condition = max(condition, d/(shift*it.eq.Mass.Diagonal[i]))
+	}
+	if condition < singleCondition/10 {
+		return nil
+	}
+	// The shift alone does not prove it. Find the slowest mode by inverse iteration, with the diagonal as the norm.
+	b := it.noise()
+	x := b.Scratch()
+	defer b.Release()
+	defer x.Release()
+	for range 3 {
+		it.solveBy(it.plainWeight)(x, b)
+		energy := x.Dot(b)
+		for p := range x.Panels() {
+			weighted := b.Panel(p)
+			for at, v := range x.Panel(p) {
+				weighted[at] = T(diagonal[at/core.Lanes]) * v
+			}
+		}
+		square := x.Dot(b)
+		condition = square / energy
+		b.Scale(1/math.Sqrt(square), b)
+	}
+	if err := it.team.Agree(nil); err != nil || 0 < condition && condition < singleCondition {
+		return err
+	}
+	return &shortfall{cause: rounding, what: "the matrices are too ill-conditioned for float32"}
+}
+
+// checkStiffness looks for a negative eigenvalue of the A_n, which the shift would hide.
+func (it *iteration[T]) checkStiffness(ctx context.Context) error {
+	st, suspect := it.stage, []float64{0}
+	for _, step := range st.Own {
+		if !step.Stiffness.IsDominant() {
+			suspect[0] = 1
+		}
+	}
+	if it.team.Max(suspect); suspect[0] == 0 {
+		return it.team.Agree(nil)
+	}
+	const steps = 8
+	r := it.noise()
+	defer r.Release()
+	e, err := it.lanczos(ctx, it.multiplyBy(st.window.Blocks), it.solveBy(it.weightSolver(it.choice.weight)), r, steps)
+	if err != nil || !e.Broken {
+		return err
+	}
+	// Rounding makes a singular A look broken too, so the direction must convict it in float64.
+	column := it.panelColumns(1)[0]
+	for n := 0; n < len(st.Own) && err == nil; n++ {
+		r.Steps(st.OwnFirst+n, column)
+		err = it.eq.CheckDirection(st.Own[n].Stiffness, column)
+	}
+	return it.team.Agree(err)
+}
+
+// chooseDamping sets ω. For Uzawa it takes the best that the convergence theorem allows for the measured constants.
+func (it *iteration[T]) chooseDamping(ctx context.Context) error {
+	c := it.choice
+	switch {
+	case it.options.Method == job.GMRES:
+		const papersOmega = 0.9
+		c.omega = cmp.Or(it.options.Omega, papersOmega)
+		return nil
+	case it.options.Method != job.Uzawa:
+		return nil
+	case it.options.Omega != 0:
+		c.omega = it.options.Omega
+		return nil
+	}
+	invA := spatial.Repeat(spatial.Strengthen(c.lowest, c.highest), it.weightSolver(c.weight), it.pencil, it.stage.window.Shifted())
+	r := it.noise()
+	defer r.Release()
+	schur := func(dst, x *core.Vector[T]) { it.system.S(dst, x, invA) }
+	e, err := it.lanczos(ctx, schur, it.newPreconditioner().InvH, r, quickSteps)
+	if err == nil && e.Broken {
+		err = fault.ErrNotDefinite
+	}
+	const margin = 1.1 // for the inexact A⁻¹, and a Ritz value that is still rising
+	c.omega = uzawa.Bounds{RhoA: min(c.contraction(), 0.99), LambdaMin: e.Min, LambdaMax: margin * e.Max}.BestDamping()
+	return err
+}

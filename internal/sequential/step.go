@@ -1,0 +1,197 @@
+package sequential
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/cholesky"
+	"github.com/parasine/parasine/internal/discrete"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/halo"
+	"github.com/parasine/parasine/internal/job"
+	"github.com/parasine/parasine/internal/native"
+	"github.com/parasine/parasine/internal/pcg"
+	"github.com/parasine/parasine/internal/sparse"
+	"github.com/parasine/parasine/internal/spatial"
+)
+
+// stepMatrix names M + τA.
+type stepMatrix struct {
+	tau float64
+	a   discrete.Stiffness
+}
+
+// drift bounds the factor by which two step matrices differ in any direction.
+func (m stepMatrix) drift(other stepMatrix) float64 {
+	if !slices.Equal(m.a.Terms, other.a.Terms) {
+		return math.Inf(1)
+	}
+	drift := 1.0
+	for j, weight := range m.a.Weights {
+		if x, y := m.tau*weight, other.tau*other.a.Weights[j]; x != y {
+			drift = max(drift, max(x, y)/max(min(x, y), 0), math.Abs(y/x))
+		}
+	}
+	return drift
+}
+
+// stepSolver solves with the matrix of the present step. Its methods are collective, and all ranks fail or none.
+type stepSolver struct {
+	eq      *discrete.Equation
+	options job.Options
+	kind    job.Spatial
+	pcg     *pcg.Solver
+
+	current stepMatrix
+	// matrix is the current one, and aligned holds the values of M and each term on its pattern.
+	matrix  sparse.CSR
+	aligned [][]float64
+	apply   pcg.Map
+
+	// inverse was made for the matrix prepared, at step preparedAt, and leaves it no eigenvalue below lowest.
+	inverse    core.Inverse
+	prepared   stepMatrix
+	preparedAt int
+	lowest     float64
+	analysis   *cholesky.Analysis
+}
+
+// moveTo makes step n the present one. A factor is made anew for any change, and a preconditioner for a twofold one.
+func (s *stepSolver) moveTo(ctx context.Context, n int, a discrete.Stiffness) error {
+	next := stepMatrix{s.eq.Lengths[n], a}
+	if err := s.assemble(next); err != nil {
+		return err
+	}
+	limit := 2.0
+	if s.kind == job.Direct {
+		limit = 1
+	}
+	if s.inverse != nil && s.preparedAt <= n && next.drift(s.prepared) <= limit {
+		return nil
+	}
+	s.prepared, s.preparedAt = next, n
+	err := s.close()
+	if err == nil {
+		s.inverse, err = s.newInverse(ctx)
+	}
+	if err = s.eq.AgreeInSpace(err); err == nil {
+		err = s.measure()
+	}
+	if err != nil {
+		err = errors.Join(s.explain(err), s.close())
+	}
+	return err
+}
+
+func (s *stepSolver) assemble(next stepMatrix) error {
+	if s.apply != nil && next.drift(s.current) == 1 {
+		return nil
+	}
+	s.current = next
+	eq := s.eq
+	switch {
+	case eq.MatrixFree:
+		product, work := make([]float64, eq.Rows.Rows()), make([]float64, eq.Rows.Rows())
+		s.apply = func(dst, x []float64) error {
+			err := cmp.Or(eq.Mass.MulVec(dst, x), next.a.Apply(product, x, work))
+			floats.AddScaled(dst, next.tau, product)
+			return err
+		}
+		return nil
+	case s.apply == nil || eq.Terms == nil:
+		s.matrix = eq.Assemble(1, next.tau, next.a)
+	default:
+		s.reweigh(next)
+	}
+	operator, err := halo.NewOperator(eq.Rows, s.matrix)
+	if err == nil {
+		s.apply = operator.MulVec
+	}
+	return err
+}
+
+// reweigh changes the matrix's values in place.
+func (s *stepSolver) reweigh(next stepMatrix) {
+	if s.aligned == nil {
+		for _, term := range slices.Concat([]*discrete.Term{s.eq.Mass}, s.eq.Terms) {
+			s.aligned = append(s.aligned, sparse.Sum(s.eq.Team.Threads(), 0, s.matrix, 1, sparse.View(term.Matrix)).Value)
+		}
+	}
+	sum := s.aligned[0]
+	for j, weight := range next.a.Weights {
+		sum = floats.AddScaledTo(s.matrix.Value, sum, next.tau*weight, s.aligned[j+1])
+	}
+}
+
+// measure finds the lowest eigenvalue of the preconditioned matrix, which turns a residual into an error,
+// and looks for a negative one of A.
+func (s *stepSolver) measure() error {
+	eq, a := s.eq, s.current.a
+	noise, x := eq.ScaledNoise(eq.Diagonal(1, s.current.tau, a)), make([]float64, eq.Rows.Rows())
+	if s.lowest = 1; s.kind != job.Direct {
+		out, err := s.pcg.Solve(s.apply, s.inverse.Solve, x, noise, pcg.Stop{Reduction: 3e-4, Iterations: 20000})
+		if err != nil {
+			return err
+		}
+		s.lowest, _ = out.Ritz.Extremes()
+	}
+	// With a factorisation for every step, testing each would take longer than the steps.
+	if a.IsDominant() || s.kind == job.Direct && s.preparedAt%16 != 0 {
+		return nil
+	}
+	work := make([]float64, len(x))
+	clear(x)
+	stiffness := func(dst, x []float64) error { return a.Apply(dst, x, work) }
+	_, err := s.pcg.Solve(stiffness, s.inverse.Solve, x, noise, pcg.Stop{Reduction: 3e-4, Iterations: 30})
+	if errors.Is(err, fault.ErrNotDefinite) {
+		return eq.CheckDirection(a, s.pcg.Direction())
+	}
+	return err
+}
+
+func (s *stepSolver) explain(err error) error {
+	if errors.Is(err, fault.ErrNotDefinite) {
+		return s.eq.Blame(s.current.a, s.kind == job.Custom)
+	}
+	return err
+}
+
+// sizeOf returns a rough lower bound on the energy norm of the solution for rhs.
+func (s *stepSolver) sizeOf(rhs []float64) (float64, error) {
+	square, err := pcg.Dot(s.eq.Rows.Comm, rhs, rhs)
+	return math.Sqrt(square) / math.Sqrt(s.magnitude()), err
+}
+
+func (s *stepSolver) magnitude() float64 {
+	return s.eq.Mass.Magnitude + s.current.tau*s.current.a.Magnitude()
+}
+
+// solve improves x until the estimate of its error in the M-norm is at most aim, or the iterations run out.
+func (s *stepSolver) solve(x, rhs []float64, aim float64, maxIterations int) (iterations int, estimate float64, err error) {
+	if s.kind == job.Direct {
+		return 1, 0, s.inverse.Solve(x, rhs)
+	}
+	drift := s.current.drift(s.prepared)
+	root := math.Sqrt(s.lowest / drift)
+	var norm float64
+	if amg, ok := s.inverse.(native.BoomerAMG); ok && drift == 1 {
+		iterations, norm, err = amg.PCG(x, rhs, aim*root, maxIterations)
+	} else {
+		var out pcg.Outcome
+		out, err = s.pcg.Solve(s.apply, s.inverse.Solve, x, rhs, pcg.Stop{Norm: aim * root, Iterations: maxIterations})
+		iterations, norm = out.Ritz.Len(), out.Norm
+	}
+	return iterations, norm / root, s.explain(err)
+}
+
+func (s *stepSolver) close() error {
+	err := spatial.CloseInverse(s.inverse)
+	s.inverse = nil
+	return err
+}

@@ -1,0 +1,35 @@
+package spatial
+
+import (
+	"fmt"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/discrete"
+	"github.com/parasine/parasine/internal/fault"
+)
+
+// PrepareCustom asks a user's solver for an inverse of aM + bA(t), whose errors, panics and NaNs become errors.
+func PrepareCustom(solver core.ShiftedSolver, a, b, t float64) (core.Inverse, error) {
+	var inverse core.Inverse
+	err := fault.Guard("the spatial solver's Prepare", func() (err error) {
+		if inverse, err = solver.Prepare(a, b, t); err != nil {
+			return fmt.Errorf("preparing the spatial solver for %g M + %g A(%g): %w", a, b, t, err)
+		}
+		if inverse == nil {
+			return fault.Invalidf("the spatial solver's Prepare returned nil")
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return guarded{inverse}, nil
+}
+
+type guarded struct{ inverse core.Inverse }
+
+func (g guarded) Solve(dst, rhs []float64) error {
+	return discrete.Call("the spatial solver", g.inverse.Solve, dst, rhs)
+}
+
+func (g guarded) Close() error { return CloseInverse(g.inverse) }

@@ -1,0 +1,90 @@
+package spatial
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/cholesky"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/parallel"
+	"github.com/parasine/parasine/internal/sparse"
+)
+
+// direct solves with one Cholesky factor for each bin, and with up to sixteen steps of the bin at a time.
+type direct struct {
+	analysis *cholesky.Analysis
+	assemble func(mass, step float64) sparse.CSR
+	bins     Bins
+	factors  map[float64]*cholesky.Factor
+	buffers  [][]float64 // one for each worker
+}
+
+// NewDirect returns the exact solver for the matrices that assemble makes, which have the analysed pattern.
+func NewDirect(threads int, analysis *cholesky.Analysis, assemble func(mass, step float64) sparse.CSR, bins Bins) Backend[float64] {
+	return &direct{analysis: analysis, assemble: assemble, bins: bins, buffers: make([][]float64, threads)}
+}
+
+// Factor is analysis.Factor, with an error that matches fault.ErrNotDefinite where a pivot is not positive.
+func Factor(ctx context.Context, analysis *cholesky.Analysis, a sparse.CSR) (*cholesky.Factor, error) {
+	factor, err := analysis.Factor(ctx, a)
+	if errors.Is(err, cholesky.ErrNotPositiveDefinite) {
+		err = fault.Mark(fault.ErrNotDefinite, err)
+	}
+	return factor, err
+}
+
+func (d *direct) Bind(ctx context.Context, lists ...[]core.Block) ([]core.SpatialSolver[float64], error) {
+	var solvers []core.SpatialSolver[float64]
+	var missing []float64
+	kept := map[float64]*cholesky.Factor{}
+	for _, blocks := range lists {
+		var batches []bin
+		for _, b := range d.bins.sort(blocks, 0, len(blocks)) {
+			if _, listed := kept[b.mass]; !listed && d.factors[b.mass] == nil {
+				missing = append(missing, b.mass)
+			}
+			kept[b.mass] = d.factors[b.mass]
+			for members := range slices.Chunk(b.members, core.Lanes) {
+				batches = append(batches, bin{b.mass, members})
+			}
+		}
+		solvers = append(solvers, Func[float64](func(dst, x *core.Vector[float64]) error {
+			clearSpareLanes(dst)
+			parallel.Tasks(len(d.buffers), len(batches), func(worker, k int) { d.solve(worker, dst, x, batches[k]) })
+			return nil
+		}))
+	}
+	d.factors = kept
+
+	made, failures := make([]*cholesky.Factor, len(missing)), make([]error, len(missing))
+	parallel.Tasks(len(d.buffers), len(missing), func(_, k int) {
+		made[k], failures[k] = Factor(ctx, d.analysis, d.assemble(missing[k], d.bins.Tau))
+	})
+	for k, mass := range missing {
+		d.factors[mass] = made[k]
+	}
+	return solvers, cmp.Or(failures...)
+}
+
+func (d *direct) solve(worker int, dst, x *core.Vector[float64], batch bin) {
+	rows, _ := x.Dims()
+	if d.buffers[worker] == nil {
+		d.buffers[worker] = make([]float64, 2*rows*core.Lanes)
+	}
+	width, solve := core.Lanes, d.factors[batch.mass].SolveLanes
+	if len(batch.members) == 1 {
+		width, solve = 1, d.factors[batch.mass].Solve
+	}
+	values, work := d.buffers[worker][:rows*width], d.buffers[worker][rows*width:2*rows*width]
+	if len(batch.members) < width {
+		clear(values)
+	}
+	gather(values, width, x, batch.members)
+	solve(values, work)
+	scatter(dst, values, width, batch.members)
+}
+
+func (*direct) Close() error { return nil }

@@ -1,0 +1,40 @@
+package spatial
+
+import (
+	"context"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/kernel"
+	"github.com/parasine/parasine/internal/parallel"
+)
+
+type jacobi struct {
+	mass, stiffness []float64
+}
+
+// NewJacobi returns the solver that divides by the diagonal, for blocks of one stiffness, given both diagonals.
+func NewJacobi(mass, stiffness []float64) Backend[float64] { return jacobi{mass, stiffness} }
+
+func (j jacobi) Bind(_ context.Context, lists ...[]core.Block) ([]core.SpatialSolver[float64], error) {
+	var solvers []core.SpatialSolver[float64]
+	for _, blocks := range lists {
+		solvers = append(solvers, Func[float64](func(dst, x *core.Vector[float64]) error {
+			clearSpareLanes(dst)
+			parallel.Runs(x.Team().Threads(), len(j.mass), func(_, first, end int) {
+				for p := range x.Panels() {
+					lanes := blocks[p*core.Lanes : min((p+1)*core.Lanes, len(blocks))]
+					for i := first; i < end; i++ {
+						out, in := kernel.Row(dst.Panel(p), i), kernel.Row(x.Panel(p), i)
+						for l := range lanes {
+							out[l] = in[l] / (lanes[l].Mass*j.mass[i] + lanes[l].Step*j.stiffness[i])
+						}
+					}
+				}
+			})
+			return nil
+		}))
+	}
+	return solvers, nil
+}
+
+func (jacobi) Close() error { return nil }

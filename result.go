@@ -1,0 +1,107 @@
+package parasine
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/job"
+)
+
+var (
+	// ErrInvalid matches, through errors.Is, every error that blames the problem or the settings. It is core.ErrInvalid.
+	ErrInvalid = fault.ErrInvalid
+	// ErrNotConverged matches the error of a solve that could not reach the tolerance. Result.Reason says why.
+	ErrNotConverged = fault.ErrNotConverged
+	// ErrClosed is the error of a Solver that has been closed.
+	ErrClosed = errors.New("the solver is closed")
+)
+
+// Reason says why a solve stopped.
+type Reason string
+
+// The reasons for stopping. All but Converged come with an error.
+const (
+	Converged      Reason = "converged"
+	IterationLimit Reason = "iteration limit"
+	RoundingLimit  Reason = "rounding limit" // the tolerance is below what float64 allows for this problem
+	Diverged       Reason = "diverged"       // Settings.Omega is too large
+	Canceled       Reason = "canceled"       // the context ended
+	Failed         Reason = "failed"         // a callback failed, or the input proved invalid on the way
+)
+
+// Result describes a solve, also one that failed. Under MPI all ranks hold the same, apart from Solution, Threads,
+// Kernel and Timings.
+type Result struct {
+	// Solution[n] is u at Times[n]. It is nil if Settings.OnStep is set. Under MPI a rank holds its own rows of its own
+	// steps, and nil for other steps. After a failure, the steps past Finished are the last iterate, or nil.
+	Solution [][]float64
+	// Finished is the number of steps solved to the tolerance.
+	Finished int
+	Reason   Reason
+	// ErrorEstimate estimates the relative error that Settings.Tol bounds. It tends to overstate it.
+	ErrorEstimate float64
+	// Iterations is the most in any window, or for Sequential in any step.
+	Iterations int
+	// Windows reports on each window in turn. Sequential has none.
+	Windows []Window
+
+	Method Method
+	// Spatial, Cycles, Precision (32 or 64 bits) and Omega are what the last window iterated with.
+	// The solution and its residual are always in float64.
+	Spatial           Spatial
+	Cycles, Precision int
+	Omega             float64
+	// Notes say, for people, why those were chosen.
+	Notes []string
+
+	// Native says whether the build has the C libraries. Kernel is "avx512", "avx2", "baseline" or "go".
+	Native         bool
+	Kernel         string
+	Threads, Ranks int
+	Timings        Timings
+}
+
+// Window reports on steps that were solved at once.
+type Window struct {
+	// The window goes from Times[First] to Times[First+Steps].
+	First, Steps, Iterations int
+	// Alpha estimates how far the steps' τ_n A_n are from the reference τA, whose τ is ReferenceStep.
+	// It is 1 for equal steps and a constant A.
+	Alpha, ReferenceStep float64
+	// History is the error estimate at the start, and after each iteration.
+	History []float64
+}
+
+// Timings says where a rank's time went.
+type Timings struct {
+	// Setup is the time that NewSolver took, and Solve that of this solve, callbacks included.
+	Setup, Solve time.Duration
+	// The sine transforms and the spatial solves are parts of Solve. Communication is that between time ranks and
+	// in reductions, waiting included; it overlaps Transform.
+	Transform, Spatial, Communication time.Duration
+}
+
+func (r *Result) fill(report job.Report, err error) {
+	r.Finished, r.ErrorEstimate, r.Iterations = report.Finished, report.ErrorEstimate, report.Iterations
+	r.Spatial, r.Cycles, r.Precision = Spatial(report.Spatial), report.Cycles, report.Precision
+	r.Omega, r.Notes = report.Omega, report.Notes
+	for _, w := range report.Windows {
+		r.Windows = append(r.Windows, Window(w))
+	}
+	switch {
+	case err == nil:
+		r.Reason = Converged
+	case errors.Is(err, fault.ErrIterationLimit):
+		r.Reason = IterationLimit
+	case errors.Is(err, fault.ErrRoundingLimit):
+		r.Reason = RoundingLimit
+	case errors.Is(err, fault.ErrDiverged):
+		r.Reason = Diverged
+	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
+		r.Reason = Canceled
+	default:
+		r.Reason = Failed
+	}
+}

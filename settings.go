@@ -1,0 +1,211 @@
+package parasine
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/discrete"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/job"
+	"github.com/parasine/parasine/internal/native"
+	"github.com/parasine/parasine/internal/sparse"
+	"github.com/parasine/parasine/internal/window"
+)
+
+// Method is the iteration that solves a window of steps.
+type Method string
+
+// The methods. All give the tolerance the same meaning.
+const (
+	CG         Method = "cg"         // conjugate gradients: the default, and the fastest
+	Uzawa      Method = "uzawa"      // the paper's inexact Uzawa iteration
+	GMRES      Method = "gmres"      // Uzawa accelerated by restarted GMRES, as in the paper's large runs
+	MINRES     Method = "minres"     // MINRES with the block-diagonal preconditioner
+	Sequential Method = "sequential" // one step after another: the baseline
+)
+
+// Spatial is the solver for the matrices aM + bA. For Sequential it is the factorisation, or the preconditioner of PCG.
+type Spatial string
+
+// The spatial solvers.
+const (
+	Auto      Spatial = "auto"      // the default: AMG where it measures well, or else what is cheapest and fits
+	AMG       Spatial = "amg"       // algebraic multigrid on sixteen steps at once
+	BoomerAMG Spatial = "boomeramg" // hypre's own cycle on each step, as in the paper; not in the pure-Go build
+	Geometric Spatial = "geometric" // multigrid on Settings.Interpolations, with Jacobi smoothing
+	Direct    Spatial = "direct"    // sparse Cholesky
+	Jacobi    Spatial = "jacobi"    // the diagonal
+	Custom    Spatial = "custom"    // Settings.ShiftedSolver
+)
+
+// AllSteps, as Settings.Window, solves the whole run as one window.
+const AllSteps = -1
+
+// Settings steer a solver. The zero value of each field means its default.
+// Under MPI all ranks must pass the same, apart from Threads and the callbacks.
+type Settings struct {
+	// Tol bounds the error against exact implicit Euler, u*, over all steps n ≥ 1:
+	//
+	//	max ‖u_n − u*_n‖_M ≤ Tol · max ‖u*_n‖_M.
+	//
+	// The default is 1e-8.
+	Tol float64
+	// MaxIterations limits the iterations in a window, by default to 1000; for Sequential, those in a step, to 20,000.
+	MaxIterations int
+
+	Method  Method
+	Spatial Spatial
+	// Cycles is the number of cycles in a spatial solve. The default is 1, or more if that measures too weak.
+	Cycles int
+	// Omega is the damping of Uzawa, by default the best that is safe by the convergence theorem,
+	// and of GMRES, by default 0.9.
+	Omega float64
+	// Restart is the number of iterations after which GMRES restarts: by default 30, or fewer if memory is short.
+	Restart int
+	// Reference overrides the τA that each window's preconditioner is built on.
+	Reference *Reference
+	// Interpolations is the hierarchy for Geometric: matrix l maps level l+1 to level l, and level 0 is the problem's.
+	Interpolations []*core.Matrix
+	// ShiftedSolver, if set, is the spatial solver. Matrix-free operators are slow without one.
+	ShiftedSolver core.ShiftedSolver
+
+	// Window is the most steps solved at once. A window ends sooner where the steps or A change much, unless this is
+	// AllSteps. The default is 16 for each thread and time rank, the fewest that keep them all busy.
+	Window int
+	// Threads is the number on this rank. The default is GOMAXPROCS, divided among ranks that share the same cores.
+	Threads int
+	// MemoryLimit is the bytes that a rank may take. The default is its share of what the machine or container has free.
+	MemoryLimit int64
+
+	// Comm is the ranks that solve together. The solver does not close it. The default is this process alone.
+	Comm core.Communicator
+	// SpaceRanks is the number of consecutive ranks that share the rows, by default 1. It must divide the size of Comm.
+	// Rank r owns the (r mod SpaceRanks)-th run of rows.
+	SpaceRanks int
+
+	// OnStep, if set, receives each finished step in order, from step 0, and the Result keeps none. Memory then does
+	// not grow with the steps. It must not keep or change u. Under MPI a rank receives its own steps and rows.
+	// An error ends the solve.
+	OnStep func(step int, t float64, u []float64) error
+	// Monitor, if set, is called on every rank at the start of a window and after each iteration.
+	// An error ends the solve.
+	Monitor func(Progress) error
+}
+
+// Reference is the product τA that stands for all the τ_n A_n of a window.
+type Reference struct {
+	// Step is τ, and A is the stiffness at Time.
+	Step, Time float64
+}
+
+// Progress is the state of a solve.
+type Progress struct {
+	// Finished steps, of Steps in all, have been handed out on every rank.
+	Finished, Steps int
+	// Window and Iteration count from 0. For Sequential each step is a window, with one call.
+	Window, Iteration int
+	// ErrorEstimate is that of the finished steps and this window together, comparable with Tol.
+	ErrorEstimate float64
+}
+
+// options checks the settings that need no problem, and fills in their defaults.
+func (s *Settings) options() (job.Options, error) {
+	o := job.Options{
+		Method: job.Method(cmp.Or(s.Method, CG)), Spatial: job.Spatial(cmp.Or(s.Spatial, Auto)),
+		Tol: cmp.Or(s.Tol, 1e-8), MaxIterations: cmp.Or(s.MaxIterations, 1000),
+		Window: s.Window, Cycles: s.Cycles, Restart: s.Restart, Omega: s.Omega,
+		Interpolations: slices.Clone(s.Interpolations), Custom: s.ShiftedSolver, Keep: s.OnStep == nil,
+	}
+	if o.Method == job.Sequential {
+		o.MaxIterations = cmp.Or(s.MaxIterations, 20000)
+	}
+	if o.Spatial == job.Auto && o.Custom != nil {
+		o.Spatial = job.Custom
+	}
+	if s.Reference != nil {
+		o.Reference = new(window.Reference(*s.Reference))
+	}
+	for _, count := range []struct {
+		name        string
+		value, most int
+	}{
+		{"the iteration limit", s.MaxIterations, math.MaxInt}, {"the number of cycles", s.Cycles, 1000},
+		{"the restart length", s.Restart, 10000}, {"the number of threads", s.Threads, 4096},
+		{"the number of space ranks", s.SpaceRanks, math.MaxInt},
+	} {
+		if count.value < 0 {
+			return o, fault.Invalidf("%s is %d, but must not be negative", count.name, count.value)
+		}
+		if count.value > count.most {
+			return o, fault.Invalidf("%s is %d, but may be at most %d", count.name, count.value, count.most)
+		}
+	}
+	switch {
+	case !slices.Contains(methods, Method(o.Method)):
+		return o, fault.Invalidf("there is no method %q; choose one of %v", o.Method, methods)
+	case !slices.Contains(spatials, Spatial(o.Spatial)):
+		return o, fault.Invalidf("there is no spatial solver %q; choose one of %v", o.Spatial, spatials)
+	case !(0 < o.Tol && o.Tol < 1):
+		return o, fault.Invalidf("the tolerance is %v, but must lie between 0 and 1", o.Tol)
+	case !(0 <= o.Omega && o.Omega < 1e6):
+		return o, fault.Invalidf("the damping ω is %v, but must be positive and moderate", o.Omega)
+	case o.Window < AllSteps:
+		return o, fault.Invalidf("the window is %d, but must be a number of steps, or AllSteps", o.Window)
+	case s.MemoryLimit < 0:
+		return o, fault.Invalidf("the memory limit is %d, but must not be negative", s.MemoryLimit)
+	case o.Reference != nil && !(o.Reference.Step > 0 && o.Reference.Step*o.Reference.Time*0 == 0):
+		return o, fault.Invalidf("the reference needs a positive step and a finite time, not %v and %v", o.Reference.Step, o.Reference.Time)
+	case (o.Spatial == job.Custom) != (o.Custom != nil):
+		return o, fault.Invalidf("the spatial solver is %s, but ShiftedSolver must be set for custom, and for no other", o.Spatial)
+	case o.Spatial == job.BoomerAMG && !native.Available:
+		return o, native.ErrNoHypre
+	}
+	return o, nil
+}
+
+var (
+	methods  = []Method{CG, Uzawa, GMRES, MINRES, Sequential}
+	spatials = []Spatial{Auto, AMG, BoomerAMG, Geometric, Direct, Jacobi, Custom}
+)
+
+// checkSpatial returns an error unless the spatial solver can work on the equation.
+func checkSpatial(o job.Options, eq *discrete.Equation) error {
+	isAnyOf := func(kinds ...job.Spatial) bool { return slices.Contains(kinds, o.Spatial) }
+	switch {
+	case eq.MatrixFree && !isAnyOf(job.Auto, job.Jacobi, job.Custom):
+		return fault.Invalidf("the spatial solver %s needs the matrices' entries; with matrix-free operators, set ShiftedSolver", o.Spatial)
+	case eq.Rows.Shared() && !isAnyOf(job.Auto, job.Jacobi, job.BoomerAMG):
+		return fault.Invalidf("the spatial solver %s cannot work on rows that ranks share; use boomeramg, or one space rank", o.Spatial)
+	case eq.Boundary != nil && o.Spatial == job.Custom:
+		return fault.Invalidf("with a ShiftedSolver the matrices must be symmetric; eliminate the columns of their Dirichlet rows")
+	case o.Spatial == job.Geometric:
+		return checkInterpolations(o.Interpolations, eq.Rows.Total())
+	}
+	return nil
+}
+
+func checkInterpolations(interpolations []*core.Matrix, rows int) error {
+	if interpolations == nil {
+		return fault.Invalidf("the spatial solver geometric needs a hierarchy: Settings.Interpolations, or a built-in model")
+	}
+	for l, p := range interpolations {
+		if p == nil {
+			return fault.Invalidf("interpolation %d is nil", l)
+		}
+		a := sparse.View(p)
+		if a.Rows != rows || a.Cols < 1 || a.Cols > rows {
+			return fault.Invalidf("interpolation %d is %d × %d, but must have %d rows, and no more columns", l, a.Rows, a.Cols, rows)
+		}
+		isUsed := make([]bool, a.Cols)
+		for _, col := range a.Index {
+			isUsed[col] = true
+		}
+		if col := slices.Index(isUsed, false); col >= 0 {
+			return fault.Invalidf("column %d of interpolation %d is empty", col, l)
+		}
+		rows = a.Cols
+	}
+	return nil
+}
