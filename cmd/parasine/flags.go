@@ -1,0 +1,146 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/parasine/parasine"
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/placement"
+	"github.com/parasine/parasine/internal/setup"
+)
+
+// runFlags are the flags that solve and info share: a problem, and how to solve it.
+type runFlags struct {
+	spec      setup.Spec
+	settings  parasine.Settings
+	reference parasine.Reference
+}
+
+// flagChoices lists the values of the flags that take a name.
+var flagChoices = map[string][]string{
+	"model":   {"heat1d", "heat2d", "heat3d"},
+	"method":  {"cg", "uzawa", "gmres", "minres", "sequential"},
+	"spatial": {"auto", "amg", "boomeramg", "direct", "jacobi", "geometric"},
+}
+
+const defaultTol = 1e-8
+
+func (f *runFlags) groups() []*pflag.FlagSet {
+	spec, s := &f.spec, &f.settings
+	*s = parasine.Settings{Method: parasine.CG, Spatial: parasine.Auto, Tol: defaultTol, SpaceRanks: 1}
+
+	problem := newFlagGroup("Problem")
+	problem.Var(pathValue(&spec.Mass), "mass", "the matrix M (default: the identity)")
+	problem.Var(pathsValue(&spec.Stiffness), "stiffness", "the matrix A; repeat it for A(t) = Σ θ_j(t) A_j")
+	problem.Var(pathValue(&spec.Weights), "weights", "a table of rows t, θ_1, θ_2, ..., linear between rows")
+	problem.BoolVar(&spec.Negate, "negate-stiffness", false, "for models written E x' = A x + B u")
+	problem.Var(pathValue(&spec.Load), "load", "the n × m matrix B of f(t) = B g(t) (default: f = 0)")
+	problem.Var(pathValue(&spec.Input), "input", "a table of rows t, g_1, ..., g_m (default: every g_j = 1)")
+	problem.Var(pathValue(&spec.Initial), "initial", "the initial value: a `FILE|X`, X for every unknown (default 0)")
+	problem.Var(choiceValue(&spec.Model, flagChoices["model"]), "model", "a built-in model: heat1d, heat2d or heat3d")
+	problem.Var(wholeValue(&spec.Cells, 2, largestCount), "cells", "the model's cells a side (default 32)")
+	problem.BoolVar(&spec.Rough, "rough", false, "give the model a random initial value and a varying load")
+
+	times := newFlagGroup("Time")
+	times.Var(finiteValue(&spec.Start), "start", "the first time (default 0)")
+	times.Var(finiteValue(&spec.End), "end", "the last time (default for a model: 0.1 after the first)")
+	times.Var(wholeValue(&spec.Steps, 1, largestCount), "steps", "the number of equal steps (default for a model: 256)")
+	times.Var(pathValue(&spec.Times), "times", "the time points t_0 ... t_N, in place of the three above")
+
+	solver := newFlagGroup("Solver")
+	solver.Var(choiceValue(&s.Method, flagChoices["method"]), "method", "cg, uzawa, gmres, minres or sequential")
+	solver.Var(choiceValue(&s.Spatial, flagChoices["spatial"]), "spatial", "auto, amg, boomeramg, direct, jacobi or geometric")
+	solver.Var(realValue(&s.Tol, 0, 1, "a number between 0 and 1"), "tol", "the relative error allowed, against exact implicit Euler")
+	solver.Var(wholeValue(&s.MaxIterations, 1, largestCount), "max-iterations", "the most in a window (default 1000; sequential: 20000 a step)")
+	solver.Var(windowValue(&s.Window), "window", "the most steps solved at once (default: 16 a thread)")
+	solver.Var(wholeValue(&s.Threads, 1, 4096), "threads", "threads on each rank (default: its share of the cores)")
+	solver.Var(wholeValue(&s.SpaceRanks, 1, largestCount), "space-ranks", "the MPI ranks that share the rows")
+	solver.Var(bytesValue(&s.MemoryLimit), "memory-limit", "the solver's memory on each rank, as 8GB (default: what is free)")
+	solver.Var(wholeValue(&s.Cycles, 1, 1000), "cycles", "cycles in a spatial solve (default 1, or more if too weak)")
+	solver.Var(positiveValue(&s.Omega), "omega", "the damping of uzawa (default: the best safe one) or gmres (0.9)")
+	solver.Var(wholeValue(&s.Restart, 1, 10000), "restart", "iterations after which gmres restarts (default 30)")
+	solver.Var(positiveValue(&f.reference.Step), "reference-step", "the τ of the preconditioner's τA (default: chosen per window)")
+	solver.Var(finiteValue(&f.reference.Time), "reference-time", "the time of its A (default: chosen per window)")
+	return []*pflag.FlagSet{problem, times, solver}
+}
+
+// check refuses flags that contradict each other or would have no effect.
+func (f *runFlags) check(w *world, flags *pflag.FlagSet) error {
+	f.spec.HasStart, f.spec.HasEnd = flags.Changed("start"), flags.Changed("end")
+	s, ranks := &f.settings, w.comm.Size()
+	hasReference := flags.Changed("reference-step") || flags.Changed("reference-time")
+	switch {
+	case ranks%s.SpaceRanks != 0:
+		return fault.Invalidf("--space-ranks %d does not divide the number of ranks, %d; start a multiple of it, as in mpirun -n %[1]d",
+			s.SpaceRanks, ranks)
+	case s.Method == parasine.Sequential && s.SpaceRanks != ranks:
+		return fault.Invalidf("--method sequential cannot share its steps among ranks; pass --space-ranks %d", ranks)
+	case s.Method == parasine.Sequential && hasReference:
+		return fault.Invalidf("--method sequential has no reference step or time; drop --reference-step and --reference-time")
+	case s.Omega != 0 && s.Method != parasine.Uzawa && s.Method != parasine.GMRES:
+		return fault.Invalidf("--omega is the damping of --method uzawa and gmres, but the method is %s", s.Method)
+	case s.Restart != 0 && s.Method != parasine.GMRES:
+		return fault.Invalidf("--restart belongs to --method gmres, but the method is %s; to carry on an interrupted run, pass --resume", s.Method)
+	case s.Spatial == parasine.Geometric && f.spec.Model == "":
+		return fault.Invalidf("--spatial geometric needs the mesh of a built-in --model; for matrices from files, use amg")
+	case hasReference && f.reference.Step == 0:
+		return fault.Invalidf("--reference-time needs --reference-step")
+	case hasReference && f.spec.Weights != "" && !flags.Changed("reference-time"):
+		return fault.Invalidf("with --weights, --reference-step needs --reference-time")
+	}
+	if s.Comm = w.comm; hasReference {
+		s.Reference = &f.reference
+	}
+	return nil
+}
+
+// share returns this rank's part of the rows and of the memory. It is collective.
+func (f *runFlags) share(w *world) (setup.Share, error) {
+	node, err := placement.Find(w.comm)
+	return setup.Share{
+		Part: w.comm.Rank() % f.settings.SpaceRanks, Parts: f.settings.SpaceRanks,
+		Memory: cmp.Or(float64(f.settings.MemoryLimit), node.Memory), IsSequential: f.settings.Method == parasine.Sequential,
+	}, err
+}
+
+// settingsFor completes the settings with what only the problem knows.
+func (f *runFlags) settingsFor(p *setup.Problem) parasine.Settings {
+	s := f.settings
+	if s.Spatial == parasine.Geometric {
+		// The smallest model has no coarser level, and a nil hierarchy would mean that none is known.
+		s.Interpolations = append([]*core.Matrix{}, p.Model.Interpolations()...)
+	}
+	return s
+}
+
+// newFlagGroup returns flags that the help lists under a heading, in the order in which they are defined.
+func newFlagGroup(heading string) *pflag.FlagSet {
+	group := pflag.NewFlagSet(heading, pflag.ContinueOnError)
+	group.SortFlags = false
+	return group
+}
+
+// addFlagGroups gives a command its flags, their help and their completions.
+func addFlagGroups(cmd *cobra.Command, groups ...*pflag.FlagSet) {
+	var help strings.Builder
+	for _, group := range groups {
+		cmd.Flags().AddFlagSet(group)
+		fmt.Fprintf(&help, "\n%s:\n%s", group.Name(), group.FlagUsages())
+		group.VisitAll(func(flag *pflag.Flag) {
+			if kind := flag.Value.Type(); kind != "FILE" && kind != "bool" {
+				// This fails only for a flag that is unknown or already has completions.
+				_ = cmd.RegisterFlagCompletionFunc(flag.Name, cobra.FixedCompletions(flagChoices[flag.Name], cobra.ShellCompDirectiveNoFileComp))
+			}
+		})
+	}
+	cmd.SetUsageFunc(func(cmd *cobra.Command) error {
+		_, err := fmt.Fprintf(cmd.OutOrStderr(), "Usage:\n  %s\n\nExamples:\n%s\n%s", cmd.UseLine(), cmd.Example, help.String())
+		return err
+	})
+}

@@ -1,0 +1,49 @@
+// Command parasine solves M u' + A(t) u = f(t) from matrix files, many time steps at once. See docs/command.md.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/parasine/parasine"
+	"github.com/parasine/parasine/internal/fault"
+)
+
+// The exit statuses.
+const (
+	exitSuccess  = 0
+	exitFailure  = 1
+	exitBadInput = 2
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal kills
+
+	w, err := joinWorld()
+	if err == nil {
+		err = fault.Agree(w.comm, execute(ctx, w, os.Args[1:]))
+	}
+	// A launcher ends the job when any rank exits, so the message comes before the ranks meet for the last time.
+	status := complain(w, err)
+	os.Exit(max(status, complain(w, w.leave())))
+}
+
+// complain prints an error, if there is one, and returns the exit status for it.
+func complain(w *world, err error) int {
+	switch {
+	case err == nil:
+		return exitSuccess
+	case errors.Is(err, context.Canceled):
+		err = errors.New("interrupted")
+	}
+	_, _ = fmt.Fprintln(w.stderr, "parasine:", err)
+	if errors.Is(err, parasine.ErrInvalid) {
+		return exitBadInput
+	}
+	return exitFailure
+}

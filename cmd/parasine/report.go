@@ -1,0 +1,118 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/parasine/parasine"
+)
+
+// solveReport is the outcome of solve. Scripts rely on its JSON keys.
+type solveReport struct {
+	Converged     bool            `json:"converged"`
+	Reason        parasine.Reason `json:"reason"`
+	Error         string          `json:"error,omitempty"`
+	Iterations    int             `json:"iterations"`
+	Windows       int             `json:"windows"`
+	ErrorEstimate jsonNumber      `json:"error_estimate"`
+	Tol           float64         `json:"tol"`
+
+	Unknowns    int `json:"unknowns"`
+	Steps       int `json:"steps"`
+	Finished    int `json:"finished"`
+	ResumedFrom int `json:"resumed_from"`
+	// The range of the last step.
+	FinalMin jsonNumber `json:"final_min"`
+	FinalMax jsonNumber `json:"final_max"`
+
+	Method    parasine.Method  `json:"method"`
+	Spatial   parasine.Spatial `json:"spatial"`
+	Cycles    int              `json:"cycles"`
+	Precision int              `json:"precision"`
+	Alpha     jsonNumber       `json:"alpha"`
+	Omega     jsonNumber       `json:"omega"`
+	Notes     []string         `json:"notes"`
+
+	Native     bool   `json:"native"`
+	Kernel     string `json:"kernel"`
+	Threads    int    `json:"threads"`
+	Ranks      int    `json:"ranks"`
+	SpaceRanks int    `json:"space_ranks"`
+	PeakMemory int64  `json:"peak_memory"`
+
+	Seconds solveSeconds  `json:"seconds"`
+	Verify  *verifyReport `json:"verify,omitempty"`
+	Files   []string      `json:"files"`
+}
+
+type solveSeconds struct {
+	Read          float64 `json:"read"`
+	Setup         float64 `json:"setup"`
+	Solve         float64 `json:"solve"`
+	Transform     float64 `json:"transform"`
+	Spatial       float64 `json:"spatial"`
+	Communication float64 `json:"communication"`
+	Write         float64 `json:"write"`
+	Total         float64 `json:"total"`
+}
+
+type verifyReport struct {
+	Passed            bool             `json:"passed"`
+	Difference        jsonNumber       `json:"difference"`
+	Seconds           float64          `json:"seconds"`
+	SequentialSeconds float64          `json:"sequential_seconds"`
+	SequentialSpatial parasine.Spatial `json:"sequential_spatial"`
+	SequentialTol     float64          `json:"sequential_tol"`
+}
+
+// jsonNumber is null where it is NaN or infinite, which JSON cannot say.
+type jsonNumber float64
+
+func (n jsonNumber) MarshalJSON() ([]byte, error) {
+	if math.IsNaN(float64(n)) || math.IsInf(float64(n), 0) {
+		return []byte("null"), nil
+	}
+	return json.Marshal(float64(n))
+}
+
+// describe fills in what the solver reports.
+func (r *solveReport) describe(result *parasine.Result) {
+	r.Reason, r.Iterations, r.Windows = result.Reason, result.Iterations, len(result.Windows)
+	r.ErrorEstimate, r.Finished = jsonNumber(result.ErrorEstimate), result.Finished
+	r.Method, r.Spatial, r.Cycles, r.Precision = result.Method, result.Spatial, result.Cycles, result.Precision
+	r.Native, r.Kernel, r.Threads, r.Ranks = result.Native, result.Kernel, result.Threads, result.Ranks
+	r.Notes, r.Alpha, r.Omega = append([]string{}, result.Notes...), jsonNumber(math.NaN()), jsonNumber(math.NaN())
+	if result.Method == parasine.Uzawa || result.Method == parasine.GMRES {
+		r.Omega = jsonNumber(result.Omega)
+	}
+	for k, window := range result.Windows {
+		if alpha := jsonNumber(window.Alpha); k == 0 || alpha > r.Alpha {
+			r.Alpha = alpha
+		}
+	}
+	t, s := result.Timings, &r.Seconds
+	s.Setup, s.Solve, s.Transform = t.Setup.Seconds(), t.Solve.Seconds(), t.Transform.Seconds()
+	s.Spatial, s.Communication = t.Spatial.Seconds(), t.Communication.Seconds()
+}
+
+// conclude records how the run ended, which may be worse than how the solver did.
+func (r *solveReport) conclude(err error) {
+	if r.Converged = err == nil; err == nil {
+		return
+	}
+	if r.Error = err.Error(); r.Reason == parasine.Converged {
+		r.Reason = parasine.Failed
+	}
+}
+
+func printJSON[T solveReport | infoReport](w io.Writer, report *T) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(report); err != nil {
+		return fmt.Errorf("printing the report: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,133 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/parasine/parasine"
+	"github.com/parasine/parasine/internal/memory"
+)
+
+// factSheet is text of labelled lines.
+type factSheet struct{ strings.Builder }
+
+func (s *factSheet) addf(label, format string, args ...any) {
+	fmt.Fprintf(s, "%-10s %s\n", label, fmt.Sprintf(format, args...))
+}
+
+// counted writes a number and its noun, as in "1 step" and "2 steps".
+func counted(count int, noun string) string {
+	if count != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", count, noun)
+}
+
+// summary tells people what was chosen, how it went, and where the time went.
+func (r *solveReport) summary() string {
+	var s factSheet
+	s.addf("problem", "%s, %s", counted(r.Unknowns, "unknown"), counted(r.Steps, "step"))
+	if r.ResumedFrom > 0 {
+		s.addf("", "resumed after step %d", r.ResumedFrom)
+	}
+	if r.Spatial != "" {
+		s.addf("solver", "%s", r.solverLine())
+	}
+	for _, note := range r.Notes {
+		s.addf("", "%s", note)
+	}
+	s.addf("machine", "%s", r.machineLine())
+	s.addf("result", "%s", r.resultLine())
+	if r.Finished == r.Steps {
+		s.addf("", "the last step ranges from %.6g to %.6g", r.FinalMin, r.FinalMax)
+	}
+	s.addf("time", "%s", r.timeLine())
+	if v := r.Verify; v != nil {
+		s.addf("verify", "true difference from sequential stepping %.2g", v.Difference)
+		s.addf("", "%s", r.raceLine())
+	}
+	if len(r.Files) > 0 {
+		s.addf("wrote", "%s", strings.Join(r.Files, ", "))
+	}
+	return s.String()
+}
+
+func (r *solveReport) solverLine() string {
+	line := fmt.Sprintf("%s with %s in float%d", r.Method, r.Spatial, r.Precision)
+	if r.Cycles > 1 {
+		line += ", " + counted(r.Cycles, "cycle")
+	}
+	if r.Alpha > 0 {
+		line += fmt.Sprintf(", α = %.3g", r.Alpha)
+	}
+	if r.Omega > 0 {
+		line += fmt.Sprintf(", ω = %.3g", r.Omega)
+	}
+	return line
+}
+
+func (r *solveReport) machineLine() string {
+	line := counted(r.Threads, "thread")
+	if r.Ranks > 1 {
+		line = fmt.Sprintf("%d ranks (%d in time × %d in space) of %s", r.Ranks, r.Ranks/r.SpaceRanks, r.SpaceRanks, line)
+	}
+	line += fmt.Sprintf(", %s build, %s kernel", buildName(r.Native), r.Kernel)
+	if r.PeakMemory > 0 {
+		line += ", " + memory.Format(float64(r.PeakMemory))
+	}
+	return line
+}
+
+func buildName(isNative bool) string {
+	if isNative {
+		return "native"
+	}
+	return "pure-Go"
+}
+
+func (r *solveReport) resultLine() string {
+	line := string(r.Reason)
+	if r.Finished < r.Steps {
+		line += fmt.Sprintf(" after %d of %s", r.Finished, counted(r.Steps, "step"))
+	}
+	switch {
+	case r.Windows > 0:
+		line += fmt.Sprintf(": %s of at most %s", counted(r.Windows, "window"), counted(r.Iterations, "iteration"))
+	case r.Spatial != parasine.Direct && r.Iterations > 0:
+		line += fmt.Sprintf(": at most %s a step", counted(r.Iterations, "iteration"))
+	}
+	if r.Reason == parasine.Canceled || r.Reason == parasine.Failed {
+		return line // the estimate is that of a window left half done
+	}
+	return line + fmt.Sprintf(", estimated error %.2g (tolerance %.2g)", r.ErrorEstimate, r.Tol)
+}
+
+func (r *solveReport) timeLine() string {
+	t := r.Seconds
+	line := fmt.Sprintf("%.2f s: input %.2f, set-up %.2f, solve %.2f", t.Total, t.Read, t.Setup, t.Solve)
+	if r.Windows > 0 && t.Solve > 0 {
+		line += fmt.Sprintf(" (spatial %.0f%%, transforms %.0f%%", 100*t.Spatial/t.Solve, 100*t.Transform/t.Solve)
+		if r.Ranks > 1 {
+			line += fmt.Sprintf(", communication %.0f%%", 100*t.Communication/t.Solve)
+		}
+		line += ")"
+	}
+	return line + fmt.Sprintf(", output %.2f", t.Write)
+}
+
+func (r *solveReport) raceLine() string {
+	v := r.Verify
+	line := fmt.Sprintf("%s %.3g s, sequential with %s", r.Method, v.Seconds, v.SequentialSpatial)
+	if v.SequentialTol < r.Tol {
+		line += fmt.Sprintf(" to %.2g", v.SequentialTol)
+	}
+	line += fmt.Sprintf(" %.3g s", v.SequentialSeconds)
+	switch ratio := v.SequentialSeconds / v.Seconds; {
+	case r.ResumedFrom > 0:
+		return line + ", but only that from the first step"
+	case ratio >= 1:
+		return line + fmt.Sprintf(": %s is %.1f times as fast", r.Method, ratio)
+	default:
+		return line + fmt.Sprintf(": sequential is %.1f times as fast", 1/ratio)
+	}
+}
