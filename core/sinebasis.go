@@ -2,76 +2,58 @@ package core
 
 import (
 	"cmp"
-	"time"
+	"math"
+	"slices"
 
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/parallel"
 )
 
+// A basis R has a sine in each column. Going to the steps multiplies by R, and going to the frequencies by (2/N) Rᵀ.
 type direction int
 
 const (
-	toFrequencies direction = iota // (2/N) Φ⁻ᵀ
-	toSteps                        // Φ⁻¹
+	toFrequencies direction = iota
+	toSteps
+)
+
+type basisKind int
+
+const (
+	// papersBasis is Φ⁻¹, with the entries sin((2k−1) n π / 2N).
+	papersBasis basisKind = iota
+	// rightSingular holds the right singular vectors of K, which have 2N+1 in place of 2N. That has no fast transform
+	// of length N, so long windows take the paper's basis with its last row scaled by lastRow.
+	rightSingular
+	// leftSingular is rightSingular upside down.
+	leftSingular
+)
+
+const (
+	// maxSingularSteps is the longest window with the exact singular vectors.
+	maxSingularSteps = 64
+	// lastRow lies between the 1 that suits K and the √½ that suits A, and minimises the condition number.
+	lastRow = 0.8
 )
 
 // sineBasis changes a vector's basis in time.
 type sineBasis[T Float] struct {
 	transform Transform[T]
 	steps     int
+	kind      basisKind
 	tiles     [][]T  // one for each worker
 	matrices  [2][]T // for each direction, as [panel][step][lane]
 }
 
-// maxDenseSteps is the longest window on which a SIMD product with the sine matrix beats a fast transform.
-const maxDenseSteps = 256
-
-// apply transforms each row of x in time. Across ranks it transposes first, so that a rank has all steps of
-// some rows, and afterwards back.
-func (b *sineBasis[T]) apply(d direction, dst, x *Vector[T]) {
-	team := x.team
-	defer addTime(&team.timings.Transform, time.Now())
-	dst.mustMatch(x)
-	if team.time.Size() == 1 {
-		team.Fail(b.applyLocally(d, dst, x))
-		return
-	}
-	firstRow, endRow := parallel.Share(x.rows, team.time.Size(), team.time.Rank())
-	shape := Vector[T]{team: team, kernels: x.kernels, rows: endRow - firstRow, steps: x.steps, end: x.steps}
-	in, out := shape.Scratch(), shape.Scratch()
-	defer in.Release()
-	defer out.Release()
-	team.exchange(byRows(x), bySteps(in))
-	team.Fail(b.applyLocally(d, out, in))
-	team.exchange(bySteps(out), byRows(dst))
+func (b *sineBasis[T]) isExactlySingular() bool {
+	return b.kind != papersBasis && b.steps <= maxSingularSteps
 }
 
-// byRows cuts each panel into the runs of rows that the time ranks transform. Runs are contiguous, so nothing is packed.
-func byRows[T Float](v *Vector[T]) []Message {
-	var messages []Message
-	for peer := range v.team.time.Size() {
-		first, end := parallel.Share(v.rows, v.team.time.Size(), peer)
-		for p := 0; p < v.Panels() && first < end; p++ {
-			messages = append(messages, Message{peer, kernel.Bytes(v.Panel(p)[first*Lanes : end*Lanes])})
-		}
-	}
-	return messages
-}
-
-// bySteps assigns each panel of a transposed vector to the rank that owns its steps.
-func bySteps[T Float](v *Vector[T]) []Message {
-	var messages []Message
-	for peer := range v.team.time.Size() {
-		first, end := v.team.Owned(peer, v.steps)
-		for step := first; step < end && v.rows > 0; step += Lanes {
-			messages = append(messages, Message{peer, kernel.Bytes(v.Panel(step / Lanes))})
-		}
-	}
-	return messages
-}
+// denseSteps is, for each kernel, the longest float32 window on which a product with R beats a fast transform.
+var denseSteps = map[string]int{"avx512": 256, "avx2": 128, "baseline": 32}
 
 func (b *sineBasis[T]) applyLocally(d direction, dst, x *Vector[T]) error {
-	if b.steps <= maxDenseSteps && x.kernels.Name() != "go" {
+	if b.isExactlySingular() || b.steps*kernel.SizeOf[T]() <= 4*denseSteps[x.kernels.Name()] {
 		return b.applyDense(d, dst, x)
 	}
 	// A tile holds a few rows as plain series, which spares the transform the panels' power-of-two strides.
@@ -104,29 +86,67 @@ func (b *sineBasis[T]) applyLocally(d direction, dst, x *Vector[T]) error {
 	return cmp.Or(failures...)
 }
 
-// transformSeries applies Φ⁻¹ = DST2 / 2, or (2/N) Φ⁻ᵀ, which is DST3 / N after doubling the last entry.
+// transformSeries uses that Φ⁻¹ is DST2 / 2, and (2/N) Φ⁻ᵀ is DST3 / N after doubling the last entry.
 func (b *sineBasis[T]) transformSeries(d direction, series []T) error {
-	scale, transform := T(0.5), b.transform.DST2
-	if d == toFrequencies {
-		scale, transform = 1/T(b.steps), b.transform.DST3
-		for last := b.steps - 1; last < len(series); last += b.steps {
-			series[last] *= 2
+	last := T(1)
+	if b.kind != papersBasis {
+		last = lastRow
+	}
+	if d == toSteps {
+		err := b.transform.DST2(series)
+		for s := range slices.Chunk(series, b.steps) {
+			scaleSeries(s, 0.5, last)
+			if b.kind == leftSingular {
+				slices.Reverse(s)
+			}
 		}
+		return err
 	}
+	for s := range slices.Chunk(series, b.steps) {
+		if b.kind == leftSingular {
+			slices.Reverse(s)
+		}
+		scaleSeries(s, 1/T(b.steps), 2*last)
+	}
+	return b.transform.DST3(series)
+}
+
+func scaleSeries[T Float](series []T, all, last T) {
 	for k := range series {
-		series[k] *= scale
+		series[k] *= all
 	}
-	return transform(series)
+	series[len(series)-1] *= last
+}
+
+// columns returns the images of the unit vectors, one after another.
+func (b *sineBasis[T]) columns(d direction) ([]T, error) {
+	n := b.steps
+	columns := make([]T, n*n)
+	if !b.isExactlySingular() {
+		for k := range n {
+			columns[k*n+k] = 1
+		}
+		return columns, b.transformSeries(d, columns)
+	}
+	for at := range columns {
+		k, step := at/n, at%n
+		if d == toFrequencies {
+			k, step = step, k
+		}
+		if b.kind == leftSingular {
+			step = n - 1 - step
+		}
+		// Orthonormal, so the factor 2/N is shared between the directions.
+		columns[at] = T(2 / math.Sqrt(float64(2*n+1)) * math.Sin(float64((2*k+1)*(step+1))*math.Pi/float64(2*n+1)))
+	}
+	return columns, nil
 }
 
 func (b *sineBasis[T]) applyDense(d direction, dst, x *Vector[T]) error {
 	n := b.steps
 	if b.matrices[d] == nil {
-		columns := make([]T, n*n)
-		for k := range n {
-			columns[k*n+k] = 1
-		}
-		if err := b.transformSeries(d, columns); err != nil {
+		columns, err := b.columns(d)
+		if err != nil {
 			return err
 		}
 		b.matrices[d] = make([]T, x.Panels()*n*Lanes)

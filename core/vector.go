@@ -24,14 +24,20 @@ type Vector[T Float] struct {
 
 // NewVector returns a zero vector, of the rows that this rank owns and the steps of a whole window.
 func NewVector[T Float](team *Team, rows, steps int) *Vector[T] {
-	first, end := team.Owned(team.time.Rank(), steps)
-	v := &Vector[T]{team: team, kernels: kernel.Best[T](), rows: rows, steps: steps, first: first, end: end}
-	v.allocate()
+	v := NewScratch[T](team, rows, steps)
 	v.Zero()
 	return v
 }
 
-// Scratch returns a vector of v's shape. Its contents are arbitrary: use it first as a destination.
+// NewScratch is NewVector with arbitrary contents: use the vector first as a destination.
+func NewScratch[T Float](team *Team, rows, steps int) *Vector[T] {
+	first, end := team.Owned(team.time.Rank(), steps)
+	v := &Vector[T]{team: team, kernels: kernel.Best[T](), rows: rows, steps: steps, first: first, end: end}
+	v.allocate()
+	return v
+}
+
+// Scratch returns a vector of v's shape, with arbitrary contents.
 func (v *Vector[T]) Scratch() *Vector[T] {
 	w := *v
 	w.allocate()

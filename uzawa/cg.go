@@ -12,6 +12,22 @@ import (
 //
 // The caller passes r = f and z = Ã⁻¹ f, which it has usually computed to test the guess. Both are overwritten.
 func CG[T core.Float](sys *core.Preconditioner[T], u, r, z *core.Vector[T], monitor Monitor) error {
+	return normalCG(sys.System, sys.InvA, sys.InvH, u, r, z, monitor)
+}
+
+// BalancedCG is CG with the weight |Bᵀ| in place of A, and so with the preconditioner |B| in place of H. Each takes one
+// spatial solve, which makes two in an iteration and not three, and for α = 1 the condition number is about 2 and
+// not 4. But it grows with α⁴, where that of CG grows with α².
+//
+// The caller passes r = f and z from [core.Preconditioner.InvLeft] of f. Both are overwritten.
+func BalancedCG[T core.Float](sys *core.Preconditioner[T], u, r, z *core.Vector[T], monitor Monitor) error {
+	return normalCG(sys.System, sys.InvLeft, sys.InvRight, u, r, z, monitor)
+}
+
+// normalCG solves Bᵀ W⁻¹ B u = Bᵀ W⁻¹ r, preconditioned by P, given z = W⁻¹ r.
+func normalCG[T core.Float](
+	sys *core.System[T], invW, invP func(dst, x *core.Vector[T]), u, r, z *core.Vector[T], monitor Monitor,
+) error {
 	p, q, w := u.Scratch(), u.Scratch(), u.Scratch()
 	defer release(p, q, w)
 	u.Zero()
@@ -21,9 +37,9 @@ func CG[T core.Float](sys *core.Preconditioner[T], u, r, z *core.Vector[T], moni
 	}
 
 	for previous := 0.0; ; {
-		// p ← H̃⁻¹ Bᵀ z + β p
+		// p ← P⁻¹ Bᵀ z + β p
 		sys.BT(q, z)
-		sys.InvH(w, q)
+		invP(w, q)
 		gamma := q.Dot(w)
 		if err := check(u.Team(), gamma); err != nil || gamma == 0 {
 			return err
@@ -35,9 +51,9 @@ func CG[T core.Float](sys *core.Preconditioner[T], u, r, z *core.Vector[T], moni
 		}
 		previous = gamma
 
-		// α = γ / (B p)ᵀ Ã⁻¹ (B p)
+		// α = γ / (B p)ᵀ W⁻¹ (B p)
 		sys.B(q, p)
-		sys.InvA(w, q)
+		invW(w, q)
 		alpha := gamma / q.Dot(w)
 		if err := check(u.Team(), alpha); err != nil {
 			return err

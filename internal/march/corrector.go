@@ -93,8 +93,9 @@ func (it *iteration[T]) newPreconditioner() *core.Preconditioner[T] {
 	return core.NewPreconditioner(it.system, it.weightSolver(it.choice.weight), frequency, it.transform)
 }
 
+// newVector returns a vector of the window, with arbitrary contents.
 func (it *iteration[T]) newVector() *core.Vector[T] {
-	return core.NewVector[T](it.team, it.eq.Rows.Rows(), it.stage.Steps)
+	return core.NewScratch[T](it.team, it.eq.Rows.Rows(), it.stage.Steps)
 }
 
 func (it *iteration[T]) weigh(r *core.Vector[float64]) float64 {
@@ -108,8 +109,19 @@ func (it *iteration[T]) weigh(r *core.Vector[float64]) float64 {
 	it.r = it.newVector()
 	it.z = it.r.Scratch()
 	core.Round(it.r, 1/it.unit, r)
-	it.preconditioner.InvA(it.z, it.r)
-	return it.unit * math.Sqrt(it.r.Dot(it.z))
+	if !it.isBalanced() {
+		it.preconditioner.InvA(it.z, it.r)
+		return it.unit * math.Sqrt(it.r.Dot(it.z))
+	}
+	// In this norm, the greatest error that a unit residual can hide is √(1.1 + 0.6 ln N) for α = 1; for A it is √1.5.
+	it.preconditioner.InvLeft(it.z, it.r)
+	return it.unit * it.stage.Alpha * math.Sqrt(it.r.Dot(it.z)*(1.1+0.6*math.Log(float64(it.stage.Steps)))/1.5)
+}
+
+// isBalanced reports whether CG takes the balanced weight, which wins unless α is large.
+func (it *iteration[T]) isBalanced() bool {
+	const maxAlpha = 1.7
+	return it.options.Method == job.CG && it.stage.Alpha <= maxAlpha
 }
 
 func (it *iteration[T]) release() {
@@ -133,7 +145,11 @@ func (it *iteration[T]) correct(u *core.Vector[float64], monitor uzawa.Monitor) 
 	default:
 		e = it.r.Scratch()
 		defer e.Release()
-		err = uzawa.CG(it.preconditioner, e, it.r, it.z, monitor)
+		cg := uzawa.CG[T]
+		if it.isBalanced() {
+			cg = uzawa.BalancedCG[T]
+		}
+		err = cg(it.preconditioner, e, it.r, it.z, monitor)
 	}
 	if err == nil {
 		core.Accumulate(u, it.unit, e)
