@@ -25,11 +25,19 @@ func (r *run) rememberInitial() {
 	r.history.Scale(1/discrete.PowerOfTwo(largest[0]), r.history)
 }
 
-// remember makes steps from all over the window u the history, its last among them.
+// remember puts steps from all over the window u into the history, its last among them. They take half the lanes,
+// and every second earlier step keeps one, so the history reaches back several windows, ever more thinly.
 func (r *run) remember(u *core.Vector[float64]) {
 	rows, steps := u.Dims()
 	first, end := u.Owned()
-	history, count := r.history.Panel(0), min(steps, core.Lanes)
+	history, count := r.history.Panel(0), min(steps, core.Lanes/2)
+	if r.report.Finished == 0 {
+		count = min(steps, core.Lanes)
+	}
+	var kept [core.Lanes]int
+	for l := count; l < core.Lanes; l++ {
+		kept[l] = (l - count) * core.Lanes / (core.Lanes - count)
+	}
 	var sources [core.Lanes][]float64
 	for l := range count {
 		if own := steps - 1 - l*steps/count - first; 0 <= own && own < end-first && rows > 0 {
@@ -39,10 +47,12 @@ func (r *run) remember(u *core.Vector[float64]) {
 	parallel.Runs(r.workers(), rows, func(_, from, to int) {
 		for i := from; i < to; i++ {
 			row := kernel.Row(history, i)
-			// A short window replaces only part of the history. One time rank keeps the rest, for the sum below.
-			copy(row[count:], row[:])
-			if r.team.Time().Rank() > 0 {
-				clear(row[:])
+			earlier := *row
+			if r.team.Time().Rank() > 0 { // one time rank keeps them, for the sum below
+				earlier = [core.Lanes]float64{}
+			}
+			for l := count; l < core.Lanes; l++ {
+				row[l] = earlier[kept[l]]
 			}
 			for l := range count {
 				if row[l] = 0; sources[l] != nil {

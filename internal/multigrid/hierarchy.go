@@ -57,7 +57,11 @@ func New[T kernel.Float](
 			h.levels[l].pt = kernel.RoundRows[T](workers, pt)
 		}
 		a = galerkin(workers, a, &p, &pt)
-		h.levels = append(h.levels, level[T]{a: kernel.Round[T](workers, a)})
+		swept := a
+		if smoother == GaussSeidel && a.Size > maxDense {
+			swept = thin(workers, a)
+		}
+		h.levels = append(h.levels, level[T]{a: kernel.Round[T](workers, swept)})
 	}
 	if a.Size <= maxDense {
 		h.coarsest = a

@@ -1,10 +1,7 @@
 // Package parallel spreads loops over goroutines.
 package parallel
 
-import (
-	"sync"
-	"sync/atomic"
-)
+import "sync/atomic"
 
 // Share returns the part-th of parts nearly equal runs of [0, count). Earlier runs are the longer ones.
 func Share(count, parts, part int) (first, end int) {
@@ -13,7 +10,8 @@ func Share(count, parts, part int) (first, end int) {
 }
 
 // Runs gives each of at most workers goroutines one run of [0, count), and waits for them all.
-// The same arguments always give a worker the same run, which keeps its data in its cache.
+// The same arguments always give a worker the same run. Workers may also run one after another, so none may wait
+// for another.
 func Runs(workers, count int, body func(worker, first, end int)) {
 	workers = min(workers, count)
 	if workers <= 1 {
@@ -22,13 +20,10 @@ func Runs(workers, count int, body func(worker, first, end int)) {
 		}
 		return
 	}
-	var running sync.WaitGroup
-	for worker := range workers {
+	together(workers, func(worker int) {
 		first, end := Share(count, workers, worker)
-		// The caller only waits: a goroutine left in the queue of a thread that is inside C starts late.
-		running.Go(func() { body(worker, first, end) })
-	}
-	running.Wait()
+		body(worker, first, end)
+	})
 }
 
 // Tasks hands the tasks 0 to count-1 to whichever worker is free, for tasks of unequal cost.
