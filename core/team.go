@@ -50,13 +50,21 @@ func NewTeam(threads int, comm Communicator, spaceRanks int) (*Team, error) {
 	if err != nil {
 		return nil, err
 	}
-	if t.space, err = comm.Split(comm.Rank() / spaceRanks); err != nil {
+	if t.space, err = split(comm, spaceRanks, comm.Rank()/spaceRanks); err != nil {
 		return nil, err
 	}
-	if t.time, err = comm.Split(comm.Rank() % spaceRanks); err != nil {
+	if t.time, err = split(comm, comm.Size()/spaceRanks, comm.Rank()%spaceRanks); err != nil {
 		return nil, errors.Join(err, t.space.Close())
 	}
 	return t, nil
+}
+
+// split returns a group of the given size. A rank that is alone in it makes no calls to MPI.
+func split(comm Communicator, size, group int) (Communicator, error) {
+	if size == 1 {
+		return Serial(), nil
+	}
+	return comm.Split(group)
 }
 
 // Close frees the team's communicators, but not the one it was given. It is collective.

@@ -90,13 +90,14 @@ func testAgainstTwin[T Float](t *testing.T, tolerance float64) {
 		t.Skip("this build has only the Go kernels")
 	}
 	for _, set := range sets[:len(sets)-1] {
-		for _, n := range []int{1, 7, 131} {
+		for _, n := range []int{1, 7, 2100} {
 			for terms := 2; terms <= 5; terms++ {
 				got := results(set, n, terms)
 				for name, want := range results[T](plain[T]{}, n, terms) {
 					for k, w := range want {
-						require.InDelta(t, w, got[name][k], tolerance*(1+math.Abs(float64(w))),
-							"%s %s, %d rows, %d terms, entry %d", set.Name(), name, n, terms, k)
+						if !(math.Abs(float64(got[name][k]-w)) <= tolerance*(1+math.Abs(float64(w)))) {
+							t.Fatalf("%s %s, %d rows, %d terms: entry %d is %v, not %v", set.Name(), name, n, terms, k, got[name][k], w)
+						}
 					}
 				}
 			}

@@ -5,11 +5,11 @@
 #include "native.h"
 
 struct kernels {
-	void (*multiply)(const pencil *, const product *, ptrdiff_t, ptrdiff_t);
-	void (*sweep_down)(const pencil *, const void *, void *, const void *);
-	void (*sweep_up)(const pencil *, const void *, void *, const void *);
-	void (*restrict_residual)(const pencil *, const void *, const rows *, void *, const void *);
-	void (*prolong)(ptrdiff_t, const rows *, void *, const void *);
+	void (*multiply)(const pencil *, span, const product *);
+	void (*sweep_down)(const pencil *, span, const void *, void *, const void *);
+	void (*sweep_up)(const pencil *, span, const void *, void *, const void *);
+	void (*restrict_residual)(const pencil *, span, const void *, const rows *, void *, const void *);
+	void (*prolong)(span, const rows *, void *, const void *);
 	void (*combine)(ptrdiff_t, void *, double, const void *, double, const void *);
 	void (*dot)(ptrdiff_t, double *, const void *, const void *);
 	void (*mix)(ptrdiff_t, void *, const void *, ptrdiff_t, const void *, int);
@@ -62,24 +62,24 @@ const kernels *parasine_kernels(enum isa isa, int is_double) {
 	return NULL;
 }
 
-void parasine_multiply(const kernels *k, pencil a, product p, ptrdiff_t first, ptrdiff_t end) {
-	FLUSHED(k->multiply(&a, &p, first, end));
+void parasine_multiply(const kernels *k, pencil a, span s, product p) {
+	FLUSHED(k->multiply(&a, s, &p));
 }
 
-void parasine_sweep_down(const kernels *k, pencil a, const void *weights, void *x, const void *b) {
-	FLUSHED(k->sweep_down(&a, weights, x, b));
+void parasine_sweep_down(const kernels *k, pencil a, span s, const void *weights, void *x, const void *b) {
+	FLUSHED(k->sweep_down(&a, s, weights, x, b));
 }
 
-void parasine_sweep_up(const kernels *k, pencil a, const void *weights, void *x, const void *b) {
-	FLUSHED(k->sweep_up(&a, weights, x, b));
+void parasine_sweep_up(const kernels *k, pencil a, span s, const void *weights, void *x, const void *b) {
+	FLUSHED(k->sweep_up(&a, s, weights, x, b));
 }
 
-void parasine_restrict(const kernels *k, pencil a, const void *weights, rows p, void *coarse, const void *x) {
-	FLUSHED(k->restrict_residual(&a, weights, &p, coarse, x));
+void parasine_restrict(const kernels *k, pencil a, span s, const void *weights, rows p, void *coarse, const void *x) {
+	FLUSHED(k->restrict_residual(&a, s, weights, &p, coarse, x));
 }
 
-void parasine_prolong(const kernels *k, ptrdiff_t size, rows p, void *x, const void *coarse) {
-	FLUSHED(k->prolong(size, &p, x, coarse));
+void parasine_prolong(const kernels *k, span s, rows p, void *x, const void *coarse) {
+	FLUSHED(k->prolong(s, &p, x, coarse));
 }
 
 void parasine_combine(const kernels *k, ptrdiff_t size, void *dst, double a, const void *x, double b, const void *y) {

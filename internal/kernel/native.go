@@ -10,7 +10,10 @@ package kernel
 */
 import "C"
 
-import "unsafe"
+import (
+	"iter"
+	"unsafe"
+)
 
 // native is the kernels in C, for one instruction set.
 type native[T Float] struct {
@@ -30,68 +33,115 @@ func nativeSets[T Float]() []Set[T] {
 
 func address[T Float | int32](s []T) unsafe.Pointer { return unsafe.Pointer(unsafe.SliceData(s)) }
 
-func rowCount[T Float](panel []T) C.ptrdiff_t { return C.ptrdiff_t(len(panel) / Lanes) }
-
 func cRows[T Float](r *Rows[T]) C.rows {
 	return C.rows{start: (*C.int32_t)(address(r.Start)), index: (*C.int32_t)(address(r.Index)), value: address(r.Value)}
 }
 
 func cPencil[T Float](a *Pencil[T]) C.pencil {
 	return C.pencil{
-		size: C.ptrdiff_t(a.Size), terms: C.int(a.Terms), lower: cRows(&a.Lower), upper: cRows(&a.Upper),
+		terms: C.int(a.Terms), lower: cRows(&a.Lower), upper: cRows(&a.Upper),
 		diagonal: address(a.Diagonal), excess: address(a.Excess),
 	}
 }
 
 func (n native[T]) Name() string { return n.name }
 
+// Each call into C does a few dozen microseconds of work. Go's scheduler takes the processor away from a longer one and
+// hands it round, at the price of system calls and interrupts on the very cores that are computing.
+const (
+	entriesPerCall = 24_000
+	denseRows      = 2048 // for a pass over a few vectors
+)
+
+// spans cuts the rows first to end into runs of the given length.
+func spans(first, end, length int) iter.Seq[C.span] {
+	return func(yield func(C.span) bool) {
+		for at := first; at < end; at += length {
+			if !yield(C.span{first: C.ptrdiff_t(at), end: C.ptrdiff_t(min(at+length, end))}) {
+				return
+			}
+		}
+	}
+}
+
+func sparseRows[T Float](a *Pencil[T]) int {
+	const entriesPerRow = 12 // the equal of a row's own work
+	return 1 + entriesPerCall/(entriesPerRow+(len(a.Lower.Value)+len(a.Upper.Value))/(2*a.Size+1))
+}
+
+// from returns the address of a span's first row in a panel.
+func from[T Float](panel []T, s C.span) unsafe.Pointer { return address(panel[s.first*Lanes:]) }
+
 func (n native[T]) Multiply(a *Pencil[T], p Product[T], first, end int) {
 	product := C.product{
 		dst: address(p.Dst), x: address(p.X), add: address(p.Add), weights: address(p.Weights),
 		neighbour: C.int(p.Neighbour), coupling: address(p.Coupling), carry: address(p.Carry),
 	}
-	C.parasine_multiply(n.table, cPencil(a), product, C.ptrdiff_t(first), C.ptrdiff_t(end))
+	for s := range spans(first, end, sparseRows(a)) {
+		C.parasine_multiply(n.table, cPencil(a), s, product)
+	}
 }
 
 func (n native[T]) SweepDown(a *Pencil[T], weights, x, b []T) {
-	C.parasine_sweep_down(n.table, cPencil(a), address(weights), address(x), address(b))
+	for s := range spans(0, a.Size, sparseRows(a)) {
+		C.parasine_sweep_down(n.table, cPencil(a), s, address(weights), address(x), address(b))
+	}
 }
 
 func (n native[T]) SweepUp(a *Pencil[T], weights, x, b []T) {
-	C.parasine_sweep_up(n.table, cPencil(a), address(weights), address(x), address(b))
+	size := C.ptrdiff_t(a.Size)
+	for s := range spans(0, a.Size, sparseRows(a)) {
+		s.first, s.end = size-s.end, size-s.first
+		C.parasine_sweep_up(n.table, cPencil(a), s, address(weights), address(x), address(b))
+	}
 }
 
 func (n native[T]) Restrict(a *Pencil[T], weights []T, p *Rows[T], coarse, x []T) {
 	clear(coarse)
-	C.parasine_restrict(n.table, cPencil(a), address(weights), cRows(p), address(coarse), address(x))
+	for s := range spans(0, a.Size, sparseRows(a)) {
+		C.parasine_restrict(n.table, cPencil(a), s, address(weights), cRows(p), address(coarse), address(x))
+	}
 }
 
 func (n native[T]) Prolong(p *Rows[T], x, coarse []T) {
-	C.parasine_prolong(n.table, C.ptrdiff_t(p.Len()), cRows(p), address(x), address(coarse))
+	for s := range spans(0, p.Len(), denseRows) {
+		C.parasine_prolong(n.table, s, cRows(p), address(x), address(coarse))
+	}
 }
 
 func (n native[T]) Combine(dst []T, a T, x []T, b T, y []T) {
-	C.parasine_combine(n.table, rowCount(dst), address(dst), C.double(a), address(x), C.double(b), address(y))
+	for s := range spans(0, len(dst)/Lanes, denseRows) {
+		C.parasine_combine(n.table, s.end-s.first, from(dst, s), C.double(a), from(x, s), C.double(b), from(y, s))
+	}
 }
 
 func (n native[T]) Dot(x, y []T) (sums [Lanes]float64) {
-	C.parasine_dot(n.table, rowCount(x), (*C.double)(&sums[0]), address(x), address(y))
+	for s := range spans(0, len(x)/Lanes, denseRows) {
+		C.parasine_dot(n.table, s.end-s.first, (*C.double)(&sums[0]), from(x, s), from(y, s))
+	}
 	return sums
 }
 
 func (n native[T]) Mix(dst, x []T, stride int, matrix []T) {
-	C.parasine_mix(n.table, rowCount(dst), address(dst), address(x), C.ptrdiff_t(stride),
-		address(matrix), C.int(rowCount(matrix)))
+	for s := range spans(0, len(dst)/Lanes, denseRows/2) {
+		C.parasine_mix(n.table, s.end-s.first, from(dst, s), from(x, s), C.ptrdiff_t(stride), address(matrix), C.int(len(matrix)/Lanes))
+	}
 }
 
 func (n native[T]) Gram(sums *[Lanes * Lanes]T, x, y []T) {
-	C.parasine_gram(n.table, rowCount(x), address(sums[:]), address(x), address(y))
+	for s := range spans(0, len(x)/Lanes, denseRows/2) {
+		C.parasine_gram(n.table, s.end-s.first, address(sums[:]), from(x, s), from(y, s))
+	}
 }
 
 func (n native[T]) Narrow(dst []T, a float64, x []float64) {
-	C.parasine_narrow(n.table, rowCount(dst), address(dst), C.double(a), (*C.double)(address(x)))
+	for s := range spans(0, len(dst)/Lanes, denseRows) {
+		C.parasine_narrow(n.table, s.end-s.first, from(dst, s), C.double(a), (*C.double)(from(x, s)))
+	}
 }
 
 func (n native[T]) AddWide(dst []float64, a float64, x []T) {
-	C.parasine_add_wide(n.table, rowCount(dst), (*C.double)(address(dst)), C.double(a), address(x))
+	for s := range spans(0, len(dst)/Lanes, denseRows) {
+		C.parasine_add_wide(n.table, s.end-s.first, (*C.double)(from(dst, s)), C.double(a), from(x, s))
+	}
 }

@@ -15,7 +15,10 @@ typedef struct {
 } rows;
 
 typedef struct {
-	ptrdiff_t size;
+	ptrdiff_t first, end;
+} span;
+
+typedef struct {
 	int terms;
 	rows lower, upper;
 	const void *diagonal, *excess;
@@ -32,11 +35,11 @@ typedef struct kernels kernels;
 // parasine_kernels returns null if this processor lacks the instruction set.
 const kernels *parasine_kernels(enum isa isa, int is_double);
 
-void parasine_multiply(const kernels *k, pencil a, product p, ptrdiff_t first, ptrdiff_t end);
-void parasine_sweep_down(const kernels *k, pencil a, const void *weights, void *x, const void *b);
-void parasine_sweep_up(const kernels *k, pencil a, const void *weights, void *x, const void *b);
-void parasine_restrict(const kernels *k, pencil a, const void *weights, rows p, void *coarse, const void *x);
-void parasine_prolong(const kernels *k, ptrdiff_t size, rows p, void *x, const void *coarse);
+void parasine_multiply(const kernels *k, pencil a, span s, product p);
+void parasine_sweep_down(const kernels *k, pencil a, span s, const void *weights, void *x, const void *b);
+void parasine_sweep_up(const kernels *k, pencil a, span s, const void *weights, void *x, const void *b);
+void parasine_restrict(const kernels *k, pencil a, span s, const void *weights, rows p, void *coarse, const void *x);
+void parasine_prolong(const kernels *k, span s, rows p, void *x, const void *coarse);
 void parasine_combine(const kernels *k, ptrdiff_t size, void *dst, double a, const void *x, double b, const void *y);
 void parasine_dot(const kernels *k, ptrdiff_t size, double *sums, const void *x, const void *y);
 void parasine_mix(const kernels *k, ptrdiff_t size, void *dst, const void *x, ptrdiff_t stride, const void *matrix,

@@ -21,15 +21,15 @@ INLINE void NAME(add_entry)(sums *s, const REAL *value, int terms, const vec *we
 	}
 }
 
-INLINE void NAME(add_row)(sums *s, rows part, ptrdiff_t i, int terms, const vec *weights, const void *x) {
-	for (ptrdiff_t k = part.start[i], end = part.start[i + 1]; k < end; k++)
+// Adds the entries of one triangle from first towards end, which is left out, in steps of 1 or −1.
+INLINE void NAME(add_entries)(sums *s, rows part, ptrdiff_t first, ptrdiff_t end, int step, int terms,
+                              const vec *weights, const void *x) {
+	for (ptrdiff_t k = first; k != end; k += step)
 		NAME(add_entry)(s, (const REAL *)part.value + k * terms, terms, weights, ROW(x, part.index[k]));
 }
 
-// Going backward, the value that the sweep has only just computed is again the last one needed.
-INLINE void NAME(add_row_backward)(sums *s, rows part, ptrdiff_t i, int terms, const vec *weights, const void *x) {
-	for (ptrdiff_t k = part.start[i + 1] - 1, first = part.start[i]; k >= first; k--)
-		NAME(add_entry)(s, (const REAL *)part.value + k * terms, terms, weights, ROW(x, part.index[k]));
+INLINE void NAME(add_row)(sums *s, rows part, ptrdiff_t i, int terms, const vec *weights, const void *x) {
+	NAME(add_entries)(s, part, part.start[i], part.start[i + 1], 1, terms, weights, x);
 }
 
 INLINE vec NAME(weighted)(const sums *s, int terms, const vec *weights, int h) {
@@ -37,26 +37,38 @@ INLINE vec NAME(weighted)(const sums *s, int terms, const vec *weights, int h) {
 	return weights[h] * s->mass[h] + s->stiffness[h];
 }
 
-INLINE void NAME(relax)(const sums *s, pencil a, ptrdiff_t i, int terms, const vec *weights, void *x, const void *b) {
-	const REAL *diagonal = (const REAL *)a.diagonal + i * terms;
+INLINE vec NAME(entry)(const void *values, ptrdiff_t k, int terms, const vec *weights, int h) {
+	const REAL *value = (const REAL *)values + k * terms;
+	return weights[h] * value[0] + NAME(stiffness_entry)(value, terms, weights, h);
+}
+
+// Sets x_i = (b_i − s − the given entries times x) / d_i. The last entry is likely to meet the row that the sweep has
+// only just finished, so all else is done first, and the wait for that row is one multiply-add long.
+INLINE void NAME(relax)(sums *s, pencil a, ptrdiff_t i, rows part, ptrdiff_t first, ptrdiff_t end, int step, int terms,
+                        const vec *weights, void *x, const void *b) {
+	ptrdiff_t last = end - step;
+	if (first != end) NAME(add_entries)(s, part, first, last, step, terms, weights, x);
+	vec inverse[PARTS], result[PARTS];
 	EACH_PART {
-		// The division does not wait for the previous row; only the product does.
-		vec inverse = 1 / (weights[h] * diagonal[0] + NAME(stiffness_entry)(diagonal, terms, weights, h));
-		ROW(x, i)[h] = (ROW(b, i)[h] - NAME(weighted)(s, terms, weights, h)) * inverse;
+		inverse[h] = 1 / NAME(entry)(a.diagonal, i, terms, weights, h);
+		result[h] = (ROW(b, i)[h] - NAME(weighted)(s, terms, weights, h)) * inverse[h];
 	}
+	if (first != end)
+		EACH_PART result[h] -= NAME(entry)(part.value, last, terms, weights, h) * inverse[h] * ROW(x, part.index[last])[h];
+	EACH_PART ROW(x, i)[h] = result[h];
 }
 
 // Runs a loop with the number of terms as a constant, for the common numbers.
-#define BY_TERMS(loop, ...)                           \
-	if (a->terms == 2) NAME(loop)(2, *a, __VA_ARGS__);      \
-	else if (a->terms == 3) NAME(loop)(3, *a, __VA_ARGS__); \
-	else NAME(loop)(a->terms, *a, __VA_ARGS__)
+#define BY_TERMS(loop, ...)                                      \
+	if (a->terms == 2) NAME(loop)(2, *a, run, __VA_ARGS__);      \
+	else if (a->terms == 3) NAME(loop)(3, *a, run, __VA_ARGS__); \
+	else NAME(loop)(a->terms, *a, run, __VA_ARGS__)
 
-INLINE void NAME(multiply_rows)(int terms, pencil a, product p, ptrdiff_t first, ptrdiff_t end) {
+INLINE void NAME(multiply_rows)(int terms, pencil a, span run, product p) {
 	const vec *weights = p.weights, *coupling = p.coupling;
 	const REAL *excess = a.excess;
 	REAL *carry = p.carry;
-	for (ptrdiff_t i = first; i < end; i++) {
+	for (ptrdiff_t i = run.first; i < run.end; i++) {
 		sums s = {0};
 		NAME(add_row)(&s, a.lower, i, terms, weights, p.x);
 		NAME(add_entry)(&s, (const REAL *)a.diagonal + i * terms, terms, weights, ROW(p.x, i));
@@ -84,37 +96,35 @@ INLINE void NAME(multiply_rows)(int terms, pencil a, product p, ptrdiff_t first,
 	}
 }
 
-KERNEL NAME(multiply)(const pencil *a, const product *p, ptrdiff_t first, ptrdiff_t end) {
-	BY_TERMS(multiply_rows, *p, first, end);
+KERNEL NAME(multiply)(const pencil *a, span run, const product *p) {
+	BY_TERMS(multiply_rows, *p);
 }
 
-INLINE void NAME(sweep_down_rows)(int terms, pencil a, const vec *weights, void *x, const void *b) {
-	for (ptrdiff_t i = 0; i < a.size; i++) {
+INLINE void NAME(sweep_down_rows)(int terms, pencil a, span run, const vec *weights, void *x, const void *b) {
+	for (ptrdiff_t i = run.first; i < run.end; i++) {
 		sums s = {0};
-		NAME(add_row)(&s, a.lower, i, terms, weights, x);
-		NAME(relax)(&s, a, i, terms, weights, x, b);
+		NAME(relax)(&s, a, i, a.lower, a.lower.start[i], a.lower.start[i + 1], 1, terms, weights, x, b);
 	}
 }
 
-KERNEL NAME(sweep_down)(const pencil *a, const void *weights, void *x, const void *b) {
+KERNEL NAME(sweep_down)(const pencil *a, span run, const void *weights, void *x, const void *b) {
 	BY_TERMS(sweep_down_rows, weights, x, b);
 }
 
-INLINE void NAME(sweep_up_rows)(int terms, pencil a, const vec *weights, void *x, const void *b) {
-	for (ptrdiff_t i = a.size - 1; i >= 0; i--) {
+INLINE void NAME(sweep_up_rows)(int terms, pencil a, span run, const vec *weights, void *x, const void *b) {
+	for (ptrdiff_t i = run.end - 1; i >= run.first; i--) {
 		sums s = {0};
-		NAME(add_row_backward)(&s, a.lower, i, terms, weights, x);
-		NAME(add_row_backward)(&s, a.upper, i, terms, weights, x);
-		NAME(relax)(&s, a, i, terms, weights, x, b);
+		NAME(add_entries)(&s, a.lower, a.lower.start[i + 1] - 1, a.lower.start[i] - 1, -1, terms, weights, x);
+		NAME(relax)(&s, a, i, a.upper, a.upper.start[i + 1] - 1, a.upper.start[i] - 1, -1, terms, weights, x, b);
 	}
 }
 
-KERNEL NAME(sweep_up)(const pencil *a, const void *weights, void *x, const void *b) {
+KERNEL NAME(sweep_up)(const pencil *a, span run, const void *weights, void *x, const void *b) {
 	BY_TERMS(sweep_up_rows, weights, x, b);
 }
 
-INLINE void NAME(restrict_rows)(int terms, pencil a, const vec *weights, rows p, void *coarse, const void *x) {
-	for (ptrdiff_t i = 0; i < a.size; i++) {
+INLINE void NAME(restrict_rows)(int terms, pencil a, span run, const vec *weights, rows p, void *coarse, const void *x) {
+	for (ptrdiff_t i = run.first; i < run.end; i++) {
 		sums s = {0};
 		NAME(add_row)(&s, a.upper, i, terms, weights, x);
 		vec sum[PARTS];
@@ -127,13 +137,13 @@ INLINE void NAME(restrict_rows)(int terms, pencil a, const vec *weights, rows p,
 	}
 }
 
-KERNEL NAME(restrict_residual)(const pencil *a, const void *weights, const rows *p, void *coarse, const void *x) {
+KERNEL NAME(restrict_residual)(const pencil *a, span run, const void *weights, const rows *p, void *coarse, const void *x) {
 	BY_TERMS(restrict_rows, weights, *p, coarse, x);
 }
 
-KERNEL NAME(prolong)(ptrdiff_t size, const rows *interpolation, void *x, const void *coarse) {
+KERNEL NAME(prolong)(span run, const rows *interpolation, void *x, const void *coarse) {
 	rows p = *interpolation;
-	for (ptrdiff_t i = 0; i < size; i++) {
+	for (ptrdiff_t i = run.first; i < run.end; i++) {
 		vec sum[PARTS];
 		EACH_PART sum[h] = ROW(x, i)[h];
 		for (ptrdiff_t k = p.start[i], end = p.start[i + 1]; k < end; k++)

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"sync"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/discrete"
@@ -46,8 +47,11 @@ func (s *Solver) setUp(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := s.team.Agree(s.eq.CheckMass()); err != nil {
-		return err
+	checkMass := sync.OnceValue(s.eq.CheckMass)
+	if s.firstChoice.kind != job.AMG || !s.eq.Constant { // or else it can wait for the coarsening
+		if err := s.team.Agree(checkMass()); err != nil {
+			return err
+		}
 	}
 	s.planner, err = window.NewPlanner(s.eq, window.Options{
 		Length: length, AtSteps: s.options.Custom != nil, Reference: s.options.Reference,
@@ -58,8 +62,48 @@ func (s *Solver) setUp(ctx context.Context) error {
 	if s.firstPlan, err = s.plan(0, s.firstChoice); err != nil {
 		return err
 	}
+	if s.firstChoice.kind == job.AMG && s.team.Threads() > 1 {
+		s.coarsenBeside(checkMass)
+	}
+	if err := s.team.Agree(checkMass()); err != nil {
+		return err
+	}
 	_, err = s.prepare(ctx, s.newStage(s.firstPlan), &s.firstChoice)
 	return err
+}
+
+// coarsenBeside coarsens, which takes one thread, while the others do the rest of the set-up that they can.
+// Whatever fails here is tried again, and reported, in its turn.
+func (s *Solver) coarsenBeside(checkMass func() error) {
+	s.firstChoice.follow(s.eq, s.firstPlan)
+	if s.tools.use(&s.firstChoice) != nil {
+		return
+	}
+	var others sync.WaitGroup
+	defer others.Wait()
+	others.Go(func() {
+		if checkMass() != nil {
+			return
+		}
+		_, _ = matricesOf[float32](&s.tools, s.team.Threads()-1)
+		touch[float32](s, 7)
+		touch[float64](s, 3)
+	})
+	_ = s.tools.coarsen()
+}
+
+// touch puts vectors of the first window in the team's pool, with their pages mapped.
+func touch[T core.Float](s *Solver, count int) {
+	if s.firstPlan.Steps > 4*core.Lanes { // that would outlast the coarsening
+		return
+	}
+	for range count {
+		v := core.NewScratch[T](s.team, s.eq.Rows.Rows(), s.firstPlan.Steps)
+		defer v.Release()
+		for p := range v.Panels() {
+			clear(v.Panel(p))
+		}
+	}
 }
 
 // plan cuts the next window where α would cost the method more iterations than a new window does.

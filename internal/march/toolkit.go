@@ -94,8 +94,7 @@ func transformOf[T core.Float](k *toolkit, length int) (transform core.Transform
 }
 
 // matricesOf returns the mass matrix merged with the terms of the reference stiffness.
-func matricesOf[T core.Float](k *toolkit) (matrices *pencil.Matrices[T], err error) {
-	threads := k.eq.Team.Threads()
+func matricesOf[T core.Float](k *toolkit, threads int) (matrices *pencil.Matrices[T], err error) {
 	if k.double.matrices == nil {
 		var terms []sparse.CSR
 		var magnitudes []float64
@@ -116,7 +115,7 @@ func matricesOf[T core.Float](k *toolkit) (matrices *pencil.Matrices[T], err err
 // pencilOf returns the pencil that a stage's blocks refer to.
 func pencilOf[T core.Float](k *toolkit, st *stage) (core.Pencil[T], error) {
 	if k.eq.Terms != nil && !k.eq.MatrixFree {
-		return matricesOf[T](k)
+		return matricesOf[T](k, k.eq.Team.Threads())
 	}
 	t := toolsOf[T](k)
 	if t.operators == nil || k.eq.Terms == nil {
@@ -151,7 +150,7 @@ func newBatched[T core.Float](k *toolkit) (spatial.Backend[T], error) {
 		}
 		interpolations, smoother = k.interpolations, multigrid.GaussSeidel
 	}
-	fine, err := matricesOf[T](k)
+	fine, err := matricesOf[T](k, k.eq.Team.Threads())
 	if err != nil {
 		return nil, err
 	}
