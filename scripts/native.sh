@@ -1,0 +1,42 @@
+#!/usr/bin/env bash
+# Makes sure that the native build can be compiled, and installs Debian or Ubuntu packages if it cannot.
+# With the argument "cholmod" it does the same for the benchmark's CHOLMOD.
+# Exits 1, after saying what is left out, if that fails. NO_INSTALL=1 forbids installing.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+if [ "${1:-}" = cholmod ]; then
+	packages=(libsuitesparse-dev)
+	loss="the benchmark leaves out CHOLMOD"
+	works() { CGO_ENABLED=1 go build -tags "cholmod ${TAGS:-}" ./internal/cholmod; }
+else
+	packages=(gcc libc6-dev pkg-config libfftw3-dev libhypre-dev libopenmpi-dev openmpi-bin)
+	loss="going on in pure Go, without FFTW, hypre, MPI and the SIMD kernels"
+	works() { CGO_ENABLED=1 go build -tags "${TAGS:-}" ./internal/native; }
+fi
+
+give_up() {
+	echo "parasine: $1; $loss. The packages are: ${packages[*]}" >&2
+	exit 1
+}
+
+if [ "${CGO_ENABLED:-}" = 0 ] || [[ " ${TAGS:-} " == *" purego "* ]]; then
+	give_up "the pure-Go build was asked for"
+fi
+go mod download # so that a failure below means missing C libraries
+works 2>/dev/null && exit 0
+
+[ -z "${NO_INSTALL:-}" ] || give_up "native libraries are missing, and NO_INSTALL is set"
+command -v apt-get >/dev/null || give_up "native libraries are missing, and there is no apt-get to install them"
+as_root=()
+if [ "$(id -u)" != 0 ]; then
+	as_root=(sudo)
+	[ -t 0 ] || as_root+=(-n) # nobody is there to type a password
+	"${as_root[@]}" true 2>/dev/null || give_up "native libraries are missing, and installing them needs root"
+fi
+
+echo "parasine: installing ${packages[*]}" >&2
+apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120)
+"${apt[@]}" update >&2 || true # the lists at hand may do
+"${apt[@]}" install -y --no-install-recommends "${packages[@]}" >/dev/null || give_up "apt-get could not install them"
+works || give_up "the native build still fails"
