@@ -1,134 +1,146 @@
 package multigrid
 
 import (
+	"bytes"
+	"slices"
+
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/parallel"
 )
 
 type rows = kernel.Rows[float64]
 
-// galerkin returns Pᵀ a P, term by term. With X = Pᵀ(L + D/2)P that is X + Xᵀ,
-// which takes half the work and is symmetric to the last bit.
+// galerkin returns Pᵀ a P, term by term. It keeps the lower triangle and mirrors it, so it is symmetric to the last bit.
 func galerkin(workers int, a *kernel.Pencil[float64], p, pt *rows) *kernel.Pencil[float64] {
+	const runLength = 256
 	terms, size := a.Terms, pt.Len()
-	half := build(workers, a.Size, size, terms, func(row *accumulator, i int) {
-		for k := int(a.Lower.Start[i]); k < int(a.Lower.Start[i+1]); k++ {
-			row.addOuter(p, int(a.Lower.Index[k]), 1, a.Lower.Value[k*terms:(k+1)*terms])
-		}
-		row.addOuter(p, i, 0.5, a.Diagonal[i*terms:(i+1)*terms])
-	})
-	x := build(workers, size, size, terms, func(row *accumulator, i int) {
-		for k := pt.Start[i]; k < pt.Start[i+1]; k++ {
-			row.addRow(&half, int(pt.Index[k]), pt.Value[k], size)
-		}
-	})
-	xt := transpose(&x, size, terms)
-
 	coarse := &kernel.Pencil[float64]{Size: size, Terms: terms, Diagonal: make([]float64, size*terms)}
-	unsorted := build(workers, size, size, terms, func(row *accumulator, i int) {
-		row.addRow(&x, i, 1, i)
-		row.addRow(&xt, i, 1, i)
-		for k := int(x.Start[i]); k < int(x.Start[i+1]); k++ {
-			if int(x.Index[k]) == i {
-				for t := range terms {
-					coarse.Diagonal[i*terms+t] = 2 * x.Value[k*terms+t]
-				}
-			}
+	lower, runs := rows{Start: make([]int32, size+1)}, make([]rows, (size+runLength-1)/runLength)
+	products := make([]*rowProduct, workers)
+	parallel.Tasks(workers, len(runs), func(worker, run int) {
+		if products[worker] == nil {
+			products[worker] = &rowProduct{a: a, p: p, pt: pt, fine: newAccumulator(a.Size, terms), coarse: newAccumulator(size, terms)}
 		}
+		product := products[worker]
+		product.index, product.value = product.index[:0], product.value[:0]
+		for i := run * runLength; i < min(size, (run+1)*runLength); i++ {
+			lower.Start[i+1] = product.appendRow(i, coarse.Diagonal[i*terms:(i+1)*terms])
+		}
+		runs[run] = rows{Index: slices.Clone(product.index), Value: slices.Clone(product.value)}
 	})
-	coarse.Upper = transpose(&unsorted, size, terms)
-	coarse.Lower = transpose(&coarse.Upper, size, terms)
+	lower.Allocate(terms)
+	parallel.Tasks(workers, len(runs), func(_, run int) {
+		at := int(lower.Start[run*runLength])
+		copy(lower.Index[at:], runs[run].Index)
+		copy(lower.Value[at*terms:], runs[run].Value)
+	})
+	coarse.Upper = transpose(&lower, size, terms)
+	transposeInto(&lower, &coarse.Upper, terms) // which sorts its rows
+	coarse.Lower = lower
 	return coarse
 }
 
-// accumulator sums sparse rows into one.
+// rowProduct forms rows of (Pᵀ a) P, and collects their entries left of the diagonal, unsorted.
+type rowProduct struct {
+	a            *kernel.Pencil[float64]
+	p, pt        *rows
+	fine, coarse accumulator
+	index        []int32
+	value        []float64
+}
+
+// appendRow sets the diagonal of row i, and returns how many entries it has collected.
+func (r *rowProduct) appendRow(i int, diagonal []float64) int32 {
+	a, terms := r.a, r.a.Terms
+	for k := r.pt.Start[i]; k < r.pt.Start[i+1]; k++ {
+		j, share := int(r.pt.Index[k]), r.pt.Value[k]
+		for _, part := range [...]*rows{&a.Lower, &a.Upper} {
+			first, end := int(part.Start[j]), int(part.Start[j+1])
+			r.fine.addScaled(share, part.Index[first:end], part.Value[first*terms:end*terms])
+		}
+		r.fine.addScaled(share, r.pt.Index[k:k+1], a.Diagonal[j*terms:(j+1)*terms])
+	}
+	for j, values := range r.fine.drain {
+		first, end := r.p.Start[j], r.p.Start[j+1]
+		r.coarse.addOuter(r.p.Index[first:end], r.p.Value[first:end], values)
+	}
+	before := len(r.index)
+	for j, values := range r.coarse.drain {
+		if int(j) < i {
+			r.index, r.value = append(r.index, j), append(r.value, values...)
+		} else if int(j) == i {
+			copy(diagonal, values)
+		}
+	}
+	return int32(len(r.index) - before)
+}
+
+// accumulator sums sparse rows, whose entries have two or more values, into one.
 type accumulator struct {
-	terms   int
-	sums    []float64 // dense, and zero between rows
-	present []bool
-	columns []int32
-	count   int
+	terms int
+	sums  []float64 // dense, and zero between rows
+	// isAbsent is 1 for a column that is not among the first count of columns. Adding it to count lists a new column
+	// without a branch, which would be mispredicted half the time.
+	isAbsent []uint8
+	columns  []int32
+	count    int
 }
 
-// note lists a column unless it is listed. It does so without a branch, which would be mispredicted half the time.
-func (r *accumulator) note(col int32) {
-	r.columns[r.count] = col
-	isNew := 1
-	if r.present[col] {
-		isNew = 0
-	}
-	r.count += isNew
-	r.present[col] = true
-}
-
-func (r *accumulator) add(col int32, factor float64, values []float64) {
-	sums := r.sums[int(col)*len(values):][:len(values)]
-	sums[0] += factor * values[0]
-	sums[1] += factor * values[1]
-	for t := 2; t < len(values); t++ {
-		sums[t] += factor * values[t]
+func newAccumulator(cols, terms int) accumulator {
+	return accumulator{
+		terms: terms, sums: kernel.Alloc[float64](cols * terms), isAbsent: bytes.Repeat([]byte{1}, cols), columns: make([]int32, cols+1),
 	}
 }
 
-// addOuter adds factor times row i of the one-valued matrix p, times each of values.
-func (r *accumulator) addOuter(p *rows, i int, factor float64, values []float64) {
-	for k := p.Start[i]; k < p.Start[i+1]; k++ {
-		r.note(p.Index[k])
-		r.add(p.Index[k], factor*p.Value[k], values)
+func (r *accumulator) list(cols []int32) {
+	count, columns, isAbsent := r.count, r.columns, r.isAbsent
+	for _, col := range cols {
+		columns[count] = col
+		count += int(isAbsent[col])
+		isAbsent[col] = 0
 	}
+	r.count = count
 }
 
-// addRow adds factor times those entries in row i of m whose columns lie below limit.
-func (r *accumulator) addRow(m *rows, i int, factor float64, limit int) {
-	for k := int(m.Start[i]); k < int(m.Start[i+1]); k++ {
-		if col := m.Index[k]; int(col) < limit {
-			r.note(col)
-			r.add(col, factor, m.Value[k*r.terms:(k+1)*r.terms])
+// addScaled adds factor times a row.
+func (r *accumulator) addScaled(factor float64, cols []int32, values []float64) {
+	r.list(cols)
+	sums, terms := r.sums, r.terms
+	for k, col := range cols {
+		sum, value := sums[int(col)*terms:], values[k*terms:]
+		sum[1] += factor * value[1]
+		sum[0] += factor * value[0]
+		for t := 2; t < terms; t++ {
+			sum[t] += factor * value[t]
 		}
 	}
 }
 
-// moveTo appends the row to m's entries, and starts a new one.
-func (r *accumulator) moveTo(m *rows) {
-	m.Index = append(m.Index, r.columns[:r.count]...)
+// addOuter adds a row of single factors, times the same values in each column.
+func (r *accumulator) addOuter(cols []int32, factors, values []float64) {
+	r.list(cols)
+	sums, mass, stiffness := r.sums, values[0], values[1]
+	for k, col := range cols {
+		sum, factor := sums[int(col)*len(values):], factors[k]
+		sum[1] += factor * stiffness
+		sum[0] += factor * mass
+		for t := 2; t < len(values); t++ {
+			sum[t] += factor * values[t]
+		}
+	}
+}
+
+// drain yields every entry of the row, and leaves the accumulator empty.
+func (r *accumulator) drain(yield func(col int32, values []float64) bool) {
 	for _, col := range r.columns[:r.count] {
-		for t := int(col) * r.terms; t < int(col+1)*r.terms; t++ {
-			m.Value = append(m.Value, r.sums[t])
-			r.sums[t] = 0
+		sum := r.sums[int(col)*r.terms:][:r.terms]
+		yield(col, sum)
+		sum[1], sum[0], r.isAbsent[col] = 0, 0, 1
+		if len(sum) > 2 {
+			clear(sum[2:])
 		}
-		r.present[col] = false
 	}
 	r.count = 0
-}
-
-// build makes a matrix with unsorted rows, each summed by fill.
-func build(workers, size, cols, terms int, fill func(row *accumulator, i int)) rows {
-	const runLength = 512
-	m := rows{Start: make([]int32, size+1)}
-	runs := make([]rows, (size+runLength-1)/runLength)
-	accumulators, buffers := make([]*accumulator, workers), make([]rows, workers)
-	parallel.Tasks(workers, len(runs), func(worker, run int) {
-		if accumulators[worker] == nil {
-			accumulators[worker] = &accumulator{
-				terms: terms, sums: make([]float64, cols*terms), present: make([]bool, cols), columns: make([]int32, cols+1),
-			}
-		}
-		row, buffer := accumulators[worker], rows{Index: buffers[worker].Index[:0], Value: buffers[worker].Value[:0]}
-		for i := run * runLength; i < min(size, (run+1)*runLength); i++ {
-			fill(row, i)
-			m.Start[i+1] = int32(row.count)
-			row.moveTo(&buffer)
-		}
-		buffers[worker] = buffer
-		runs[run] = rows{Index: append([]int32(nil), buffer.Index...), Value: append([]float64(nil), buffer.Value...)}
-	})
-	m.Allocate(terms)
-	parallel.Tasks(workers, len(runs), func(_, run int) {
-		at := int(m.Start[run*runLength])
-		copy(m.Index[at:], runs[run].Index)
-		copy(m.Value[at*terms:], runs[run].Value)
-	})
-	return m
 }
 
 // transpose returns mᵀ, whose rows are sorted.
@@ -138,7 +150,13 @@ func transpose(m *rows, cols, terms int) rows {
 		t.Start[col+1]++
 	}
 	t.Allocate(terms)
-	next := append([]int32(nil), t.Start...)
+	transposeInto(&t, m, terms)
+	return t
+}
+
+// transposeInto fills the entries of t = mᵀ, given its row starts.
+func transposeInto(t, m *rows, terms int) {
+	next := slices.Clone(t.Start)
 	for i := range m.Len() {
 		for k := int(m.Start[i]); k < int(m.Start[i+1]); k++ {
 			at := int(next[m.Index[k]])
@@ -149,5 +167,4 @@ func transpose(m *rows, cols, terms int) rows {
 			}
 		}
 	}
-	return t
 }
