@@ -42,7 +42,7 @@ func (f *runFlags) groups() []*pflag.FlagSet {
 	problem.BoolVar(&spec.Negate, "negate-stiffness", false, "for models written E x' = A x + B u")
 	problem.Var(pathValue(&spec.Load), "load", "the n × m matrix B of f(t) = B g(t) (default: f = 0)")
 	problem.Var(pathValue(&spec.Input), "input", "a table of rows t, g_1, ..., g_m (default: every g_j = 1)")
-	problem.Var(pathValue(&spec.Initial), "initial", "the initial value: a `FILE|X`, X for every unknown (default 0)")
+	problem.Var(pathValue(&spec.Initial), "initial", "the initial value: a `FILE`, or one number for all (default 0)")
 	problem.Var(choiceValue(&spec.Model, flagChoices["model"]), "model", "a built-in model: heat1d, heat2d or heat3d")
 	problem.Var(wholeValue(&spec.Cells, 2, largestCount), "cells", "the model's cells a side (default 32)")
 	problem.BoolVar(&spec.Rough, "rough", false, "give the model a random initial value and a varying load")

@@ -1,7 +1,9 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -102,7 +104,10 @@ func (r *solveReport) conclude(err error) {
 	if r.Converged = err == nil; err == nil {
 		return
 	}
-	if r.Error = err.Error(); r.Reason == parasine.Converged {
+	switch r.Error = err.Error(); {
+	case errors.Is(err, context.Canceled):
+		r.Reason = parasine.Canceled
+	case r.Reason == parasine.Converged:
 		r.Reason = parasine.Failed
 	}
 }

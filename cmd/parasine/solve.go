@@ -1,65 +1,122 @@
 package main
 
 import (
-	"os"
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
-	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/internal/fault"
-	"github.com/parasine/parasine/internal/format/numpy"
-	"github.com/parasine/parasine/internal/kernel"
+	"github.com/parasine/parasine/internal/memory"
+	"github.com/parasine/parasine/internal/output"
 	"github.com/parasine/parasine/internal/setup"
 )
 
-type infoReport struct{}
+type solveFlags struct {
+	runFlags
+	request       output.Request
+	verify, quiet bool
+}
 
 func newSolveCommand(w *world) *cobra.Command {
-	var (
-		f      runFlags
-		out    string
-		asJSON bool
-	)
-	cmd := &cobra.Command{Use: "solve", Short: "Solve a problem from files, or a built-in model", Args: cobra.NoArgs}
-	output := newFlagGroup("Output")
-	output.Var(pathValue(&out), "out", "the solution, as .npy")
-	output.BoolVar(&asJSON, "json", false, "print a report on standard output")
-	addFlagGroups(cmd, append(f.groups(), output)...)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if err := fault.Agree(w.comm, f.check(w, cmd.Flags())); err != nil {
-			return err
-		}
-		warmUp(f.settings.Method, f.settings.Spatial)
-		share, err := f.share(w)
-		if err != nil {
-			return err
-		}
-		p, err := setup.Load(cmd.Context(), f.spec, share)
-		if err = fault.Agree(w.comm, err); err != nil {
-			return err
-		}
-		settings, data := f.settingsFor(p), numpy.Header(len(p.Times), p.Unknowns)
-		settings.OnStep = func(_ int, _ float64, u []float64) error {
-			if out != "" {
-				data = append(data, kernel.Bytes(u)...)
-			}
-			return nil
-		}
-		result, err := parasine.Solve(cmd.Context(), p.Problem, &settings)
-		if result == nil {
-			return p.Explain(err)
-		}
-		if err == nil && out != "" && w.comm.Size() == 1 {
-			err = os.WriteFile(out, data, 0o666)
-		}
-		report := solveReport{Unknowns: p.Unknowns, Steps: len(p.Times) - 1, Tol: settings.Tol, SpaceRanks: settings.SpaceRanks}
-		report.describe(result)
-		report.conclude(err)
-		_, _ = w.stderr.Write([]byte(report.summary()))
-		if asJSON {
-			_ = printJSON(w.stdout, &report)
-		}
+	var f solveFlags
+	cmd := &cobra.Command{
+		Use:   "solve",
+		Short: "Solve a problem from files, or a built-in model",
+		Long: `Solve M u' + A(t) u = B g(t) by implicit Euler, many steps at once.
+
+Matrices, vectors and tables may be Matrix Market, .npz, .npy, CSV or plain
+columns, compressed or not. Earlier output is replaced only if the run succeeds.
+
+Exit status: 0 converged, 1 not converged or failed, 2 bad input.`,
+		Example: `  # A built-in model, checked and timed against sequential stepping
+  parasine solve --model heat3d --cells 32 --rough --verify
+
+  # Your matrices, keeping every 16th step
+  parasine solve --mass M.mtx --stiffness A.mtx --load B.mtx --end 4500 --steps 256 --out u.npy --every 16
+
+  # A heater schedule, two sensors and a picture
+  parasine solve --mass M.mtx --stiffness A.mtx --load B.mtx --input heater.csv --initial 20 \
+      --end 4500 --steps 256 --probe 12,340 --probes-out sensors.csv --plot run.png
+
+  # Eight ranks: four in time by two in space
+  mpirun -n 8 parasine solve --model heat3d --cells 64 --space-ranks 2 --paraview heat.pvd --every 8`,
+		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.solve(cmd.Context(), w, cmd.Flags()) },
+	}
+	addFlagGroups(cmd, append(f.groups(), f.outputGroup())...)
+	return cmd
+}
+
+func (f *solveFlags) outputGroup() *pflag.FlagSet {
+	group, r := newFlagGroup("Output"), &f.request
+	group.Var(pathValue(&r.Out), "out", "the solution, a row for each time, as .npy or .csv")
+	group.Var(wholeValue(&r.Every, 1, largestCount), "every", "store only steps 0, N, 2N, ... and the last")
+	group.BoolVar(&r.Resume, "resume", false, "carry on from the steps that an interrupted run has kept")
+	group.Var(indicesValue(&f.spec.Probes), "probe", "unknowns to watch at every step, counted from 0")
+	group.Var(pathValue(&f.spec.OutputMatrix), "output-matrix", "a matrix C, to watch y = C u at every step")
+	group.Var(pathValue(&r.ProbesOut), "probes-out", "the watched values, as .csv or .npy")
+	group.Var(pathValue(&r.ParaView), "paraview", "a ParaView time series, as .pvd")
+	group.Var(pathValue(&f.spec.Coordinates), "coordinates", "a row x, y, z for each unknown, for --paraview")
+	group.Var(pathValue(&r.Plot), "plot", "convergence, and the probes or the range of u, as .png or .svg")
+	group.BoolVar(&f.verify, "verify", false, "also step sequentially; report the true difference and both times")
+	group.BoolVar(&r.JSON, "json", false, "print a report on standard output")
+	group.BoolVarP(&f.quiet, "quiet", "q", false, "print no progress bar and no summary")
+	return group
+}
+
+// solve runs the command. It is collective.
+func (f *solveFlags) solve(ctx context.Context, w *world, flags *pflag.FlagSet) error {
+	start := time.Now()
+	if err := fault.Agree(w.comm, cmp.Or(f.check(w, flags), f.spec.Check())); err != nil {
 		return err
 	}
-	return cmd
+	warmUp(f.settings.Method, f.settings.Spatial)
+	plan, err := output.NewPlan(w.comm, f.request, f.spec)
+	if err != nil {
+		return err
+	}
+	problem, err := f.load(ctx, w)
+	if err != nil {
+		return err
+	}
+	run := &solveRun{w: w, flags: f, problem: problem}
+	if run.recorder, err = plan.Open(ctx, problem, f.settings.Tol); err != nil {
+		return err
+	}
+	run.report.Seconds.Read = time.Since(start).Seconds()
+	if err = problem.Explain(run.execute(ctx)); run.result == nil {
+		return err
+	}
+
+	report := &run.report
+	report.Seconds.Total, report.PeakMemory = time.Since(start).Seconds(), int64(memory.Peak())
+	report.conclude(err)
+	if !f.quiet {
+		_, _ = io.WriteString(w.stderr, report.summary())
+	}
+	if f.request.JSON {
+		return cmp.Or(err, printJSON(w.stdout, report))
+	}
+	return err
+}
+
+// load builds this rank's rows of the problem, and makes sure that all ranks are about to do the same. It is collective.
+func (f *solveFlags) load(ctx context.Context, w *world) (*setup.Problem, error) {
+	share, err := f.share(w)
+	if err != nil {
+		return nil, err
+	}
+	problem, err := setup.Load(ctx, f.spec, share)
+	if err = fault.Agree(w.comm, err); err != nil {
+		return nil, err
+	}
+	if err := w.same("problems", problem.Fingerprint); err != nil {
+		return nil, err
+	}
+	return problem, w.same("flags", fmt.Sprintln(f.request, f.verify, problem.ProbeNames, f.settings.SpaceRanks, f.settings.Tol))
 }

@@ -13,9 +13,8 @@ const largest, smallest = 1e150, 1e-150
 
 func (a Axis) shows(v float64) bool { return math.Abs(v) <= largest && (!a.Log || v >= smallest) }
 
-// apply labels an axis that has seen its data, and widens its range by the given share at each end.
+// apply sets the ticks of an axis that has seen its data, and widens its range by the given share at each end.
 func (a Axis) apply(axis *plot.Axis, padding float64) {
-	axis.Label.Text, axis.Label.TextStyle.Font, axis.Label.Padding = printable(a.Label), sans(10), 4
 	axis.Tick.Label.Font = sans(9)
 	low, high := axis.Min, axis.Max
 	if a.Log {

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"image/color"
 	"io"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
@@ -146,8 +147,17 @@ func (panel Panel) draw(area draw.Canvas) error {
 	}
 	panel.X.apply(&p.X, 0)
 	panel.Y.apply(&p.Y, 0.04)
-	p.Draw(key.draw(area))
+	p.X.Label.Text, p.X.Label.TextStyle.Font, p.X.Label.Padding = printable(panel.X.Label), sans(10), 4
+	p.Draw(drawSideLabel(key.draw(area), printable(panel.Y.Label)))
 	return nil
+}
+
+// drawSideLabel labels the y axis, and returns the rest of the area. Left to gonum/plot, a long label shrinks the axis.
+func drawSideLabel(area draw.Canvas, label string) draw.Canvas {
+	area.FillText(draw.TextStyle{
+		Color: color.Black, Font: sans(10), Rotation: math.Pi / 2, XAlign: draw.XCenter, YAlign: draw.YTop, Handler: plot.DefaultTextHandler,
+	}, vg.Point{X: area.Min.X, Y: area.Center().Y}, label)
+	return draw.Crop(area, 18, 0, 0, 0)
 }
 
 // visibleRuns cuts a series at the points that the axes cannot show.

@@ -14,11 +14,14 @@ import (
 	"github.com/parasine/parasine/internal/sparse"
 )
 
+// bytesPerStep covers the times, the solver's copy of them, and its record of each window.
+const bytesPerStep = 40
+
 // checkFits refuses, before they are allocated, times and models that no solver could hold.
 // The figures are lower bounds; the solver makes the exact count.
 func (b *builder) checkFits(share Share) error {
-	const perStep, perEntry, perSequentialRow, perPanelRow = 40, 36, 200, 1400
-	need := perStep * float64(b.steps())
+	const perEntry, perSequentialRow, perPanelRow = 36, 200, 1400
+	need := bytesPerStep * float64(b.steps())
 	if need > share.Memory {
 		return fault.Invalidf("%d steps need %s of memory for their times alone, but %s is available; use fewer steps",
 			b.steps(), memory.Format(need), memory.Format(share.Memory))

@@ -244,6 +244,22 @@ func (b *builder) ownRows(whole *core.Matrix, negate bool) (*core.Matrix, error)
 	return core.FromCSR(b.End-b.First, a.Cols, starts, a.Index[from:to], values)
 }
 
+// Bytes returns about the memory that the rank's matrices and times take.
+func (p *Problem) Bytes() int64 {
+	operators := []core.Operator{p.Mass, p.Stiffness}
+	for _, term := range p.Terms {
+		operators = append(operators, term.Stiffness)
+	}
+	bytes := bytesPerStep * int64(len(p.Times))
+	for _, operator := range operators {
+		if m, ok := operator.(*core.Matrix); ok {
+			starts, _, values := m.CSR()
+			bytes += 8*int64(len(starts)) + 12*int64(len(values))
+		}
+	}
+	return bytes
+}
+
 // Explain puts a file's name before an error of the solver that blames its matrix.
 func (p *Problem) Explain(err error) error {
 	blame, ok := errors.AsType[*fault.MatrixError](err)

@@ -1,0 +1,188 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/parasine/parasine"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/output"
+	"github.com/parasine/parasine/internal/setup"
+	"github.com/parasine/parasine/internal/verify"
+)
+
+// verificationFailed is the reason reported when the solver was content, but --verify is not.
+const verificationFailed parasine.Reason = "verification failed"
+
+// solveRun connects a solver to the outputs, the verifier and the progress bar. Its steps count from the problem's
+// start, whereas the solver's count from where the run was resumed. All methods but onStep are collective.
+type solveRun struct {
+	w        *world
+	flags    *solveFlags
+	problem  *setup.Problem
+	recorder *output.Recorder
+	verifier *verify.Verifier // nil without --verify
+	bar      *progressBar     // nil without a terminal
+
+	// result is nil until the solver has run.
+	result *parasine.Result
+	report solveReport
+
+	// resumed steps with the error resumedEstimate were there before. Now there are finished, with the error estimate.
+	resumed, finished         int
+	resumedEstimate, estimate float64
+	// latestEstimate is the solver's own, against its tolerance tol. It includes the window being solved.
+	latestEstimate, tol float64
+	lastStep            output.Extent
+	// verifying is the verifier's part of the solver's time.
+	verifying time.Duration
+}
+
+func (r *solveRun) steps() int { return len(r.problem.Times) - 1 }
+
+// execute solves, and then publishes the output or keeps the finished steps.
+func (r *solveRun) execute(ctx context.Context) error {
+	r.resumed, r.resumedEstimate = r.recorder.Earlier()
+	r.finished, r.estimate, r.lastStep = r.resumed, r.resumedEstimate, output.ExtentOf(nil)
+	r.report.Files = []string{}
+	err := r.solve(ctx)
+
+	start := time.Now()
+	defer func() { r.report.Seconds.Write = time.Since(start).Seconds() }()
+	if err == nil {
+		var files []string
+		if files, err = r.recorder.Publish(ctx, r.result); err == nil {
+			r.report.Files = append(r.report.Files, files...)
+			return nil
+		}
+	} else if r.result != nil && errors.Is(err, parasine.ErrNotConverged) {
+		if name, err := r.recorder.PlotFailure(r.result); err != nil {
+			r.w.notef("%v", err)
+		} else if name != "" {
+			r.report.Files = append(r.report.Files, name)
+		}
+	}
+	if note := r.recorder.Abandon(r.finished, r.estimate); note != "" {
+		r.w.notef("%s", note)
+	}
+	return err
+}
+
+func (r *solveRun) solve(ctx context.Context) (err error) {
+	settings := r.flags.settingsFor(r.problem)
+	settings.OnStep, settings.Monitor = r.onStep, r.monitor
+	remaining, tol, err := r.recorder.Remaining()
+	if err != nil {
+		return err
+	}
+	settings.Tol, r.tol = tol, tol
+	solver, err := parasine.NewSolver(ctx, remaining, &settings)
+	if err != nil {
+		return err
+	}
+	defer func() { err = fault.Agree(r.w.comm, cmp.Or(err, solver.Close())) }()
+	if r.flags.verify {
+		if r.verifier, err = verify.New(ctx, r.problem.Problem, r.flags.settings); err != nil {
+			return err
+		}
+		defer func() { err = cmp.Or(err, r.verifier.Close()) }()
+	}
+	for _, note := range r.recorder.Notes {
+		r.w.notef("%s", note)
+	}
+	if err := r.recorder.Start(); err != nil {
+		return err
+	}
+
+	if !r.flags.quiet {
+		r.bar = newProgressBar(r.w.stderr, len(remaining.Times)-1)
+	}
+	r.result, err = solver.Solve(ctx, remaining.Initial, remaining.Load)
+	if r.bar.close(); r.result == nil {
+		return err
+	}
+	r.advance(r.result.Finished)
+	if err = cmp.Or(err, r.describe()); err == nil && r.verifier != nil {
+		return r.finishVerifying()
+	}
+	return err
+}
+
+func (r *solveRun) onStep(step int, _ float64, u []float64) error {
+	if step == 0 && r.resumed > 0 {
+		return nil
+	}
+	if step += r.resumed; step == r.steps() {
+		r.lastStep = output.ExtentOf(u)
+	}
+	if r.verifier != nil {
+		start := time.Now()
+		r.verifier.Step(step, u)
+		r.verifying += time.Since(start)
+	}
+	return r.recorder.Step(step, u)
+}
+
+func (r *solveRun) monitor(progress parasine.Progress) error {
+	r.bar.show(progress)
+	isNew := r.advance(progress.Finished)
+	if r.latestEstimate = progress.ErrorEstimate; !isNew {
+		return nil
+	}
+	if err := r.recorder.Advance(r.finished, r.estimate); err != nil || r.verifier == nil {
+		return err
+	}
+	start := time.Now()
+	defer func() { r.verifying += time.Since(start) }()
+	return r.verifier.Advance(r.finished)
+}
+
+// advance books the steps that the solver has finished, and reports whether any are new. It is not collective.
+func (r *solveRun) advance(finished int) bool {
+	if r.resumed+finished == r.finished {
+		return false
+	}
+	estimate := r.latestEstimate
+	if !(estimate <= r.tol) { // a window can end before the monitor has heard that it met its share
+		estimate = r.tol * float64(finished) / float64(r.steps()-r.resumed)
+	}
+	r.finished, r.estimate = r.resumed+finished, r.resumedEstimate+estimate
+	return true
+}
+
+func (r *solveRun) describe() error {
+	report, settings := &r.report, &r.flags.settings
+	report.describe(r.result)
+	report.Unknowns, report.Steps, report.Tol, report.SpaceRanks = r.problem.Unknowns, r.steps(), settings.Tol, settings.SpaceRanks
+	report.Finished, report.ResumedFrom = r.finished, r.resumed
+	report.ErrorEstimate += jsonNumber(r.resumedEstimate)
+	report.Seconds.Solve -= r.verifying.Seconds()
+	err := r.w.comm.Max(r.lastStep[:])
+	report.FinalMin, report.FinalMax = jsonNumber(r.lastStep.Min()), jsonNumber(r.lastStep.Max())
+	return err
+}
+
+func (r *solveRun) finishVerifying() error {
+	outcome, err := r.verifier.Finish()
+	if err != nil {
+		return err
+	}
+	return r.report.judge(outcome)
+}
+
+// judge records the outcome of --verify, and returns an error if the promise of the tolerance is broken.
+func (r *solveReport) judge(outcome verify.Outcome) error {
+	r.Verify = &verifyReport{
+		Passed: outcome.Difference <= r.Tol, Difference: jsonNumber(outcome.Difference), Seconds: r.Seconds.Setup + r.Seconds.Solve,
+		SequentialSeconds: outcome.Sequential.Seconds(), SequentialSpatial: outcome.Spatial, SequentialTol: outcome.Tol,
+	}
+	if r.Verify.Passed {
+		return nil
+	}
+	r.Reason = verificationFailed
+	return fmt.Errorf("the solution differs from sequential stepping by %.2g, which is more than the tolerance %.2g; try --spatial direct",
+		outcome.Difference, r.Tol)
+}

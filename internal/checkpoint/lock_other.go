@@ -1,0 +1,7 @@
+//go:build !unix || aix || solaris
+
+package checkpoint
+
+import "os"
+
+func tryLock(*os.File) bool { return true }

@@ -1,0 +1,120 @@
+// Package checkpoint keeps a run's finished steps beside its target, so that they outlive a kill and the run can
+// carry on from them. docs/formats.md describes the files.
+package checkpoint
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+)
+
+// Run says what is being computed and stored. Steps of one run are of no use to another.
+type Run struct {
+	// Problem and Trace are fingerprints. Trace is empty, and TraceColumns 0, if the run keeps no trace.
+	Problem      string  `json:"problem"`
+	Unknowns     int     `json:"unknowns"`
+	Steps        int     `json:"steps"`
+	Every        int     `json:"every"`
+	Tol          float64 `json:"tol"`
+	Trace        string  `json:"trace"`
+	TraceColumns int     `json:"trace_columns"`
+}
+
+// Progress says how far a run has come.
+type Progress struct {
+	// Step is a multiple of Run.Every, and less than Run.Steps. At 0, nothing is stored.
+	Step          int     `json:"step"`
+	ErrorEstimate float64 `json:"error_estimate"`
+	// The checksums cover the rows up to that of Step.
+	Checksum      uint64 `json:"checksum,string"`
+	TraceChecksum uint64 `json:"trace_checksum,string"`
+}
+
+const (
+	formatName    = "parasine checkpoint"
+	formatVersion = 1
+)
+
+type stamp struct {
+	Format  string `json:"format"`
+	Version int    `json:"version"`
+}
+
+// state is the content of a sidecar file.
+type state struct {
+	stamp
+	Run
+	Progress
+}
+
+// rows returns the number of rows stored of the solution.
+func (s state) rows() int { return s.Step/s.Every + 1 }
+
+func (s state) share() float64 { return float64(s.Step) / float64(s.Steps) }
+
+func readState(path string) (s state, err error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return s, err
+	}
+	defer func() { _ = file.Close() }()
+	data, err := io.ReadAll(io.LimitReader(file, 1<<16))
+	switch {
+	case err != nil:
+		return s, err
+	case json.Unmarshal(data, &s.stamp) != nil || s.Format != formatName:
+		return s, errors.New("it is damaged, or no checkpoint of parasine")
+	case s.Version != formatVersion:
+		return s, fmt.Errorf("it has version %d, but this parasine reads version %d", s.Version, formatVersion)
+	case json.Unmarshal(data, &s) != nil || !s.isPlausible():
+		return s, errors.New("it is damaged")
+	}
+	return s, nil
+}
+
+func (s state) isPlausible() bool {
+	return s.Unknowns > 0 && s.Every > 0 && 0 <= s.Step && s.Step < s.Steps && s.Step%s.Every == 0 &&
+		s.Tol > 0 && s.ErrorEstimate >= 0
+}
+
+// write replaces the sidecar in one step. It does not wait for the disk: the checksums show what a power cut has lost.
+func (s state) write(path string) error {
+	s.stamp = stamp{formatName, formatVersion}
+	data, err := json.MarshalIndent(s, "", "  ")
+	if err != nil {
+		return err
+	}
+	draft := path + draftEnding
+	_ = os.Remove(draft)
+	file, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(append(data, '\n'))
+	if err = cmp.Or(err, file.Close()); err != nil {
+		_ = os.Remove(draft)
+		return err
+	}
+	return os.Rename(draft, path)
+}
+
+// obstacle says why these steps cannot be the start of the wanted run, or returns "".
+func (r Run) obstacle(wanted Run) string {
+	switch {
+	case r.Unknowns != wanted.Unknowns || r.Steps != wanted.Steps:
+		return fmt.Sprintf("is of a different problem, with %d unknowns and %d steps against %d and %d now",
+			r.Unknowns, r.Steps, wanted.Unknowns, wanted.Steps)
+	case r.Problem != wanted.Problem:
+		return "is of a different problem: the matrices, the initial value, the load or the times have changed"
+	case r.Every != wanted.Every:
+		return fmt.Sprintf("was written with --every %d, not %d", r.Every, wanted.Every)
+	case r.Tol > wanted.Tol:
+		return fmt.Sprintf("was solved to --tol %v, which cannot become %v", r.Tol, wanted.Tol)
+	case wanted.Trace != "" && (r.Trace != wanted.Trace || r.TraceColumns != wanted.TraceColumns):
+		return "did not record what --probe, --output-matrix or --plot now ask for"
+	}
+	return ""
+}

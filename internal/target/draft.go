@@ -1,0 +1,86 @@
+package target
+
+import (
+	"bufio"
+	"cmp"
+	"crypto/rand"
+	"io"
+	"os"
+	"path/filepath"
+)
+
+// Draft is a file's new content, complete and beside it. The zero draft has nothing left to do.
+type Draft struct {
+	file        File
+	path        string
+	isTemporary bool
+}
+
+// Prepare writes a draft. A stream is written to directly.
+func (f File) Prepare(write func(io.Writer) error) (Draft, error) {
+	if f.standard != nil {
+		return Draft{}, WriteError(f.Name, writeBuffered(f.standard, write))
+	}
+	open := f.createBeside
+	if f.IsStream {
+		open = func() (*os.File, error) { return os.OpenFile(f.Path, os.O_WRONLY, 0) }
+	}
+	file, err := open()
+	if err != nil {
+		return Draft{}, WriteError(f.Name, err)
+	}
+	var draft Draft
+	if err = writeBuffered(file, write); !f.IsStream {
+		draft = Draft{file: f, path: file.Name(), isTemporary: true}
+		err = cmp.Or(err, f.readyToReplace(file))
+	}
+	if err = cmp.Or(err, file.Close()); err != nil {
+		draft.Discard()
+		return Draft{}, WriteError(f.Name, err)
+	}
+	return draft, nil
+}
+
+// Adopt makes a draft of a complete file in the same directory. Discarding it leaves that file alone.
+func (f File) Adopt(file *os.File) (Draft, error) {
+	return Draft{file: f, path: file.Name()}, WriteError(f.Name, f.readyToReplace(file))
+}
+
+func (f File) createBeside() (*os.File, error) {
+	name := filepath.Join(filepath.Dir(f.Path), ".parasine-"+rand.Text()[:10]+".tmp")
+	return os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+}
+
+// readyToReplace gives a draft the permissions of the earlier file, and puts it on the disk, so that not even a
+// power cut loses both. Without an earlier file there is nothing to lose, and no need to wait.
+func (f File) readyToReplace(draft *os.File) error {
+	earlier, err := os.Stat(f.Path)
+	if err != nil {
+		return nil
+	}
+	_ = draft.Chmod(earlier.Mode().Perm()) // not every file system has permissions
+	return draft.Sync()
+}
+
+func writeBuffered(w io.Writer, write func(io.Writer) error) error {
+	buffer := bufio.NewWriterSize(w, 1<<18)
+	if err := write(buffer); err != nil {
+		return err
+	}
+	return buffer.Flush()
+}
+
+// Commit puts the draft in the file's place, in one step.
+func (d Draft) Commit() error {
+	if d.path == "" {
+		return nil
+	}
+	return WriteError(d.file.Name, os.Rename(d.path, d.file.Path))
+}
+
+// Discard removes a draft that has not been committed.
+func (d Draft) Discard() {
+	if d.isTemporary {
+		_ = os.Remove(d.path)
+	}
+}
