@@ -70,7 +70,7 @@ type Window struct {
 	// Alpha estimates how far the steps' τ_n A_n are from the reference τA, whose τ is ReferenceStep.
 	// It is 1 for equal steps and a constant A.
 	Alpha, ReferenceStep float64
-	// History is the error estimate at the start, and after each iteration.
+	// History is the error estimate at the start, and after each iteration. The last is the confirmed one.
 	History []float64
 }
 

@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/discrete"
 	"github.com/parasine/parasine/internal/fault"
@@ -38,6 +40,7 @@ type Solver struct {
 	eq       *discrete.Equation
 	engine   job.Solver
 	setup    time.Duration
+	bytes    int64
 
 	mutex            sync.Mutex
 	isBusy, isClosed bool
@@ -70,12 +73,12 @@ func NewSolver(ctx context.Context, problem core.Problem, settings *Settings) (*
 	if err := s.setUp(ctx, team, problem, options); err != nil {
 		return nil, errors.Join(err, team.Close())
 	}
-	s.setup = time.Since(start)
+	s.setup, s.bytes = time.Since(start), int64(s.engine.Bytes())
 	return s, nil
 }
 
 func (s *Solver) setUp(ctx context.Context, team *core.Team, problem core.Problem, o job.Options) (err error) {
-	if s.eq, err = discrete.New(team, problem); err != nil {
+	if s.eq, err = discrete.New(team, problem, o.Tol); err != nil {
 		return err
 	}
 	_, err = s.eq.Initial(problem.Initial)
@@ -94,12 +97,7 @@ func (s *Solver) setUp(ctx context.Context, team *core.Team, problem core.Proble
 }
 
 // Memory estimates the most bytes that a solve takes on one rank, beside the problem itself.
-func (s *Solver) Memory() int64 {
-	if s.engine == nil {
-		return 0
-	}
-	return int64(s.engine.Bytes())
-}
+func (s *Solver) Memory() int64 { return s.bytes }
 
 // Solve solves for an initial value and a load, which mean what they do in core.Problem, and may be nil for zero.
 // The same arguments give the same bits, whatever was solved before. If the solve has begun, the result is not nil,
@@ -112,7 +110,8 @@ func (s *Solver) Solve(ctx context.Context, initial []float64, load func(dst []f
 	team := s.eq.Team
 	start, before := time.Now(), team.Timings()
 	initial, err := s.eq.Initial(initial)
-	if err = team.Agree(err); err != nil {
+	team.Fail(err)
+	if err = s.eq.SameInTime("the initial values", floats.Norm(initial, 1)); err != nil {
 		return nil, err
 	}
 
@@ -191,5 +190,5 @@ func (s *Solver) Close() error {
 		return errBusy
 	}
 	s.isClosed = true
-	return errors.Join(s.engine.Close(), s.eq.Team.Close())
+	return errors.Join(s.eq.Team.Agree(s.engine.Close()), s.eq.Team.Close())
 }

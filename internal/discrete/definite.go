@@ -2,19 +2,31 @@ package discrete
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/parasine/parasine/internal/cholesky"
 	"github.com/parasine/parasine/internal/fault"
 	"github.com/parasine/parasine/internal/halo"
 	"github.com/parasine/parasine/internal/pcg"
+	"github.com/parasine/parasine/internal/sparse"
 )
 
-// rounding is the share of a matrix's size that a semidefinite one may lose to rounding, here or in a file.
+// rounding is the share of a matrix's size that a semidefinite one may lose to rounding.
 const rounding = 1e-11
+
+// A singular A that has been through a file with six digits may have an eigenvalue that is negative by fewDigits of
+// its size. That passes, unless it would make the solution grow by more than harmlessGrowth over the run.
+const fewDigits, harmlessGrowth = 1e-5, 0.01
+
+// allowance returns how negative xᵀ A x may be, given what A's diagonal and M make of x.
+func (e *Equation) allowance(diagonal, mass float64) float64 {
+	return rounding*diagonal + min(fewDigits*diagonal, harmlessGrowth*mass/(e.Times[e.Steps()]-e.Times[0]))
+}
 
 func (e *Equation) checkDiagonals(stiffness []*Term) error {
 	for i, d := range e.Mass.Diagonal {
@@ -87,8 +99,39 @@ func (e *Equation) CheckDirection(a Stiffness, x []float64) error {
 			}
 		}
 	}
-	if err = cmp.Or(e.Rows.Comm.Sum(sums), err); err == nil && sums[0] < -rounding*sums[1] {
-		return e.Indefinite(a, "is indefinite: it has a negative eigenvalue, so the solution would grow without bound")
+	if err = cmp.Or(e.Rows.Comm.Sum(sums), err); err != nil || !(sums[0] < -rounding*sums[1]) {
+		return err
+	}
+	err = e.Mass.MulVec(work, x)
+	mass, sumErr := pcg.Dot(e.Rows.Comm, x, work)
+	if err = cmp.Or(err, sumErr); err == nil && sums[0] < -e.allowance(sums[1], mass) {
+		return e.Indefinite(a, negativeEigenvalue)
+	}
+	return err
+}
+
+const negativeEigenvalue = "is indefinite: it has a negative eigenvalue, so the solution would grow without bound"
+
+// CheckByFactoring settles whether A is semidefinite, if it is so small that this costs next to nothing.
+// Iterations miss an eigenvalue that is negative by too little to matter in their steps.
+func (e *Equation) CheckByFactoring(ctx context.Context, a Stiffness) error {
+	const mostRows, mostEntries = 1000, 30_000
+	if e.MatrixFree || e.Rows.Shared() || e.MostRows > mostRows || e.MostEntries > mostEntries || a.IsDominant() || a.Magnitude() == 0 {
+		return nil
+	}
+	shift := sparse.Identity(0, e.MostRows, e.MostRows)
+	for i := range shift.Value {
+		var diagonal float64
+		for j, term := range a.Terms {
+			diagonal += math.Abs(a.Weights[j] * term.Diagonal[i])
+		}
+		// A mass matrix may exceed its diagonal a few times, and a row may have cancelled to rounding.
+		shift.Value[i] = e.allowance(diagonal, 4*e.Mass.Diagonal[i]) + 1e-15*a.Magnitude()
+	}
+	shifted := sparse.Sum(1, 1, e.Assemble(0, 1, a), 1, shift)
+	_, err := cholesky.Analyze(shifted).Factor(ctx, shifted)
+	if errors.Is(err, cholesky.ErrNotPositiveDefinite) {
+		return e.Indefinite(a, negativeEigenvalue)
 	}
 	return err
 }

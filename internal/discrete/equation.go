@@ -31,6 +31,7 @@ type Equation struct {
 	// Boundary is nil unless there are Dirichlet rows to decouple.
 	Boundary *Boundary
 
+	longestStep float64
 	weights     []func(t float64) float64
 	stiffnessAt func(t float64) (core.Operator, error)
 }
@@ -42,12 +43,13 @@ type Stiffness struct {
 	Weights []float64
 }
 
-// New checks all that can be checked without a solver. It is collective.
-func New(team *core.Team, p core.Problem) (*Equation, error) {
+// New checks all that can be checked without a solver, whose tolerance is tol. It is collective.
+func New(team *core.Team, p core.Problem, tol float64) (*Equation, error) {
 	e := &Equation{Team: team, Times: slices.Clone(p.Times), stiffnessAt: p.StiffnessAt}
 	var given []*Term
 	err := fault.Guard("an operator", func() (err error) {
-		if e.Lengths, err = stepLengths(e.Times); err == nil {
+		if e.Lengths, err = stepLengths(e.Times, tol); err == nil {
+			e.longestStep = slices.Max(e.Lengths)
 			given, err = e.listTerms(p)
 		}
 		return err
@@ -61,8 +63,7 @@ func New(team *core.Team, p core.Problem) (*Equation, error) {
 	if err = team.Agree(err); err != nil {
 		return nil, err
 	}
-	if err = e.Same("the times or the matrices' sizes", float64(e.Rows.Total()), float64(len(given)),
-		float64(len(e.Times)), e.Times[0], e.Times[len(e.Times)/2], e.Times[len(e.Times)-1]); err != nil {
+	if err = e.checkSameShape(len(given)); err != nil {
 		return nil, err
 	}
 	if err = team.Agree(e.prepareTerms(given)); err != nil {
@@ -72,7 +73,10 @@ func New(team *core.Team, p core.Problem) (*Equation, error) {
 		e.Terms = given[1:]
 	}
 	e.countLargest(given)
-	return e, team.Agree(e.checkDiagonals(given[1:]))
+	if err = team.Agree(e.checkDiagonals(given[1:])); err != nil {
+		return nil, err
+	}
+	return e, e.checkSameMatrices(given)
 }
 
 func (e *Equation) countLargest(terms []*Term) {
@@ -84,21 +88,6 @@ func (e *Equation) countLargest(terms []*Term) {
 	}
 	e.Team.Max(counts)
 	e.MostRows, e.MostEntries = int(counts[0]), int(counts[1])
-}
-
-// Same returns an error unless all ranks pass the same values. It is collective.
-func (e *Equation) Same(what string, values ...float64) error {
-	extremes := slices.Clone(values)
-	for _, v := range values {
-		extremes = append(extremes, -v)
-	}
-	e.Team.Max(extremes)
-	for k := range values {
-		if extremes[k] != -extremes[len(values)+k] {
-			e.Team.Fail(fault.Invalidf("%s differ from rank to rank", what))
-		}
-	}
-	return e.Team.Agree(nil)
 }
 
 // Steps returns N.
@@ -190,8 +179,8 @@ func (e *Equation) At(t float64) (Stiffness, error) {
 		}
 		return nil
 	})
-	if e.Constant {
-		return a, nil
+	if err = cmp.Or(err, e.checkRange(a)); e.Constant {
+		return a, err
 	}
 	return a, e.AgreeInSpace(err)
 }
@@ -210,15 +199,16 @@ func (e *Equation) ownMatrixAt(t float64) (Stiffness, error) {
 	if err = e.prepareTerm(term); err == nil {
 		err = e.AgreeInSpace(term.checkSemidefiniteDiagonal(e.Rows))
 	}
-	return Stiffness{Time: t, Terms: []*Term{term}, Weights: []float64{1}}, err
+	a := Stiffness{Time: t, Terms: []*Term{term}, Weights: []float64{1}}
+	return a, cmp.Or(err, e.checkRange(a))
 }
 
-// AgreeInSpace returns an error on all ranks that share the rows, if any of them has one.
-func (e *Equation) AgreeInSpace(err error) error {
-	if !e.Rows.Shared() {
-		return err
+// checkRange leaves room for the sums over a row of τA.
+func (e *Equation) checkRange(a Stiffness) error {
+	if e.longestStep*a.Magnitude() > 1e300 {
+		return fault.Invalidf("the step %g times the stiffness matrix at t = %g overflows; rescale the problem", e.longestStep, a.Time)
 	}
-	return fault.Agree(e.Rows.Comm, err)
+	return nil
 }
 
 // Apply sets dst = A x, using work. It is collective in space.

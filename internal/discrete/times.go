@@ -7,8 +7,8 @@ import (
 )
 
 // stepLengths checks the times and returns their differences. A run of steps that are equal up to the rounding of
-// the times gets one length, so that it needs one set-up.
-func stepLengths(times []float64) ([]float64, error) {
+// the times gets one length, so that it needs one set-up, unless that would move the solution by a share of tol.
+func stepLengths(times []float64, tol float64) ([]float64, error) {
 	if len(times) < 2 {
 		return nil, fault.Invalidf("there are %d time points, but one step needs two", len(times))
 	}
@@ -24,7 +24,7 @@ func stepLengths(times []float64) ([]float64, error) {
 	}
 	lengths := make([]float64, len(times)-1)
 	for first := 0; first < len(lengths); {
-		end := endOfEqualSteps(times, first)
+		end := endOfEqualSteps(times, first, tol)
 		for n := first; n < end; n++ {
 			lengths[n] = (times[end] - times[first]) / float64(end-first)
 		}
@@ -34,12 +34,14 @@ func stepLengths(times []float64) ([]float64, error) {
 }
 
 // endOfEqualSteps returns the last point up to which the times lie on a line from the point first, within rounding.
-func endOfEqualSteps(times []float64, first int) int {
+func endOfEqualSteps(times []float64, first int, tol float64) int {
 	lowest, highest := 0.0, math.Inf(1) // the lengths that fit all points so far
 	for end := first + 1; end < len(times); end++ {
 		const epsilon = 0x1p-52
 		elapsed, count := times[end]-times[first], float64(end-first)
 		slack := 2 * epsilon * max(math.Abs(times[first]), math.Abs(times[end]))
+		// Far from 0, the times may round by a good part of a step.
+		slack = min(slack, max(4*epsilon*(times[end]-times[0]), tol/10*elapsed/count))
 		if length := elapsed / count; length < lowest-slack/count || length > highest+slack/count {
 			return end - 1
 		}

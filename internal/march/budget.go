@@ -3,9 +3,11 @@ package march
 import (
 	"cmp"
 	"fmt"
+	"runtime"
 	"sort"
 
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/cholesky"
 	"github.com/parasine/parasine/internal/fault"
 	"github.com/parasine/parasine/internal/job"
 	"github.com/parasine/parasine/internal/kernel"
@@ -19,6 +21,9 @@ const defaultRestart, leastRestart = 30, 5
 // windowLength returns the most steps in a window. The default is the fewest that keep every lane and thread busy,
 // or fewer if memory is short.
 func (s *Solver) windowLength(c choice) (int, error) {
+	if err := s.team.Agree(s.analyzeAhead(c)); err != nil {
+		return 0, err
+	}
 	length := s.options.Window
 	switch {
 	case length < 0:
@@ -33,8 +38,26 @@ func (s *Solver) windowLength(c choice) (int, error) {
 	return length, s.checkFits(c, length)
 }
 
+// analyzeAhead finds the size of the factors, on which the window's length depends.
+func (s *Solver) analyzeAhead(c choice) error {
+	if c.kind != job.Direct || s.need(c, 1) > s.options.Memory {
+		return nil
+	}
+	a, err := s.eq.At(s.eq.Times[1])
+	if err == nil {
+		s.tools.terms, s.tools.analysis = a.Terms, cholesky.Analyze(s.eq.Assemble(1, 1, a))
+	}
+	return err
+}
+
+// longestThatFits leaves room, if it can, for the strongest choice that c may have to give way to,
+// and for the free memory to change a little.
 func (s *Solver) longestThatFits(c choice, length int) int {
-	return sort.Search(length, func(shorter int) bool { return s.need(c, shorter+1) > s.options.Memory })
+	longest := func(c choice, memory float64) int {
+		return sort.Search(length, func(shorter int) bool { return s.need(c, shorter+1) > memory })
+	}
+	strongest := choice{kind: c.kind, strong: c.strong || s.canStrengthen(&c)}
+	return cmp.Or(longest(strongest, 0.95*s.options.Memory), min(core.Lanes, longest(c, s.options.Memory)))
 }
 
 func (s *Solver) checkFits(c choice, length int) error {
@@ -55,7 +78,22 @@ func (s *Solver) checkFits(c choice, length int) error {
 }
 
 // Bytes implements job.Solver.
-func (s *Solver) Bytes() float64 { return s.need(s.firstChoice, s.planner.Length) }
+func (s *Solver) Bytes() float64 {
+	c, length := s.firstChoice, s.planner.Length
+	need := s.need(c, length)
+	if s.options.Method == job.GMRES && s.options.Restart == 0 {
+		need += 2 * float64(s.restart(c)-leastRestart) * s.vectorBytes(length)
+	}
+	return need
+}
+
+// collectIfTight frees a window's garbage at once where memory is short. Go would let the heap double first.
+func (s *Solver) collectIfTight(c choice) {
+	const worthwhile = 64e6
+	if need := s.need(c, s.planner.Length); need > worthwhile && 2*need > s.options.Memory {
+		runtime.GC()
+	}
+}
 
 // rows and entries are those of the largest rank, so that all ranks come to the same figures.
 func (s *Solver) rows() float64    { return float64(s.eq.MostRows) }

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/discrete"
 	"github.com/parasine/parasine/internal/fault"
 	"github.com/parasine/parasine/internal/job"
@@ -144,14 +145,15 @@ func (s *Solver) canStrengthen(c *choice) bool {
 func (s *Solver) escalate(st *stage, c *choice, short *shortfall) error {
 	c.measured = nil
 	if c.single && short.cause != weakness {
-		c.single = false
+		s.leaveSingle(c)
 		c.note("%s, so the iteration runs in float64", short.what)
 		return s.checkFits(*c, s.planner.Length)
 	}
 	obstacle := ""
 	if s.options.Spatial == job.Auto && c.kind == job.AMG {
 		if obstacle = s.obstacleToDirect(short.condition); obstacle == "" {
-			c.kind, c.single = job.Direct, false
+			c.kind = job.Direct
+			s.leaveSingle(c)
 			c.note("%s, so sparse Cholesky replaces it", short.what)
 			return nil
 		}
@@ -159,6 +161,14 @@ func (s *Solver) escalate(st *stage, c *choice, short *shortfall) error {
 	c.strong = true
 	c.note("%s%s, so it is repeated, with Chebyshev acceleration", short.what, obstacle)
 	return s.checkFits(*c, s.planner.Length)
+}
+
+// leaveSingle moves to float64, and lets go of the float32 vectors by taking them from the team's pool for good.
+func (s *Solver) leaveSingle(c *choice) {
+	c.single, s.tools.single.matrices = false, nil
+	for range 2*max(s.options.Restart, defaultRestart) + 20 {
+		core.NewScratch[float32](s.team, 1, core.Lanes*s.team.Time().Size())
+	}
 }
 
 // obstacleToDirect says why a strengthened cycle is better than Cholesky, or returns "".

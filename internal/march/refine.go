@@ -1,7 +1,6 @@
 package march
 
 import (
-	"errors"
 	"fmt"
 	"math"
 
@@ -29,6 +28,8 @@ type refinement struct {
 	estimate, size, leastSize float64
 	// slack is how far the last round's true reduction fell short of the iteration's own figure.
 	slack float64
+	// plateau is how many times the patience a round may go without progress.
+	plateau float64
 }
 
 // refine improves u, whose norm is about size, and books its error. It is collective.
@@ -40,12 +41,17 @@ func (r *run) refine(st *stage, c corrector, u *core.Vector[float64], data windo
 	r.report.Windows = append(r.report.Windows, job.Window{First: st.First, Steps: st.Steps, Alpha: st.Alpha, ReferenceStep: st.Tau})
 	w := &refinement{
 		run: r, stage: st, system: core.NewSystem(pencil, st.window), corrector: c, u: u, f: data.f,
-		toUser: data.unit * math.Sqrt(st.scale), window: &r.report.Windows[len(r.report.Windows)-1], size: size, slack: 1,
+		toUser: data.unit * math.Sqrt(st.scale), window: &r.report.Windows[len(r.report.Windows)-1], size: size,
+		slack: 1, plateau: 3,
 	}
 	err = w.solve()
 	w.corrector.release()
+	r.collectIfTight(r.choice)
 	r.report.Iterations = max(r.report.Iterations, w.window.Iterations)
 	r.report.ErrorEstimate = w.relative(w.estimate)
+	if history := w.window.History; err == nil { // the confirmed estimate replaces the iteration's own
+		history[len(history)-1] = r.report.ErrorEstimate
+	}
 	r.largest, r.spent = max(r.largest, w.leastSize*w.toUser), r.spent+w.estimate*w.toUser
 	return err
 }
@@ -59,12 +65,15 @@ func (w *refinement) solve() error {
 	}
 	for suspect := false; w.estimate > w.target(w.leastSize); {
 		if w.window.Iterations >= w.options.MaxIterations {
-			return w.notConverged(fault.ErrIterationLimit, "%d iterations were not enough", w.window.Iterations)
+			return w.notConverged(fault.ErrIterationLimit, "%d iterations were not enough; %s", w.window.Iterations, w.remedy())
 		}
 		before := w.estimate
 		outcome, err := w.round(suspect)
 		if err == nil {
 			err = w.assess(false)
+		}
+		if err == nil && outcome.isRising && w.estimate > w.target(w.leastSize) {
+			err = fmt.Errorf("%w with ω = %.3g: its residual keeps growing", uzawa.ErrDiverged, w.choice.omega)
 		}
 		if err == nil && outcome.isSlow && w.estimate > w.target(w.leastSize) {
 			err = &shortfall{cause: stall, what: fmt.Sprintf("the iteration stalled with %s", w.choice.kind)}
@@ -75,6 +84,8 @@ func (w *refinement) solve() error {
 			case !suspect:
 			case w.choice.single:
 				err = &shortfall{cause: rounding, what: "the residual stopped falling"}
+			case outcome.reduction > thoroughGoal: // the iteration is to blame, and restarting it only hurts
+				w.plateau *= 4
 			default:
 				return w.finishAtFloor(outcome.change + outcome.reduction*before)
 			}
@@ -119,9 +130,19 @@ func (w *refinement) target(size float64) float64 {
 	return left * float64(w.stage.Steps) / float64(w.eq.Steps()-w.stage.First)
 }
 
+// likelySize returns the best guess of the solution's norm.
+func (w *refinement) likelySize() float64 {
+	if w.leastSize == 0 {
+		return max(w.size, w.estimate/10) // the estimate overstates the error a few times
+	}
+	return w.size
+}
+
 // relative returns the whole run's relative error so far, if this window's is estimate.
-func (w *refinement) relative(estimate float64) float64 {
-	total, size := w.spent/w.toUser+estimate, max(w.largest/w.toUser, w.leastSize)
+func (w *refinement) relative(estimate float64) float64 { return w.relativeTo(w.leastSize, estimate) }
+
+func (w *refinement) relativeTo(size, estimate float64) float64 {
+	total, size := w.spent/w.toUser+estimate, max(w.largest/w.toUser, size)
 	if total == 0 {
 		return 0
 	}
@@ -133,21 +154,24 @@ type outcome struct {
 	// reduction is the iteration's own figure, and change the size of the correction, if the round was thorough.
 	reduction, change float64
 	isSlow            bool
+	// isRising tells a divergence too slow for Uzawa's own test. With a good spatial solver its residual never swings for long.
+	isRising bool
 }
+
+// thoroughGoal is the least reduction that must show in the true residual, unless that is all rounding.
+const thoroughGoal = 1e-3
 
 // goal returns the reduction to ask of the next round.
 func (w *refinement) goal(thorough bool) float64 {
-	size := w.size
-	if w.leastSize == 0 {
-		size = max(size, w.estimate/10) // a guess, as the estimate overstates the error a few times
-	}
-	goal, limit := 0.9*w.target(size)/w.estimate/w.slack, 1e-13
+	goal, limit := 0.9*w.target(w.likelySize())/w.estimate/w.slack, 1e-13
 	if w.choice.single {
 		limit = 1e-5
 	}
 	switch {
+	case thorough && w.options.Method != job.CG:
+		return max(limit, min(goal/10, thoroughGoal*thoroughGoal))
 	case thorough:
-		return max(limit, min(goal/10, 1e-3))
+		return max(limit, min(goal/10, thoroughGoal))
 	case w.options.Method != job.CG: // they measure another norm, and need a few iterations to get going
 		goal = min(goal/2, 0.03)
 	}
@@ -158,20 +182,26 @@ func (w *refinement) goal(thorough bool) float64 {
 func (w *refinement) round(thorough bool) (outcome, error) {
 	goal, start, patience := w.goal(thorough), w.window.Iterations, w.patience()
 	out, lowest, lowestAt := outcome{reduction: 1}, 1.0, 0
+	rises := 0
 	monitor := func(reduction float64) bool {
 		w.window.Iterations++
+		if rises++; reduction <= out.reduction {
+			rises = 0
+		}
 		count := w.window.Iterations - start
 		if out.reduction = reduction; reduction < 0.9*lowest {
 			lowest, lowestAt = reduction, count
 		}
 		decades := float64(count) / patience
 		out.isSlow = decades >= 2 && lowest > math.Pow(0.1, decades) && w.canEscalate(&w.choice)
-		isStuck := float64(count-lowestAt) > 3*patience
-		return w.inform(reduction*w.estimate) &&
+		isStuck := float64(count-lowestAt) > w.plateau*patience
+		out.isRising = rises >= 20 && w.options.Method == job.Uzawa && w.choice.contraction() < 0.5
+		return w.inform(reduction*w.estimate) && !out.isRising &&
 			reduction > goal && !out.isSlow && !isStuck && w.window.Iterations < w.options.MaxIterations
 	}
 	if !thorough || w.choice.single {
-		return out, w.agree(w.corrector.correct(w.u, monitor))
+		err := w.corrector.correct(w.u, monitor)
+		return out, w.agree(err)
 	}
 	e := core.NewVector[float64](w.team, w.eq.Rows.Rows(), w.stage.Steps)
 	defer e.Release()
@@ -208,56 +238,11 @@ func (w *refinement) patience() float64 {
 func (w *refinement) inform(estimate float64) bool {
 	progress := job.Progress{
 		Finished: w.stage.First, Steps: w.eq.Steps(), Window: len(w.report.Windows) - 1,
-		Iteration: w.window.Iterations, ErrorEstimate: w.relative(estimate),
+		Iteration: w.window.Iterations, ErrorEstimate: w.relativeTo(w.likelySize(), estimate),
 	}
 	w.window.History = append(w.window.History, progress.ErrorEstimate)
 	w.team.Fail(w.job.Monitor(progress))
 	w.team.Fail(w.ctx.Err())
 	w.team.Sum(nil)
 	return w.team.Err() == nil
-}
-
-// recover goes on with a stronger choice after a round has gone wrong, or returns the error that ends the run.
-func (w *refinement) recover(err error) error {
-	var short *shortfall
-	switch {
-	case errors.Is(err, uzawa.ErrDiverged) && w.options.Omega != 0:
-		return w.notConverged(fault.ErrDiverged, "%v; choose a smaller ω, or leave it unset", err)
-	case errors.Is(err, uzawa.ErrDiverged):
-		w.choice.omega /= 2
-		return w.assess(false)
-	case errors.Is(err, uzawa.ErrBreakdown):
-		err = w.notDefinite(w.stage, &w.choice)
-	}
-	if !errors.As(err, &short) {
-		return err
-	}
-	w.corrector.release()
-	if err := w.team.Agree(w.escalate(w.stage, &w.choice, short)); err != nil {
-		return err
-	}
-	corrector, err := w.prepare(w.ctx, w.stage, &w.choice)
-	if err != nil {
-		return err
-	}
-	w.corrector = corrector
-	return w.assess(false)
-}
-
-// finishAtFloor ends a window whose residual is all rounding. That happens early with very long steps, where the
-// residual norm far overstates the error. The last correction was then the solution's response to such rounding,
-// and its size is the better estimate.
-func (w *refinement) finishAtFloor(lastChange float64) error {
-	w.estimate = min(w.estimate, 2*lastChange)
-	w.size = w.system.MaxNormM(w.u)
-	w.leastSize = max(w.leastSize, w.size-w.estimate)
-	if err := w.team.Agree(nil); err != nil || w.relative(w.estimate) <= w.options.Tol {
-		return err
-	}
-	return w.notConverged(fault.ErrRoundingLimit, "rounding allows no more")
-}
-
-func (w *refinement) notConverged(kind error, format string, args ...any) error {
-	return fault.NotConverged(kind, "steps %d to %d reached an estimated error of %.2g, against the tolerance %.2g: %s",
-		w.stage.First+1, w.stage.First+w.stage.Steps, w.relative(w.estimate), w.options.Tol, fmt.Sprintf(format, args...))
 }

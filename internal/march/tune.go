@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/fault"
@@ -184,6 +185,9 @@ func (it *iteration[T]) checkStiffness(ctx context.Context) error {
 	if it.team.Max(suspect); suspect[0] == 0 {
 		return it.team.Agree(nil)
 	}
+	if err := it.checkDefiniteOtherwise(ctx); err != nil {
+		return err
+	}
 	const steps = 8
 	r := it.noise()
 	defer r.Release()
@@ -198,6 +202,21 @@ func (it *iteration[T]) checkStiffness(ctx context.Context) error {
 		err = it.eq.CheckDirection(st.Own[n].Stiffness, column)
 	}
 	return it.team.Agree(err)
+}
+
+// checkDefiniteOtherwise covers what a few Lanczos steps on the A_n cannot see.
+func (it *iteration[T]) checkDefiniteOtherwise(ctx context.Context) error {
+	own := it.stage.Own
+	if len(own) > 0 {
+		it.team.Fail(it.eq.CheckByFactoring(ctx, own[len(own)-1].Stiffness))
+	}
+	if err := it.team.Agree(nil); err != nil || it.choice.kind != job.Custom {
+		return err
+	}
+	// An exact inverse of an indefinite matrix looks perfect beside it, but not beside M.
+	const steps = 12
+	_, err := it.measure(ctx, slices.Repeat([]core.Block{{Mass: 1 / it.eq.Mass.Magnitude}}, len(own)), it.plainWeight, steps)
+	return err
 }
 
 // chooseDamping sets ω. For Uzawa it takes the best that the convergence theorem allows for the measured constants.

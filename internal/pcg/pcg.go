@@ -2,7 +2,7 @@
 package pcg
 
 import (
-	"cmp"
+	"errors"
 	"fmt"
 	"math"
 
@@ -12,6 +12,9 @@ import (
 	"github.com/parasine/parasine/internal/fault"
 	"github.com/parasine/parasine/internal/spectrum"
 )
+
+// ErrNotFinite says that an inner product has overflowed.
+var ErrNotFinite = errors.New("the iteration overflows; rescale the problem")
 
 // Map sets dst to a symmetric matrix times x.
 type Map func(dst, x []float64) error
@@ -67,11 +70,11 @@ type Outcome struct {
 // Direction returns the last search direction: after an error that matches fault.ErrNotDefinite, the one to blame.
 func (s *Solver) Direction() []float64 { return s.p }
 
-// Solve improves x towards the solution of matrix·x = b. It is collective.
+// Solve improves x towards the solution of matrix·x = b. It is collective, and all ranks fail or none.
 func (s *Solver) Solve(matrix, precondition Map, x, b []float64, stop Stop) (Outcome, error) {
 	var out Outcome
 	r, z, p := s.r, s.z, s.p
-	if err := matrix(r, x); err != nil {
+	if err := fault.Agree(s.comm, matrix(r, x)); err != nil {
 		return out, err
 	}
 	floats.SubTo(r, b, r)
@@ -91,7 +94,8 @@ func (s *Solver) Solve(matrix, precondition Map, x, b []float64, stop Stop) (Out
 			return out, err
 		}
 		alpha := gamma / curvature
-		if math.IsInf(alpha, 0) {
+		// The residual grows at most by the root of the condition number.
+		if math.IsInf(alpha, 0) || out.Norm > 1e16*out.FirstNorm {
 			return out, fmt.Errorf("the matrix is singular, and so %w", fault.ErrNotDefinite)
 		}
 		floats.AddScaled(x, alpha, p)
@@ -103,15 +107,20 @@ func (s *Solver) Solve(matrix, precondition Map, x, b []float64, stop Stop) (Out
 
 // product sets y = m x, and returns xᵀ y.
 func (s *Solver) product(m Map, y, x []float64) (float64, error) {
-	err := m(y, x)
-	square, sumErr := Dot(s.comm, x, y)
-	switch {
-	case err != nil || sumErr != nil:
-		return 0, cmp.Or(err, sumErr)
-	case square-square != 0:
-		return 0, fmt.Errorf("an operator or its solver returned NaN or Inf")
-	case square < 0:
+	failure := m(y, x)
+	sums := []float64{floats.Dot(x, y), 0}
+	if failure != nil {
+		sums[1] = 1
+	}
+	switch err := s.comm.Sum(sums); {
+	case err != nil:
+		return 0, err
+	case sums[1] != 0:
+		return 0, fault.Agree(s.comm, failure)
+	case sums[0]-sums[0] != 0:
+		return 0, ErrNotFinite
+	case sums[0] < 0:
 		return 0, fmt.Errorf("the matrix or its preconditioner is %w", fault.ErrNotDefinite)
 	}
-	return square, nil
+	return sums[0], nil
 }

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -90,7 +91,7 @@ type run struct {
 	guess                   extrapolation
 	// largest bounds the solution's greatest M-norm from below, and spent sums the steps' errors.
 	largest, spent float64
-	isConfirmed    bool
+	audit          audit
 }
 
 // Run implements job.Solver.
@@ -135,17 +136,15 @@ func (r *run) advance(ctx context.Context, n int) error {
 			return err
 		}
 	}
-	if err := r.solve(n); err != nil {
+	spent := r.spent
+	if err := r.solve(ctx, n); err != nil || !r.isAuditDue(n) {
 		return err
 	}
-	if r.largest > 0 && !r.isConfirmed || n == eq.Steps()-1 {
-		return r.confirm(n)
-	}
-	return nil
+	return r.auditStep(ctx, n, r.spent-spent)
 }
 
 // solve iterates until the step has met its share of what is left of the tolerance.
-func (r *run) solve(n int) error {
+func (r *run) solve(ctx context.Context, n int) error {
 	scale, err := r.step.sizeOf(r.rhs)
 	if err == nil && r.largest == 0 && scale < 1e-130 {
 		err = r.checkZero()
@@ -156,14 +155,14 @@ func (r *run) solve(n int) error {
 		return err
 	}
 	allowed := func() float64 {
-		return max((r.options.Tol*r.largest-r.spent)/float64(r.eq.Steps()-n), 1e-17*scale)
+		return max((r.options.Tol*r.largest-r.spent)/float64(r.eq.Steps()-n), 1e-17*r.largest)
 	}
 	for iterations, aim := 0, scale; ; {
 		// Until the solution's size is known, three digits at a time.
 		if aim /= 1000; r.largest > 0 {
-			aim = allowed()
+			aim = max(allowed(), 1e-10*aim) // it may have just leapt
 		}
-		taken, estimate, err := r.step.solve(r.u, r.rhs, aim, r.options.MaxIterations-iterations)
+		taken, estimate, err := r.step.solve(ctx, r.u, r.rhs, aim, r.options.MaxIterations-iterations)
 		if err != nil {
 			return err
 		}
@@ -174,15 +173,16 @@ func (r *run) solve(n int) error {
 		iterations += taken
 		r.largest, r.report.Iterations = max(r.largest, size-estimate), max(r.report.Iterations, iterations)
 		if total := r.spent + estimate; total > 0 {
-			r.report.ErrorEstimate = total / max(r.largest, total)
+			r.report.ErrorEstimate = max(total, r.audit.worst) / max(r.largest, total)
 		}
 		switch {
 		case estimate <= allowed():
 			r.spent += estimate
 			return nil
 		case iterations >= r.options.MaxIterations:
-			return fault.NotConverged(fault.ErrIterationLimit, "step %d reached an estimated error of %.2g, against the tolerance %.2g: %d iterations were not enough",
-				n+1, r.report.ErrorEstimate, r.options.Tol, iterations)
+			return fault.NotConverged(fault.ErrIterationLimit, "step %d reached an estimated error of %.2g, against the tolerance %.2g: %s",
+				n+1, r.report.ErrorEstimate, r.options.Tol,
+				fmt.Sprintf("%d iterations were not enough; allow more, or choose a stronger spatial solver", iterations))
 		}
 	}
 }
@@ -206,30 +206,6 @@ func (r *run) norm(product, x []float64) (float64, error) {
 		err = fault.Invalidf("the solution overflows; rescale the problem")
 	}
 	return math.Sqrt(max(square, 0)), err
-}
-
-// confirm measures a step's true error, rounding included, by solving for its recomputed residual.
-func (r *run) confirm(n int) error {
-	r.isConfirmed = true
-	residual, e := make([]float64, len(r.u)), make([]float64, len(r.u))
-	if err := r.step.apply(residual, r.u); err != nil {
-		return err
-	}
-	floats.SubTo(residual, r.rhs, residual)
-	scale, err := r.step.sizeOf(residual)
-	if err != nil || scale == 0 || r.largest == 0 {
-		return err
-	}
-	if _, _, err := r.step.solve(e, residual, scale, r.options.MaxIterations); err != nil {
-		return err
-	}
-	size, err := r.norm(residual, e)
-	r.spent = max(r.spent, size)
-	if r.report.ErrorEstimate = r.spent / r.largest; err == nil && r.report.ErrorEstimate > r.options.Tol*(1+1e-9) {
-		return fault.NotConverged(fault.ErrRoundingLimit, "step %d reached an estimated error of %.2g, against the tolerance %.2g: rounding allows no more",
-			n+1, r.report.ErrorEstimate, r.options.Tol)
-	}
-	return err
 }
 
 func (r *run) emit(n int) error {

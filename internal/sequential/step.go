@@ -34,8 +34,12 @@ func (m stepMatrix) drift(other stepMatrix) float64 {
 	}
 	drift := 1.0
 	for j, weight := range m.a.Weights {
-		if x, y := m.tau*weight, other.tau*other.a.Weights[j]; x != y {
-			drift = max(drift, max(x, y)/max(min(x, y), 0), math.Abs(y/x))
+		x, y := m.tau*weight, other.tau*other.a.Weights[j]
+		switch {
+		case min(x, y) < 0 && !slices.Equal(m.a.Weights, other.a.Weights):
+			return math.Inf(1) // terms may cancel
+		case x != y:
+			drift = max(drift, math.Abs(x/y), math.Abs(y/x))
 		}
 	}
 	return drift
@@ -60,6 +64,8 @@ type stepSolver struct {
 	preparedAt int
 	lowest     float64
 	analysis   *cholesky.Analysis
+	// checkedAt is the last step at which A was searched for a negative eigenvalue.
+	checkedAt int
 }
 
 // moveTo makes step n the present one. A factor is made anew for any change, and a preconditioner for a twofold one.
@@ -81,7 +87,7 @@ func (s *stepSolver) moveTo(ctx context.Context, n int, a discrete.Stiffness) er
 		s.inverse, err = s.newInverse(ctx)
 	}
 	if err = s.eq.AgreeInSpace(err); err == nil {
-		err = s.measure()
+		err = s.measure(ctx)
 	}
 	if err != nil {
 		err = errors.Join(s.explain(err), s.close())
@@ -129,27 +135,43 @@ func (s *stepSolver) reweigh(next stepMatrix) {
 	}
 }
 
+// interruptible returns m, failing once the context has ended.
+func interruptible(ctx context.Context, m pcg.Map) pcg.Map {
+	return func(dst, x []float64) error { return cmp.Or(m(dst, x), ctx.Err()) }
+}
+
 // measure finds the lowest eigenvalue of the preconditioned matrix, which turns a residual into an error,
 // and looks for a negative one of A.
-func (s *stepSolver) measure() error {
+func (s *stepSolver) measure(ctx context.Context) error {
 	eq, a := s.eq, s.current.a
-	noise, x := eq.ScaledNoise(eq.Diagonal(1, s.current.tau, a)), make([]float64, eq.Rows.Rows())
+	noise := eq.ScaledNoise(eq.Diagonal(1, s.current.tau, a))
+	probe := func(matrix pcg.Map, iterations int) (pcg.Outcome, error) {
+		stop := pcg.Stop{Reduction: 3e-4, Iterations: iterations}
+		return s.pcg.Solve(interruptible(ctx, matrix), s.inverse.Solve, make([]float64, len(noise)), noise, stop)
+	}
 	if s.lowest = 1; s.kind != job.Direct {
-		out, err := s.pcg.Solve(s.apply, s.inverse.Solve, x, noise, pcg.Stop{Reduction: 3e-4, Iterations: 20000})
+		out, err := probe(s.apply, 20000)
 		if err != nil {
 			return err
 		}
 		s.lowest, _ = out.Ritz.Extremes()
 	}
-	// With a factorisation for every step, testing each would take longer than the steps.
-	if a.IsDominant() || s.kind == job.Direct && s.preparedAt%16 != 0 {
+	// With a set-up for every step, testing each would take longer than the steps.
+	if a.IsDominant() || s.checkedAt < s.preparedAt && s.preparedAt < min(s.checkedAt+16, eq.Steps()-1) {
 		return nil
 	}
-	work := make([]float64, len(x))
-	clear(x)
-	stiffness := func(dst, x []float64) error { return a.Apply(dst, x, work) }
-	_, err := s.pcg.Solve(stiffness, s.inverse.Solve, x, noise, pcg.Stop{Reduction: 3e-4, Iterations: 30})
-	if errors.Is(err, fault.ErrNotDefinite) {
+	s.checkedAt = s.preparedAt
+	if err := eq.CheckByFactoring(ctx, a); err != nil {
+		return err
+	}
+	if s.kind == job.Custom { // an exact inverse of an indefinite matrix looks perfect beside it, but not beside M
+		if _, err := probe(eq.Mass.MulVec, 12); err != nil {
+			return err
+		}
+	}
+	work := make([]float64, len(noise))
+	_, err := probe(func(dst, x []float64) error { return a.Apply(dst, x, work) }, int(min(30/math.Sqrt(s.lowest), 2000)))
+	if errors.Is(err, fault.ErrNotDefinite) || errors.Is(err, pcg.ErrNotFinite) { // as it may be if A is singular
 		return eq.CheckDirection(a, s.pcg.Direction())
 	}
 	return err
@@ -164,8 +186,9 @@ func (s *stepSolver) explain(err error) error {
 
 // sizeOf returns a rough lower bound on the energy norm of the solution for rhs.
 func (s *stepSolver) sizeOf(rhs []float64) (float64, error) {
-	square, err := pcg.Dot(s.eq.Rows.Comm, rhs, rhs)
-	return math.Sqrt(square) / math.Sqrt(s.magnitude()), err
+	largest := []float64{floats.Norm(rhs, math.Inf(1))}
+	err := s.eq.Rows.Comm.Max(largest)
+	return largest[0] / math.Sqrt(s.magnitude()), err
 }
 
 func (s *stepSolver) magnitude() float64 {
@@ -173,21 +196,28 @@ func (s *stepSolver) magnitude() float64 {
 }
 
 // solve improves x until the estimate of its error in the M-norm is at most aim, or the iterations run out.
-func (s *stepSolver) solve(x, rhs []float64, aim float64, maxIterations int) (iterations int, estimate float64, err error) {
+func (s *stepSolver) solve(ctx context.Context, x, rhs []float64, aim float64, limit int) (iterations int, estimate float64, err error) {
 	if s.kind == job.Direct {
 		return 1, 0, s.inverse.Solve(x, rhs)
 	}
 	drift := s.current.drift(s.prepared)
 	root := math.Sqrt(s.lowest / drift)
-	var norm float64
 	if amg, ok := s.inverse.(native.BoomerAMG); ok && drift == 1 {
-		iterations, norm, err = amg.PCG(x, rhs, aim*root, maxIterations)
-	} else {
-		var out pcg.Outcome
-		out, err = s.pcg.Solve(s.apply, s.inverse.Solve, x, rhs, pcg.Stop{Norm: aim * root, Iterations: maxIterations})
-		iterations, norm = out.Ritz.Len(), out.Norm
+		// hypre's own loop is a little faster, but cannot be cancelled.
+		const briefly = 50
+		var norm float64
+		if iterations, norm, err = amg.PCG(x, rhs, aim*root, min(limit, briefly)); err != nil || norm <= aim*root {
+			return iterations, norm / root, s.explain(err)
+		}
 	}
-	return iterations, norm / root, s.explain(err)
+	out, err := s.pcg.Solve(interruptible(ctx, s.apply), s.inverse.Solve, x, rhs, pcg.Stop{Norm: aim * root, Iterations: limit - iterations})
+	if drift > 1 { // which bounds the change only if every term is semidefinite
+		lowest, _ := out.Ritz.Extremes()
+		if out.Ritz.Len() > 0 && lowest > 0 {
+			s.lowest = min(s.lowest, lowest*drift)
+		}
+	}
+	return iterations + out.Ritz.Len(), out.Norm / math.Sqrt(s.lowest/drift), s.explain(err)
 }
 
 func (s *stepSolver) close() error {

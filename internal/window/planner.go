@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/parasine/parasine/internal/discrete"
+	"github.com/parasine/parasine/internal/kernel"
 )
 
 // Plan describes one window.
@@ -80,7 +81,14 @@ func NewPlanner(eq *discrete.Equation, options Options) (*Planner, error) {
 	if eq.Constant || eq.Terms == nil {
 		return p, nil
 	}
-	return p, eq.Team.Agree(p.probeTerms())
+	if err := eq.Team.Agree(p.probeTerms()); err != nil {
+		return nil, err
+	}
+	// A user's operators need not give every rank the same bits, but all must cut the same windows.
+	for _, row := range p.quotients {
+		eq.Team.Fail(eq.Team.Time().Broadcast(kernel.Bytes(row), 0))
+	}
+	return p, eq.Team.Agree(nil)
 }
 
 // Plan returns the window that starts from Times[first].

@@ -46,6 +46,9 @@ func (t *table) fill() error {
 	count, team := len(t.lengths), t.eq.Team
 	t.steps, t.rows = make([]discrete.Stiffness, count), make([][]float64, count)
 	if t.eq.Terms != nil {
+		if err := t.unifyWeights(); err != nil {
+			return err
+		}
 		return team.Agree(t.fillRows(0, count))
 	}
 	// The steps' own matrices are large, so the time ranks share them out.
@@ -63,6 +66,22 @@ func (t *table) fill() error {
 		t.rows[n] = all[n*width : (n+1)*width]
 	}
 	return team.Agree(team.Time().Sum(all))
+}
+
+// unifyWeights evaluates the steps' weights, to the same bits on all ranks.
+func (t *table) unifyWeights() (err error) {
+	if t.eq.Constant {
+		return nil
+	}
+	width := len(t.eq.Terms)
+	all := make([]float64, len(t.steps)*width)
+	for n := 0; n < len(t.steps) && err == nil; n++ {
+		_, err = t.stiffness(n)
+		copy(all[n*width:], t.steps[n].Weights)
+		t.steps[n].Weights = all[n*width : (n+1)*width : (n+1)*width]
+	}
+	t.eq.Team.Fail(err)
+	return t.eq.Unify("the weights", all)
 }
 
 func (t *table) fillRows(first, end int) error {
