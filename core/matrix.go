@@ -2,6 +2,7 @@ package core
 
 import (
 	"math"
+	"reflect"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -75,7 +76,7 @@ func FromCSR[S, I Index](rows, cols int, rowStart []S, columns []I, values []flo
 
 // FromGonum copies the non-zero entries of m. It visits only those if m is a [mat.NonZeroDoer].
 func FromGonum(m mat.Matrix) (*Matrix, error) {
-	if m == nil {
+	if isNil(m) {
 		return nil, fault.Invalidf("the matrix is nil")
 	}
 	var (
@@ -98,6 +99,12 @@ func FromGonum(m mat.Matrix) (*Matrix, error) {
 		}
 	}
 	return FromTriplets(rows, cols, is, js, vs)
+}
+
+// isNil also sees a nil pointer inside the interface.
+func isNil(m interface{ Dims() (rows, cols int) }) bool {
+	value := reflect.ValueOf(m)
+	return m == nil || value.Kind() == reflect.Pointer && value.IsNil()
 }
 
 func checkShape(rows, cols int) error {
@@ -148,6 +155,8 @@ func (m *Matrix) MulVec(dst, x []float64) error {
 	if len(dst) != m.csr.Rows || len(x) != m.csr.Cols {
 		return fault.Invalidf("a %d × %d matrix cannot map %d entries to %d", m.csr.Rows, m.csr.Cols, len(x), len(dst))
 	}
-	m.csr.MulVec(dst, x)
+	if len(dst) > 0 { // the zero Matrix has no row starts
+		m.csr.MulVec(dst, x)
+	}
 	return nil
 }

@@ -54,10 +54,11 @@ func normalCG[T core.Float](
 		// α = γ / (B p)ᵀ W⁻¹ (B p)
 		sys.B(q, p)
 		invW(w, q)
-		alpha := gamma / q.Dot(w)
-		if err := check(u.Team(), alpha); err != nil {
+		curvature := q.Dot(w)
+		if err := check(u.Team(), curvature); err != nil || curvature == 0 { // it can underflow before γ does
 			return err
 		}
+		alpha := gamma / curvature
 		u.AddScaled(alpha, p)
 		r.AddScaled(-alpha, q)
 		z.AddScaled(-alpha, w)

@@ -10,7 +10,8 @@ import (
 
 // GMRES accelerates the Uzawa iteration with the damping omega: it solves the saddle-point system, with one Uzawa
 // step as a left preconditioner. It restarts after the given number of iterations (at least 1), and keeps two vectors
-// for each. Its residual norm is the Euclidean length of the next Uzawa step. The vector u is complete only on return.
+// for each. Restarted after every iteration it can stall, even where Uzawa converges.
+// Its residual norm is the Euclidean length of the next Uzawa step. The vector u is complete only on return.
 func GMRES[T core.Float](
 	sys *core.Preconditioner[T], u, f *core.Vector[T], omega float64, restart int, monitor Monitor,
 ) error {
