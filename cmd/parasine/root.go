@@ -12,6 +12,8 @@ import (
 func subcommands(w *world) []*cobra.Command {
 	return []*cobra.Command{
 		newSolveCommand(w),
+		newInfoCommand(w),
+		newReproduceCommand(w),
 	}
 }
 

@@ -1,0 +1,158 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/parasine/parasine/internal/chart"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/placement"
+	"github.com/parasine/parasine/internal/reproduce"
+)
+
+// experiment is one table or figure of the paper.
+type experiment struct {
+	// cells and steps are the default sizes, and threads is 0 for all that there are.
+	cells, steps []int
+	threads      int
+	// check refuses a size before anything runs.
+	check func(reproduce.Machine, reproduce.Size) error
+	// run prints the results as they come, and returns their picture. It is collective.
+	run func(context.Context, *trial) ([]chart.Panel, error)
+}
+
+// trial is an experiment under way.
+type trial struct {
+	machine reproduce.Machine
+	sizes   []reproduce.Size
+	out     *resultTable
+}
+
+var experimentNames = []string{"eigenvalues", "iterations", "convergence", "weak", "strong", "spacetime"}
+
+func experiments(ranks int) map[string]experiment {
+	return map[string]experiment{
+		"eigenvalues": eigenvaluesExperiment(), "iterations": iterationsExperiment(), "convergence": convergenceExperiment(),
+		"weak": weakExperiment(ranks), "strong": strongExperiment(ranks), "spacetime": spaceTimeExperiment(ranks),
+	}
+}
+
+type reproduceFlags struct {
+	cells, steps []int
+	threads      int
+	csv          bool
+	plot         string
+}
+
+func newReproduceCommand(w *world) *cobra.Command {
+	var f reproduceFlags
+	cmd := &cobra.Command{
+		Use:   "reproduce NAME",
+		Short: "Repeat an experiment of the paper, beside its published figures",
+		Long: `Repeat an experiment of Neumüller and Smears, "Time-parallel iterative solvers
+for parabolic evolution equations", and print it beside the published figures.
+
+  eigenvalues  Table 1: the extreme eigenvalues of H⁻¹S, in 1D
+  iterations   Table 2: Uzawa iterations with one V-cycle, in 2D
+  convergence  Figure 1: Uzawa's error with direct solves, one cycle and two
+  weak         Table 3: 16 steps for each rank, in 3D
+  strong       Table 4: the same steps on more and more ranks
+  spacetime    Table 5: grids of ranks in time and space
+
+The last three use the ranks that mpirun started.`,
+		Example: `  parasine reproduce eigenvalues
+  parasine reproduce iterations --cells 8,16 --steps 128,256 --csv
+  parasine reproduce convergence --plot figure1.png
+  mpirun -n 4 parasine reproduce strong --steps 1024`,
+		ValidArgs: experimentNames,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 1 || !slices.Contains(experimentNames, args[0]) {
+				return fmt.Errorf("name one experiment of %s", strings.Join(experimentNames, ", "))
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd.Context(), w, args[0]) },
+	}
+	group := newFlagGroup("Experiment")
+	group.Var(sizesValue(&f.cells, 2), "cells", "cells a side (default: the paper's, or fewer for spacetime)")
+	group.Var(sizesValue(&f.steps, 1), "steps", "time steps (default: the paper's, or fewer for the scaling runs)")
+	group.Var(wholeValue(&f.threads, 1, 4096), "threads", "threads on each rank (default: every core, or 1 for the scaling runs)")
+	group.BoolVar(&f.csv, "csv", false, "print our results only, as comma-separated values")
+	group.Var(pathValue(&f.plot), "plot", "draw the results, as .png or .svg")
+	addFlagGroups(cmd, group)
+	return cmd
+}
+
+// sizesValue is a comma-separated list of whole numbers.
+func sizesValue(target *[]int, least int) pflag.Value {
+	return repeatedValue[int]{target, "N,N,...", func(text string) (sizes []int, _ error) {
+		for word := range strings.SplitSeq(text, ",") {
+			size, err := parseWhole(word, least, largestCount)
+			if err != nil {
+				return nil, err
+			}
+			sizes = append(sizes, size)
+		}
+		return sizes, nil
+	}}
+}
+
+// run is collective.
+func (f *reproduceFlags) run(ctx context.Context, w *world, name string) error {
+	if err := w.same("experiments", fmt.Sprint(name, f.cells, f.steps, f.threads)); err != nil {
+		return err
+	}
+	share, err := placement.Find(w.comm)
+	if err != nil {
+		return err
+	}
+	e := experiments(w.comm.Size())[name]
+	s := &trial{
+		machine: reproduce.Machine{Comm: w.comm, Threads: cmp.Or(f.threads, e.threads, share.Threads), Memory: share.Memory},
+		out:     &resultTable{w: w, isCSV: f.csv},
+	}
+	if f.cells != nil {
+		e.cells = f.cells
+	}
+	if f.steps != nil {
+		e.steps = f.steps
+	}
+	for _, cells := range e.cells {
+		for _, steps := range e.steps {
+			size := reproduce.Size{Cells: cells, Steps: steps}
+			s.sizes, err = append(s.sizes, size), cmp.Or(err, e.check(s.machine, size))
+		}
+	}
+	isPlotter := f.plot != "" && w.isFirst()
+	if isPlotter {
+		err = cmp.Or(err, checkPicturePath(f.plot))
+	}
+	if err := fault.Agree(w.comm, err); err != nil {
+		return err
+	}
+
+	panels, err := e.run(ctx, s)
+	if err == nil && isPlotter {
+		err = chart.Save(f.plot, panels...)
+	}
+	return cmp.Or(err, s.out.err)
+}
+
+// checkPicturePath catches, before a long run, what would stop its picture from being saved.
+func checkPicturePath(path string) error {
+	if _, err := chart.FormatOf(path); err != nil {
+		return err
+	}
+	if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
+		return fault.Invalidf("%s: there is no directory %s", path, filepath.Dir(path))
+	}
+	return nil
+}
