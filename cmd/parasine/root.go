@@ -14,6 +14,7 @@ func subcommands(w *world) []*cobra.Command {
 		newSolveCommand(w),
 		newInfoCommand(w),
 		newReproduceCommand(w),
+		newBenchCommand(w), newBenchChildCommand(w),
 	}
 }
 

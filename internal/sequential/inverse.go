@@ -33,6 +33,10 @@ func (s *Solver) choose(ctx context.Context, a discrete.Stiffness) error {
 	if step.kind != job.Auto && step.kind != job.Direct {
 		return nil
 	}
+	if step.factorizer, _ = ctx.Value(factorizerKey{}).(Factorizer); step.factorizer != nil {
+		step.kind = job.Direct
+		return nil
+	}
 	step.kind, step.analysis = job.Direct, cholesky.Analyze(eq.Assemble(1, 1, a))
 	tooLarge := s.checkFits()
 	if s.options.Spatial == job.Direct {
@@ -73,6 +77,9 @@ func (s *stepSolver) newInverse(ctx context.Context) (core.Inverse, error) {
 	case job.Jacobi:
 		return function(pcg.Diagonal(eq.Diagonal(1, tau, a))), nil
 	case job.Direct:
+		if s.factorizer != nil {
+			return s.factorizer.inverse(s.matrix)
+		}
 		if eq.Terms == nil {
 			s.analysis = cholesky.Analyze(s.matrix)
 		}

@@ -64,6 +64,7 @@ type stepSolver struct {
 	preparedAt int
 	lowest     float64
 	analysis   *cholesky.Analysis
+	factorizer Factorizer // nil for our own Cholesky
 	// checkedAt is the last step at which A was searched for a negative eigenvalue.
 	checkedAt int
 }

@@ -1,0 +1,189 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/parasine/parasine/internal/bench"
+	"github.com/parasine/parasine/internal/fault"
+	"github.com/parasine/parasine/internal/launcher"
+)
+
+type benchFlags struct {
+	own         runFlags
+	ownGroups   []*pflag.FlagSet
+	options     bench.Options
+	problems    []string
+	rail, plot  string
+	shrink      int
+	json, quiet bool
+}
+
+func newBenchCommand(w *world) *cobra.Command {
+	var f benchFlags
+	cmd := &cobra.Command{
+		Use:   "bench",
+		Short: "Race the solver against sequential stepping, at equal true error",
+		Long: `Race the solver against sequential stepping and the paper's configuration, on
+a suite of problems or on your own. The whole suite takes over ten minutes.
+
+Each run has a process of its own. The clock covers the solver's set-up and the
+solve, but not building the problem or starting MPI. We run at the tolerance
+1e-8, and each iterative rival at one that gives 1 to 4 times our true error.
+
+Problems, each with 256 steps and rough data:
+  heat3d, heat3d-large  32 and 64 cells a side
+  moving                heat3d with a moving source
+  heat2d                256 cells a side
+  varying               heat2d with 128 cells and a time-dependent A
+  rail                  the steel rail, from --rail
+
+Contenders:
+  default               our solver, which always runs
+  one-thread, two-ranks, pure-go
+                        the same on one thread, two ranks, or without C
+  boomeramg, jacobi     sequential PCG on one core
+  boomeramg-two-ranks, jacobi-two-ranks
+                        the same on two ranks in space
+  cholesky, cholmod     sequential direct solves (cholmod is a build tag)
+  paper                 GMRES-Uzawa with BoomerAMG, in one window
+  window-all, window-all-one-thread, window-all-two-ranks, ten-times-steps,
+  ten-times-unknowns    our solver on heat3d, for the memory and scaling targets
+
+A missed target does not change the exit status.`,
+		Example: `  parasine bench --problems heat3d,heat2d --contenders boomeramg,cholesky --plot race.png
+  parasine bench --mass M.mtx --stiffness A.mtx --load B.mtx --end 4500 --steps 256`,
+		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd.Context(), w, cmd.Flags()) },
+	}
+	var names []string
+	for _, p := range bench.Suite("", 1) {
+		names = append(names, p.Name)
+	}
+	group, o := newFlagGroup("Benchmark"), &f.options
+	group.Var(namesValue(&f.problems, names), "problems", "the problems to run (default: all, or only your own)")
+	group.Var(namesValue(&o.Contenders, bench.Contenders()), "contenders", "the contenders to run (default: all)")
+	group.Var(wholeValue(&o.Repeats, 1, 1000), "repeats", "timed runs of each (default: 3, or fewer of a slow one)")
+	group.Var(positiveValue(&o.TimeLimit), "time-limit", "seconds before a run is cut off (default: 10 or more, by its role)")
+	group.Var(wholeValue(&f.shrink, 1, 256), "shrink", "divide the suite's cells and steps by N, for a quick look")
+	group.Var(pathValue(&f.rail), "rail", "the `FOLDER` with the rail's M.mtx, A.mtx and B.mtx")
+	group.Var(pathValue(&o.PureGo), "pure-go", "this command, built with CGO_ENABLED=0")
+	group.Var(pathValue(&f.plot), "plot", "draw the times, as .png or .svg")
+	group.BoolVar(&f.json, "json", false, "print a report on standard output, and the tables on standard error")
+	group.BoolVarP(&f.quiet, "quiet", "q", false, "print no progress, and with --json no tables")
+	f.ownGroups = f.own.groups()[:2] // the problem and its times
+	addFlagGroups(cmd, append([]*pflag.FlagSet{group}, f.ownGroups...)...)
+	return cmd
+}
+
+// newBenchChildCommand is one run of the benchmark.
+func newBenchChildCommand(w *world) *cobra.Command {
+	return &cobra.Command{
+		Use: bench.ChildCommand, Hidden: true, Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			startMPI()
+			return bench.Serve(cmd.Context(), w.comm, args[0], w.stdout)
+		},
+	}
+}
+
+// namesValue is a comma-separated list of choices.
+func namesValue(target *[]string, choices []string) pflag.Value {
+	return repeatedValue[string]{target, "NAME,...", func(text string) ([]string, error) {
+		names := strings.Split(text, ",")
+		if slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(choices, name) }) {
+			return nil, errors.New("choose among " + strings.Join(choices, ", "))
+		}
+		return names, nil
+	}}
+}
+
+func (f *benchFlags) run(ctx context.Context, w *world, flags *pflag.FlagSet) (err error) {
+	if launcher.Ranks() > 0 {
+		return fault.Invalidf("bench starts its own ranks; run it without mpirun")
+	}
+	if f.plot != "" {
+		if err := checkPicturePath(f.plot); err != nil {
+			return err
+		}
+	}
+	o := f.options
+	if o.Problems, err = f.chooseProblems(w, flags); err != nil {
+		return err
+	}
+	if o.Program, err = os.Executable(); err != nil {
+		return err
+	}
+	tables := &benchPrinter{w: w.stdout}
+	switch {
+	case f.json && f.quiet:
+		tables.w = io.Discard
+	case f.json:
+		tables.w = w.stderr
+	}
+	status := newBenchStatus(w.stderr, f.quiet)
+	o.OnRun = func(problem, contender, stage string) {
+		status.show(fmt.Sprintf("%s: %s, %s", problem, contender, stage))
+	}
+	o.OnRace = func(race bench.Race) {
+		status.show("")
+		tables.race(race)
+	}
+	report, err := bench.Run(ctx, o)
+	if status.show(""); err != nil {
+		return err
+	}
+
+	tables.conclude(report)
+	if f.json {
+		encoder := json.NewEncoder(w.stdout)
+		encoder.SetIndent("", "  ")
+		err = encoder.Encode(report)
+	}
+	if f.plot != "" {
+		err = cmp.Or(err, report.Plot(f.plot))
+	}
+	return cmp.Or(err, tables.err)
+}
+
+func (f *benchFlags) chooseProblems(w *world, flags *pflag.FlagSet) (problems []bench.Problem, _ error) {
+	hasOwn := false
+	for _, group := range f.ownGroups {
+		group.VisitAll(func(flag *pflag.Flag) { hasOwn = hasOwn || flag.Changed })
+	}
+	if hasOwn {
+		spec := f.own.spec
+		spec.HasStart, spec.HasEnd = flags.Changed("start"), flags.Changed("end")
+		if err := spec.Check(); err != nil {
+			return nil, err
+		}
+		if problems = append(problems, bench.Own(spec)); f.problems == nil {
+			if f.shrink != 0 || f.rail != "" {
+				return nil, fault.Invalidf("--shrink and --rail belong to the suite; drop them, or add problems of it with --problems")
+			}
+			return problems, nil
+		}
+	}
+	for _, p := range bench.Suite(f.rail, cmp.Or(f.shrink, 1)) {
+		switch {
+		case f.problems != nil && !slices.Contains(f.problems, p.Name):
+		case p.Name != bench.Rail || f.rail != "":
+			problems = append(problems, p)
+		case f.problems != nil:
+			return nil, fault.Invalidf("the problem rail needs --rail: a folder with M.mtx, A.mtx and B.mtx")
+		default:
+			w.notef("the rail is left out; to include it, name the folder of rail_20209 with --rail")
+		}
+	}
+	return problems, nil
+}

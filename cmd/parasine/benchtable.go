@@ -1,0 +1,125 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"golang.org/x/term"
+
+	"github.com/parasine/parasine/internal/bench"
+	"github.com/parasine/parasine/internal/memory"
+)
+
+// benchPrinter prints the benchmark's tables, and keeps the first error.
+type benchPrinter struct {
+	w   io.Writer
+	err error
+	// hasFootnote says that some time comes from the first pass.
+	hasFootnote bool
+}
+
+func (p *benchPrinter) printf(format string, args ...any) {
+	_, err := fmt.Fprintf(p.w, format, args...)
+	p.err = cmp.Or(p.err, err)
+}
+
+func (p *benchPrinter) table(rows [][]string) {
+	var text bytes.Buffer
+	aligner := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		_, _ = fmt.Fprintln(aligner, strings.Join(row, "\t"))
+	}
+	_ = aligner.Flush() // a buffer takes everything
+	for line := range strings.Lines(text.String()) {
+		p.printf("  %s\n", strings.TrimRight(line, " \n"))
+	}
+}
+
+// measured formats a figure, which is zero if it is not known.
+func measured(format string, value float64) string {
+	if value == 0 {
+		return "-"
+	}
+	return fmt.Sprintf(format, value)
+}
+
+func (p *benchPrinter) race(race bench.Race) {
+	p.printf("%s: %s; %s, %s\n", race.Name, race.Description, counted(race.Unknowns, "unknown"), counted(race.Steps, "step"))
+	rows := [][]string{{"contender", "cores", "median", "spread", "runs", "ratio", "memory", "tol", "error", "iterations"}}
+	var notes []string
+	for _, r := range race.Results {
+		seconds, ratio, runs := measured("%.3g s", r.Seconds), measured("%.2f", r.Ratio), strconv.Itoa(len(r.Samples))
+		peak, trueError := "-", "-"
+		switch r.Status {
+		case bench.CutOff:
+			seconds, ratio = "more than "+seconds, "> "+ratio
+		case bench.Skipped, bench.Failed:
+			seconds = string(r.Status)
+		}
+		if r.FromFirstPass {
+			runs, p.hasFootnote = runs+"*", true
+		}
+		if r.PeakMemory > 0 {
+			peak = memory.Format(float64(r.PeakMemory))
+		}
+		if r.Error != nil {
+			trueError = fmt.Sprintf("%.1e", *r.Error)
+		}
+		if r.Note != "" {
+			notes = append(notes, fmt.Sprintf("  %s: %s\n", r.Name, r.Note))
+		}
+		rows = append(rows, []string{
+			r.Name, measured("%.0f", float64(r.Cores)), seconds, measured("%.0f%%", 100*r.Spread), runs, ratio, peak,
+			measured("%.1e", r.Tol), trueError, measured("%.0f", float64(r.Iterations)),
+		})
+	}
+	p.table(rows)
+	p.printf("%s\n", strings.Join(notes, ""))
+}
+
+func (p *benchPrinter) conclude(report *bench.Report) {
+	p.printf("Ratio: time over the default's. Spread: range over median. Memory: the peak of one process.\n" +
+		"Error: true and relative, in the M-norm. Iterations: the most in a window, or in a sequential step.\n")
+	if p.hasFootnote {
+		p.printf("* Too slow to repeat: timed in the run that measured its error, with the clock stopped for that.\n")
+	}
+	m := report.Machine
+	p.printf("\nTargets, which are set for two cores, on %s of %s (%s, %s kernels)\n",
+		counted(m.Cores, "core"), m.Processor, buildName(m.Native), m.Kernel)
+	rows := [][]string{{"target", "goal", "problem", "measured", "verdict"}}
+	for k, t := range report.Targets {
+		name, goal, value := t.Name, fmt.Sprintf("≥ %g", t.Goal), fmt.Sprintf("%.3g", t.Measured)
+		switch {
+		case k > 0 && t.Name == report.Targets[k-1].Name:
+			name, goal = "", ""
+		case t.AtMost:
+			goal = fmt.Sprintf("≤ %g", t.Goal)
+		}
+		switch {
+		case t.Verdict == bench.NotMeasured:
+			value = "-"
+		case t.MoreThan:
+			value = "> " + value
+		}
+		rows = append(rows, []string{name, goal, t.Problem, value, string(t.Verdict)})
+	}
+	p.table(rows)
+}
+
+// benchStatus is a line that says what is running. It is silent unless it has a terminal.
+type benchStatus struct{ terminal io.Writer }
+
+func newBenchStatus(w io.Writer, isQuiet bool) benchStatus {
+	if file, ok := w.(*os.File); ok && !isQuiet && term.IsTerminal(int(file.Fd())) {
+		return benchStatus{w}
+	}
+	return benchStatus{io.Discard}
+}
+
+func (s benchStatus) show(line string) { _, _ = fmt.Fprintf(s.terminal, "\r%-79s\r", line) }

@@ -1,0 +1,53 @@
+package bench
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// A rival's error is about ours if it is from 1 to widest times as large. The doubt goes to the rival.
+const widest = 4
+
+// trial is a run whose true error was measured.
+type trial struct {
+	outcome
+	tol, err float64
+}
+
+func (t trial) isComplete() bool { return t.Failure == "" && !t.IsCutOff }
+
+// calibrate searches, from a first tolerance, for one whose error is about the goal. Errors fall in jumps, and runs
+// cost time, so it may have to settle for the least error above the goal, or else for the loosest tolerance tried.
+// Once the runs have taken the given seconds, only an error below the goal, or far above it, is worth another.
+func calibrate(goal, tol, seconds float64, try func(tol float64) trial) trial {
+	const mostTrials, loosest, longestStride = 6, 0.5, 1000.0
+	var trials []trial
+	tooTight, tooLoose := 0.0, math.Inf(1)
+	for len(trials) < mostTrials {
+		t := try(min(tol, loosest))
+		if !t.isComplete() {
+			if trials == nil {
+				return t
+			}
+			break
+		}
+		trials, seconds = append(trials, t), seconds-t.Seconds
+		if t.err < goal {
+			tooTight = t.tol
+		} else if tooLoose = t.tol; t.err <= widest*goal || seconds < 0 && t.err <= widest*widest*goal {
+			break
+		}
+		if tooTight == loosest || tooLoose < 1.5*tooTight {
+			break
+		}
+		tol = t.tol * min(max(math.Sqrt(widest)*goal/t.err, 1/longestStride), longestStride)
+		if tol <= tooTight || tol >= tooLoose {
+			tol = math.Sqrt(tooTight * tooLoose)
+		}
+	}
+	if fair := slices.DeleteFunc(slices.Clone(trials), func(t trial) bool { return t.err < goal }); len(fair) > 0 {
+		return slices.MinFunc(fair, func(a, b trial) int { return cmp.Compare(a.err, b.err) })
+	}
+	return slices.MaxFunc(trials, func(a, b trial) int { return cmp.Compare(a.tol, b.tol) })
+}

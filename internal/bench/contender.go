@@ -1,0 +1,93 @@
+package bench
+
+import (
+	"github.com/parasine/parasine"
+)
+
+// solver is how a child process is to solve.
+type solver struct {
+	Method  parasine.Method
+	Spatial parasine.Spatial
+	// Threads is 0 for every core, and Ranks is 0 for no launcher. Sequential ranks share the rows, others the steps.
+	Threads, Ranks, Window, Restart int
+	Cholmod, PureGo                 bool
+}
+
+// contender is a solver, and how it is treated.
+type contender struct {
+	name string
+	solver
+	// family is set for the iterative rivals, whose tolerance is calibrated. Its members' errors behave alike.
+	family string
+	// A run is cut off after leastSeconds, or after patience times the default's time, whichever is later.
+	leastSeconds, patience float64
+	// allowance is the seconds that its timed runs on a problem may take together.
+	allowance float64
+	// isExtra marks the runs that only serve a target, on heat3d. Some of them enlarge that problem.
+	isExtra bool
+	enlarge func(Problem) Problem
+}
+
+// The names of the contenders that targets refer to.
+const (
+	// Default is our solver with no settings, which every other contender is compared with.
+	Default      = "default"
+	oneThread    = "one-thread"
+	twoRanks     = "two-ranks"
+	pureGo       = "pure-go"
+	boomerAMG    = "boomeramg"
+	paper        = "paper"
+	allSteps     = "window-all"
+	allOneThread = "window-all-one-thread"
+	allTwoRanks  = "window-all-two-ranks"
+	moreSteps    = "ten-times-steps"
+	moreUnknowns = "ten-times-unknowns"
+)
+
+// contenders lists the default first. Those that a target names are waited for until it is decided.
+func contenders() []contender {
+	ours := func(name string, s solver) contender {
+		return contender{name: name, solver: s, leastSeconds: 30, patience: 15, allowance: 10}
+	}
+	extra := func(name string, s solver, enlarge func(Problem) Problem) contender {
+		c := ours(name, s)
+		c.isExtra, c.enlarge = true, enlarge
+		return c
+	}
+	stepper := func(name, family string, s solver) contender {
+		s.Method, s.Threads = parasine.Sequential, 1
+		return contender{name: name, solver: s, family: family, leastSeconds: 10, patience: 2.5, allowance: 3}
+	}
+	baseline := stepper(boomerAMG, boomerAMG, solver{Spatial: parasine.BoomerAMG})
+	baseline.leastSeconds, baseline.patience, baseline.allowance = 30, 15, 10
+	return []contender{
+		ours(Default, solver{}),
+		ours(oneThread, solver{Threads: 1}),
+		ours(twoRanks, solver{Threads: 1, Ranks: 2}),
+		{name: pureGo, solver: solver{PureGo: true}, leastSeconds: 20, patience: 9, allowance: 3},
+		baseline,
+		stepper("boomeramg-two-ranks", boomerAMG, solver{Spatial: parasine.BoomerAMG, Ranks: 2}),
+		stepper("jacobi", "jacobi", solver{Spatial: parasine.Jacobi}),
+		stepper("jacobi-two-ranks", "jacobi", solver{Spatial: parasine.Jacobi, Ranks: 2}),
+		stepper("cholesky", "", solver{Spatial: parasine.Direct}),
+		stepper("cholmod", "", solver{Spatial: parasine.Direct, Cholmod: true}),
+		{
+			// With the restart length given, a lack of memory is an error, and not a weaker method.
+			name: paper, solver: solver{Method: parasine.GMRES, Spatial: parasine.BoomerAMG, Window: parasine.AllSteps, Restart: 30},
+			family: paper, leastSeconds: 45, patience: 9, allowance: 3,
+		},
+		extra(allSteps, solver{Window: parasine.AllSteps}, nil),
+		extra(allOneThread, solver{Window: parasine.AllSteps, Threads: 1}, nil),
+		extra(allTwoRanks, solver{Window: parasine.AllSteps, Threads: 1, Ranks: 2}, nil),
+		extra(moreSteps, solver{}, withTenTimesTheSteps),
+		extra(moreUnknowns, solver{}, withTenTimesTheUnknowns),
+	}
+}
+
+// Contenders returns the names of all the contenders.
+func Contenders() (names []string) {
+	for _, c := range contenders() {
+		names = append(names, c.name)
+	}
+	return names
+}
