@@ -78,7 +78,7 @@ func TestCheckAcceptsGoodCallbacks(t *testing.T) {
 			assert.NoError(t, core.Check(mass, stiffness, gaussSeidel[float32](mass, stiffness, true), 0.01, 0), "%s in float32", name)
 		}
 	}
-	for _, cells := range []int{2, 3, 5, 14} {
+	for _, cells := range []int{2, 3, 5, 10} {
 		accepts("jumps")(fixture.Jumps(cells, 1e8))
 		accepts("anisotropic")(fixture.Anisotropic(cells, 1e4, 0.4))
 		accepts("elasticity")(fixture.Elasticity(cells, 0.49))

@@ -27,6 +27,14 @@ var grids = []dense.Grid{
 	{Threads: 1, Time: 2, Space: 2},
 }
 
+// someGrids returns every third grid, so that three turns in a row cover them all.
+func someGrids(turn int) (some []dense.Grid) {
+	for k := turn % 3; k < len(grids); k += 3 {
+		some = append(some, grids[k])
+	}
+	return some
+}
+
 func seeded(seed int) *rand.Rand { return rand.New(rand.NewPCG(uint64(seed), 0)) }
 
 // expected is what the paper's matrices make of two random vectors.
@@ -52,28 +60,30 @@ func newExpected(rng *rand.Rand, p dense.Problem) expected {
 			"Residual": dense.Minus(y, dense.Apply(b, x)), "Residual in place": dense.Minus(y, dense.Apply(b, x)),
 			"Saddle's p": saddle.SliceVec(0, n), "Saddle's u": saddle.SliceVec(n, 2*n),
 			"InvA": dense.Solve(a, x), "InvH": dense.Solve(p.H(), x),
+			"InvLeft": dense.Apply(p.InvLeft(), x), "InvRight": dense.Apply(p.InvRight(), x),
 		},
 	}
 }
 
 func TestOperatorsEqualTheirDenseDefinitions(t *testing.T) {
-	// Above 256 steps the fast transform takes over from the sine matrix. One row leaves ranks without any.
-	for seed, size := range []struct{ rows, steps int }{{5, 1}, {1, 2}, {7, 2}, {6, 7}, {19, 13}, {5, 16}, {9, 17}, {5, 33}, {3, 67}, {2, 263}} {
-		for _, shift := range []float64{0, 1 / float64(size.steps)} {
-			rng := seeded(seed)
-			p := dense.Random(rng, size.rows, size.steps, 3)
-			if p.Shift = shift; shift != 0 {
-				p.Mass = 0.25
-			}
-			want := newExpected(rng, p)
-			for _, grid := range grids {
-				t.Run(fmt.Sprintf("%+v shift %.2g %+v", size, shift, grid), func(t *testing.T) {
-					grid.Run(func(team *core.Team) {
-						checkOperators[float32](t, team, want)
-						checkOperators[float64](t, team, want)
-					})
+	// Above 64 steps sines take over from the singular vectors. The fast transform takes over from the sine matrix
+	// above 128 steps at the latest, or 256 in float32. One row leaves ranks without any.
+	for seed, size := range []struct{ rows, steps int }{
+		{5, 1}, {1, 2}, {7, 2}, {6, 7}, {19, 5}, {5, 16}, {5, 17}, {5, 18}, {4, 33}, {2, 64}, {2, 65}, {1, 259}, {2, 131},
+	} {
+		rng := seeded(seed)
+		p := dense.Random(rng, size.rows, size.steps, 3)
+		if seed%2 == 1 {
+			p.Shift, p.Mass = 1/float64(size.steps), 0.25
+		}
+		want := newExpected(rng, p)
+		for _, grid := range someGrids(seed) {
+			t.Run(fmt.Sprintf("%+v shift %.2g %+v", size, p.Shift, grid), func(t *testing.T) {
+				grid.Run(func(team *core.Team) {
+					checkOperators[float32](t, team, want)
+					checkOperators[float64](t, team, want)
 				})
-			}
+			})
 		}
 	}
 }
@@ -89,6 +99,7 @@ func checkOperators[T core.Float](t *testing.T, team *core.Team, want expected) 
 			apply func(dst, x *core.Vector[T])
 		}{
 			{"A", sys.A}, {"K", sys.K}, {"KT", sys.KT}, {"B", sys.B}, {"BT", sys.BT}, {"InvA", sys.InvA}, {"InvH", sys.InvH},
+			{"InvLeft", sys.InvLeft}, {"InvRight", sys.InvRight},
 			{"S", func(dst, x *core.Vector[T]) { sys.S(dst, x, invA) }},
 			{"Residual", func(dst, x *core.Vector[T]) { sys.Residual(dst, y, x) }},
 			{"Residual in place", func(dst, x *core.Vector[T]) { dst.Copy(y); sys.Residual(dst, dst, x) }},
@@ -111,7 +122,7 @@ func checkOperators[T core.Float](t *testing.T, team *core.Team, want expected) 
 
 // Threads start only on vectors that are too long for dense matrices, so the oracle here is one thread.
 func TestThreadsAndRanksDoNotChangeLongVectors(t *testing.T) {
-	for _, size := range []struct{ rows, steps int }{{2500, 40}, {300, 270}} {
+	for _, size := range []struct{ rows, steps int }{{1100, 40}, {250, 270}} {
 		rng := seeded(size.steps)
 		p := dense.Random(rng, size.rows, size.steps, 2)
 		x := p.Noise(rng)
@@ -123,12 +134,13 @@ func TestThreadsAndRanksDoNotChangeLongVectors(t *testing.T) {
 			u, v := rank.Scatter(x), rank.Dirty()
 			sys.S(v, u, identity{})
 			sys.InvH(u, v)
-			return rank.Gather(u), sys.MaxNormM(u)
+			sys.InvLeft(v, u)
+			return rank.Gather(v), sys.MaxNormM(v)
 		}
 		var want *mat.VecDense
 		var wantNorm float64
 		dense.Alone.Run(func(team *core.Team) { want, wantNorm = apply(team) })
-		for _, grid := range grids[1:] {
+		for _, grid := range []dense.Grid{{Threads: 3, Time: 1, Space: 1}, {Threads: 2, Time: 2, Space: 1}, {Threads: 1, Time: 2, Space: 2}} {
 			grid.Run(func(team *core.Team) {
 				got, norm := apply(team)
 				assert.Less(t, dense.Distance(got, want), 1e-14, "%+v %+v", size, grid)

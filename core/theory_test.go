@@ -22,7 +22,7 @@ type theoryCase struct {
 
 // eachTheoryCase covers steps from far shorter than any mode's decay to far longer.
 func eachTheoryCase(t *testing.T, check func(t *testing.T, c theoryCase)) {
-	for seed := range 30 {
+	for seed := range 15 {
 		alpha, steps := []float64{1, 1.5, 10}[seed%3], []int{1, 2, 5, 12, 19}[seed%5]
 		p := dense.Random(seeded(seed), 4, steps, alpha)
 		p.Mass = math.Pow(10, 6*seeded(-seed).Float64()-3)

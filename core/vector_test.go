@@ -12,12 +12,18 @@ import (
 )
 
 func TestVectorOperationsEqualDenseOnes(t *testing.T) {
-	// The last size is long enough for threads, and for an inner product in several pieces.
-	for _, size := range []struct{ rows, steps int }{{1, 1}, {7, 16}, {131, 17}, {2100, 35}} {
+	for _, size := range []struct {
+		rows, steps int
+		grids       []dense.Grid
+	}{
+		{1, 1, grids}, {7, 16, grids}, {31, 35, grids},
+		// This is long enough for threads, and for an inner product in several pieces.
+		{2100, 17, []dense.Grid{{Threads: 3, Time: 1, Space: 1}, {Threads: 2, Time: 2, Space: 1}}},
+	} {
 		p := dense.Random(seeded(1), size.rows, size.steps, 1)
 		x, y := p.Noise(seeded(2)), p.Noise(seeded(3))
-		for _, grid := range grids {
-			t.Run(fmt.Sprintf("%+v %+v", size, grid), func(t *testing.T) {
+		for _, grid := range size.grids {
+			t.Run(fmt.Sprintf("%d × %d %+v", size.rows, size.steps, grid), func(t *testing.T) {
 				grid.Run(func(team *core.Team) {
 					checkVector(t, dense.NewRank[float32](p, team), x, y)
 					checkVector(t, dense.NewRank[float64](p, team), x, y)

@@ -1,6 +1,7 @@
 // Package uzawa holds the iterations that solve all steps of a window, B u = f, at once: the inexact Uzawa method of
-// Neumüller and Smears, its acceleration by GMRES, MINRES, and conjugate gradients. Each applies Ã⁻¹ once and H̃⁻¹ once
-// per iteration.
+// Neumüller and Smears, its acceleration by GMRES, MINRES, and conjugate gradients. [Uzawa], [GMRES], [MINRES] and [CG]
+// apply Ã⁻¹ once and H̃⁻¹ once per iteration, which makes three spatial solves for each step. [BalancedCG] takes two,
+// and is the fastest where the steps and A change little. [Bounds] holds the paper's convergence theorem.
 //
 // All start from u = 0; to improve a guess, solve for its residual. All are collective. They run until their
 // [Monitor] stops them or the residual vanishes, and then return nil. Package parasine supplies a monitor that

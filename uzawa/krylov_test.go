@@ -36,19 +36,21 @@ func (m minimiser) iterate(dimension int) (x *mat.VecDense, reduction float64) {
 	return x, dense.Norm(m.weight, dense.Minus(m.rhs, dense.Apply(m.matrix, x))) / dense.Norm(m.weight, m.rhs)
 }
 
-// minimisers returns the definitions of CG, GMRES and MINRES.
+// minimisers returns the definitions of both kinds of CG, GMRES and MINRES.
 func minimisers(p dense.Problem, invA *mat.Dense, f *mat.VecDense, omega float64) map[string]minimiser {
 	b, saddle, invH, zero := p.B(), p.Saddle(), dense.Inverse(p.H()), dense.Scaled(0, invA)
 	var twice mat.Dense
 	twice.Stack(f, f)
 	g := dense.Scaled(-1, &twice).ColView(0)
 	normal := dense.Product(invH, b.T(), invA)
+	balanced := dense.Product(p.InvRight(), b.T(), p.InvLeft())
 	diagonal := dense.TwoByTwo(invA, zero, zero, invH)
 	step := dense.Inverse(dense.TwoByTwo(dense.Inverse(invA), zero, dense.Scaled(-1, p.K().T()), dense.Scaled(-1/omega, p.H())))
 	return map[string]minimiser{
-		"CG":     {b, invA, dense.Product(normal, b), f, dense.Apply(normal, f)},
-		"GMRES":  {saddle, dense.Product(step.T(), step), dense.Product(step, saddle), g, dense.Apply(step, g)},
-		"MINRES": {saddle, diagonal, dense.Product(diagonal, saddle), g, dense.Apply(diagonal, g)},
+		"CG":         {b, invA, dense.Product(normal, b), f, dense.Apply(normal, f)},
+		"BalancedCG": {b, p.InvLeft(), dense.Product(balanced, b), f, dense.Apply(balanced, f)},
+		"GMRES":      {saddle, dense.Product(step.T(), step), dense.Product(step, saddle), g, dense.Apply(step, g)},
+		"MINRES":     {saddle, diagonal, dense.Product(diagonal, saddle), g, dense.Apply(diagonal, g)},
 	}
 }
 

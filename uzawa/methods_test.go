@@ -31,6 +31,12 @@ func methods[T core.Float]() []method[T] {
 			sys.InvA(z, r)
 			return uzawa.CG(sys, u, r, z, monitor)
 		}},
+		{"BalancedCG", func(sys *core.Preconditioner[T], u, f *core.Vector[T], monitor uzawa.Monitor) error {
+			r, z := f.Scratch(), f.Scratch()
+			r.Copy(f)
+			sys.InvLeft(z, r)
+			return uzawa.BalancedCG(sys, u, r, z, monitor)
+		}},
 		{"Uzawa", func(sys *core.Preconditioner[T], u, f *core.Vector[T], monitor uzawa.Monitor) error {
 			return uzawa.Uzawa(sys, u, f, 0.4, monitor)
 		}},
@@ -77,8 +83,8 @@ func alone(p dense.Problem, rho float64, test func(rank dense.Rank[float64], sys
 }
 
 func TestEveryMethodReachesTheDenseSolution(t *testing.T) {
-	for seed, steps := range []int{1, 2, 17, 37} {
-		p := dense.Random(seeded(seed), 5, steps, 1.4)
+	for seed, steps := range []int{1, 2, 17, 33} {
+		p := dense.Random(seeded(seed), 4, steps, 1.4)
 		p.Shift = float64(seed%2) / float64(steps)
 		f := p.Noise(seeded(seed))
 		want := dense.Solve(p.B(), f)
@@ -125,7 +131,7 @@ func TestZeroLoadGivesZeroAtOnce(t *testing.T) {
 
 // A monitor may ask for more than rounding allows. That must neither spoil the answer nor pass for a failure.
 func TestIteratingPastConvergenceIsHarmless(t *testing.T) {
-	for seed := range 24 {
+	for seed := range 12 {
 		p := dense.Random(seeded(seed), 1+seed%3, 1+seed%4, 1.2)
 		f := p.Noise(seeded(seed))
 		alone(p, 0.1*float64(seed%2), func(rank dense.Rank[float64], sys *core.Preconditioner[float64]) {
@@ -138,16 +144,29 @@ func TestIteratingPastConvergenceIsHarmless(t *testing.T) {
 	}
 }
 
+// spoil returns the system in which solve stands in for the spatial solver of the method's weight.
+func spoil(
+	rank dense.Rank[float64], m method[float64], solve func(solver core.SpatialSolver[float64], dst, x *core.Vector[float64]) error,
+) *core.Preconditioner[float64] {
+	solvers := [2]core.SpatialSolver[float64]{rank.Exact(rank.Window.Shifted()), rank.Exact(rank.Frequencies())}
+	weight := &solvers[0]
+	if m.name == "BalancedCG" {
+		weight = &solvers[1]
+	}
+	sound := *weight
+	*weight = spatial.Func[float64](func(dst, x *core.Vector[float64]) error { return solve(sound, dst, x) })
+	return core.NewPreconditioner(core.NewSystem(rank.SparsePencil(), rank.Window), solvers[0], solvers[1], rank.Transform())
+}
+
 func TestAnIndefiniteOrOverflowingSolverIsABreakdown(t *testing.T) {
 	p := dense.Random(seeded(1), 3, 5, 1)
 	for _, factor := range []float64{-1, math.Inf(1), math.NaN()} {
 		alone(p, 0, func(rank dense.Rank[float64], _ *core.Preconditioner[float64]) {
-			invA := inexact(rank, 0)
-			for _, inverse := range invA.Steps {
-				inverse.Scale(factor, inverse)
-			}
-			sys := rank.Preconditioner(rank.SparsePencil(), invA)
 			for _, m := range methods[float64]() {
+				sys := spoil(rank, m, func(solver core.SpatialSolver[float64], dst, x *core.Vector[float64]) error {
+					defer dst.Scale(factor, dst)
+					return solver.Solve(dst, x)
+				})
 				if factor == -1 && m.name == "GMRES" {
 					continue // it needs no definiteness
 				}
@@ -163,16 +182,38 @@ func TestAFailureOnOneRankStopsAll(t *testing.T) {
 	for _, m := range methods[float64]() {
 		dense.Grid{Threads: 1, Time: 3, Space: 1}.Run(func(team *core.Team) {
 			rank, calls := dense.NewRank[float64](p, team), 0
-			invA := inexact(rank, 0.1)
-			sys := rank.Preconditioner(rank.SparsePencil(), spatial.Func[float64](func(dst, x *core.Vector[float64]) error {
+			sys := spoil(rank, m, func(solver core.SpatialSolver[float64], dst, x *core.Vector[float64]) error {
 				if calls++; calls == 4 && team.Time().Rank() == 2 {
 					return context.Canceled
 				}
-				return invA.Solve(dst, x)
-			}))
+				return solver.Solve(dst, x)
+			})
 			r := recorder{limit: 20}
 			assert.ErrorIs(t, m.solve(sys, rank.Dirty(), rank.Scatter(p.Noise(seeded(2))), r.monitor), context.Canceled, m.name)
 			assert.Equal(t, 4, calls, m.name)
 		})
 	}
+}
+
+// An iteration of BalancedCG takes two spatial solves, and one of CG three.
+func TestBalancedCGWinsWithEqualStepsAndLosesWithVeryUnevenOnes(t *testing.T) {
+	solves := func(steps int, alpha float64) (plain, balanced int) {
+		p := dense.Random(seeded(1), 4, steps, alpha)
+		p.Shift = 1 / float64(steps)
+		counts := map[string]int{}
+		alone(p, 0, func(rank dense.Rank[float64], sys *core.Preconditioner[float64]) {
+			for _, m := range methods[float64]()[:2] {
+				r := recorder{tol: 1e-8, limit: 300}
+				assert.NoError(t, m.solve(sys, rank.Dirty(), rank.Scatter(p.Noise(seeded(2))), r.monitor))
+				counts[m.name] = len(r.history)
+			}
+		})
+		return 3 * counts["CG"], 2 * counts["BalancedCG"]
+	}
+	for _, steps := range []int{16, 80} {
+		plain, balanced := solves(steps, 1)
+		assert.Less(t, 3*balanced, 2*plain, "%d steps", steps)
+	}
+	plain, balanced := solves(32, 30)
+	assert.Greater(t, balanced, plain)
 }

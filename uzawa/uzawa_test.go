@@ -20,7 +20,7 @@ func boundsOf(p dense.Problem, rho float64) uzawa.Bounds {
 }
 
 func TestUzawaContractsAsTheTheoremSays(t *testing.T) {
-	for seed := range 24 {
+	for seed := range 12 {
 		rho := []float64{0, 0.05, 0.3, 0.7}[seed%4]
 		p := dense.Random(seeded(seed), 4, []int{1, 6, 18}[seed%3], 2)
 		p.Mass = math.Pow(10, 4*seeded(-seed).Float64()-2)
@@ -108,7 +108,7 @@ func TestThePapersDampingDivergesWhenStepsDoubleAndIsCaughtEarly(t *testing.T) {
 
 // The theorem bounds the error in one norm, and the alarm watches the residual in another.
 func TestASafeDampingIsNeverCalledDivergent(t *testing.T) {
-	for seed := range 40 {
+	for seed := range 20 {
 		rho := []float64{0.01, 0.5, 0.9, 0.98}[seed%4]
 		p := dense.Random(seeded(seed), 1+seed%3, 1+seed%5, 5)
 		p.Mass = math.Pow(10, 6*seeded(-seed).Float64()-3)

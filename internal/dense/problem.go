@@ -8,6 +8,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/parasine/parasine/core"
@@ -83,7 +84,15 @@ func (p Problem) A() *mat.Dense {
 
 // K returns the difference matrix, less the shift, ⊗ M.
 func (p Problem) K() *mat.Dense {
-	return p.inTime(Scaled(p.Mass, p.M), func(n, m int) float64 { return map[int]float64{0: 1 - p.Shift, 1: -1}[n-m] })
+	return p.inTime(Scaled(p.Mass, p.M), func(n, m int) float64 {
+		switch n - m {
+		case 0:
+			return 1 - p.Shift
+		case 1:
+			return -1
+		}
+		return 0
+	})
 }
 
 // B returns K + A.
@@ -102,6 +111,11 @@ func (p Problem) Saddle() *mat.Dense {
 	return TwoByTwo(a, Scaled(-1, k), Scaled(-1, k.T()), Scaled(-1, Sum(k, k.T(), a)))
 }
 
+// frequency returns H_k = μ_k M + τA, with k counted from 0.
+func (p Problem) frequency(k int) *mat.Dense {
+	return p.withMass(p.Reference, 2*math.Sin(float64(2*k+1)*math.Pi/float64(4*p.Steps)))
+}
+
 // H returns Φᵀ Diag{(N/2) H_k (τA + Shift·M)⁻¹ H_k} Φ.
 func (p Problem) H() *mat.Dense {
 	steps := float64(p.Steps)
@@ -114,9 +128,8 @@ func (p Problem) H() *mat.Dense {
 		return entry
 	})
 	middle := Inverse(p.withMass(p.Reference, p.Shift))
-	return Product(phi.T(), p.BlockDiagonal(func(index int) mat.Matrix {
-		k := float64(index + 1)
-		hk := p.withMass(p.Reference, 2*math.Sin((2*k-1)*math.Pi/(4*steps)))
+	return Product(phi.T(), p.BlockDiagonal(func(k int) mat.Matrix {
+		hk := p.frequency(k)
 		return Scaled(steps/2, Product(hk, middle, hk))
 	}), phi)
 }
@@ -131,8 +144,15 @@ func (p Problem) MaxNormM(x *mat.VecDense) (largest float64) {
 
 // inTime returns the N × N matrix with the given entries ⊗ space.
 func (p Problem) inTime(space mat.Matrix, entry func(row, col int) float64) *mat.Dense {
-	var time, product mat.Dense
-	time.Apply(func(row, col int, _ float64) float64 { return entry(row, col) }, Identity(p.Steps))
-	product.Kronecker(&time, space)
-	return &product
+	rows, block := p.Rows(), mat.DenseCopyOf(space)
+	product := mat.NewDense(rows*p.Steps, rows*p.Steps, nil)
+	for n := range p.Steps {
+		for m := range p.Steps {
+			factor := entry(n, m)
+			for i := range rows {
+				floats.ScaleTo(product.RawRowView(n*rows + i)[m*rows:][:rows], factor, block.RawRowView(i))
+			}
+		}
+	}
+	return product
 }

@@ -1,14 +1,15 @@
 package dense
 
 import (
-	"errors"
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/halo"
+	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/memcomm"
 	"github.com/parasine/parasine/internal/native"
 	"github.com/parasine/parasine/internal/parallel"
@@ -166,21 +167,25 @@ func (m Matrices[T]) Solve(dst, x *core.Vector[T]) error {
 
 // Preconditioner returns the system with the given solver for A, and with exact solves in H.
 func (r Rank[T]) Preconditioner(p core.Pencil[T], invA core.SpatialSolver[T]) *core.Preconditioner[T] {
-	return core.NewPreconditioner(core.NewSystem(p, r.Window), invA, r.Exact(r.Window.Frequencies(r.firstStep)), transform[T](r.Problem.Steps))
+	return core.NewPreconditioner(core.NewSystem(p, r.Window), invA, r.Exact(r.Frequencies()), r.Transform())
 }
 
-// transform is this build's pair of sine transforms of one length. It plans for each call, so it needs no closing.
-type transform[T core.Float] int
+// Frequencies returns this rank's blocks H_k.
+func (r Rank[T]) Frequencies() []core.Block { return r.Window.Frequencies(r.firstStep) }
 
-func (n transform[T]) DST2(series []T) error { return n.apply(core.Transform[T].DST2, series) }
-func (n transform[T]) DST3(series []T) error { return n.apply(core.Transform[T].DST3, series) }
+// transforms holds this build's sine transforms, by length and precision, until the test binary ends.
+var transforms sync.Map
 
-func (n transform[T]) apply(method func(core.Transform[T], []T) error, series []T) error {
-	plan, err := native.NewTransform[T](int(n))
-	if err != nil {
-		return err
-	}
-	return errors.Join(method(plan, series), plan.Close())
+// Transform returns the sine transforms for the problem's steps.
+func (r Rank[T]) Transform() core.Transform[T] {
+	length := r.Problem.Steps
+	key := [2]int{length, kernel.SizeOf[T]()}
+	plan, _ := transforms.LoadOrStore(key, sync.OnceValue(func() core.Transform[T] {
+		transform, err := native.NewTransform[T](length)
+		must(err)
+		return transform
+	}))
+	return plan.(func() core.Transform[T])()
 }
 
 // Matrix writes out a linear map of space-time vectors, column by column.
