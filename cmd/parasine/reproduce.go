@@ -4,8 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"os"
-	"path/filepath"
+	"io"
 	"slices"
 	"strings"
 
@@ -16,6 +15,7 @@ import (
 	"github.com/parasine/parasine/internal/fault"
 	"github.com/parasine/parasine/internal/placement"
 	"github.com/parasine/parasine/internal/reproduce"
+	"github.com/parasine/parasine/internal/target"
 )
 
 // experiment is one table or figure of the paper.
@@ -92,8 +92,8 @@ The last three use the ranks that mpirun started.`,
 }
 
 // sizesValue is a comma-separated list of whole numbers.
-func sizesValue(target *[]int, least int) pflag.Value {
-	return repeatedValue[int]{target, "N,N,...", func(text string) (sizes []int, _ error) {
+func sizesValue(list *[]int, least int) pflag.Value {
+	return repeatedValue[int]{list, "N,N,...", func(text string) (sizes []int, _ error) {
 		for word := range strings.SplitSeq(text, ",") {
 			size, err := parseWhole(word, least, largestCount)
 			if err != nil {
@@ -131,28 +131,40 @@ func (f *reproduceFlags) run(ctx context.Context, w *world, name string) error {
 			s.sizes, err = append(s.sizes, size), cmp.Or(err, e.check(s.machine, size))
 		}
 	}
-	isPlotter := f.plot != "" && w.isFirst()
-	if isPlotter {
-		err = cmp.Or(err, checkPicturePath(f.plot))
+	var draw func([]chart.Panel) error
+	if err == nil && f.plot != "" && w.isFirst() {
+		draw, err = claimPicture(f.plot)
 	}
 	if err := fault.Agree(w.comm, err); err != nil {
 		return err
 	}
 
 	panels, err := e.run(ctx, s)
-	if err == nil && isPlotter {
-		err = chart.Save(f.plot, panels...)
+	if err == nil && draw != nil {
+		err = draw(panels)
 	}
-	return cmp.Or(err, s.out.err)
+	return fault.Agree(w.comm, cmp.Or(err, s.out.err))
 }
 
-// checkPicturePath catches, before a long run, what would stop its picture from being saved.
+// claimPicture catches, before a long run, what would stop its picture from being saved.
+func claimPicture(path string) (draw func([]chart.Panel) error, err error) {
+	format, err := chart.FormatOf(path)
+	if err != nil {
+		return nil, err
+	}
+	file, err := target.NewRegistry(nil).Claim("--plot", path)
+	return func(panels []chart.Panel) error {
+		draft, err := file.Prepare(func(w io.Writer) error { return chart.Write(w, format, panels...) })
+		if err != nil {
+			return err
+		}
+		defer draft.Discard()
+		return draft.Commit()
+	}, err
+}
+
+// checkPicturePath is claimPicture for a caller that saves the picture itself.
 func checkPicturePath(path string) error {
-	if _, err := chart.FormatOf(path); err != nil {
-		return err
-	}
-	if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
-		return fault.Invalidf("%s: there is no directory %s", path, filepath.Dir(path))
-	}
-	return nil
+	_, err := claimPicture(path)
+	return err
 }

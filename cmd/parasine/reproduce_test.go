@@ -73,11 +73,17 @@ func TestReproduceRefusesBeforeItPrints(t *testing.T) {
 		"iterations --cells 8,100000":        "use fewer cells",
 		"weak --cells 4,1000 --steps 1e9":    "of memory",
 		"eigenvalues --plot table.pdf":       "must end in .png or .svg",
-		"eigenvalues --plot missing/one.png": "no directory missing",
+		"eigenvalues --plot missing/one.png": "in a directory that exists",
 	} {
 		out, err := runReproduce(t, line)
 		assert.ErrorIs(t, err, core.ErrInvalid, line)
 		assert.ErrorContains(t, err, message, line)
 		assert.Empty(t, out, line)
 	}
+	taken := filepath.Join(t.TempDir(), "taken.png")
+	require.NoError(t, os.Mkdir(taken, 0o777))
+	out, err := runReproduce(t, "eigenvalues --plot", taken)
+	assert.ErrorIs(t, err, core.ErrInvalid)
+	assert.ErrorContains(t, err, "it is a directory")
+	assert.Empty(t, out)
 }

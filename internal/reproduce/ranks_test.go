@@ -12,10 +12,11 @@ import (
 	"github.com/parasine/parasine/mpi"
 )
 
-func TestEveryGridOfFourRanksSolvesThe3DModel(t *testing.T) {
+func TestRanksInTimeAndSpaceSolveThe3DModel(t *testing.T) {
 	mpitest.Run(t, 4, func(t *testing.T, world *mpi.Comm) {
 		var first Measurement
-		for k, run := range SpaceTimeRuns(Size{6, 20}, world.Size()) {
+		size := Size{4, 17}
+		for k, run := range []Run{{size, 1, 1}, {size, 2, 1}, {size, 2, 2}} {
 			papers, err := machineOn(world).Scaling(t.Context(), run, Paper)
 			require.NoError(t, err)
 			ours, err := machineOn(world).Scaling(t.Context(), run, Default)

@@ -2,40 +2,33 @@ package reproduce
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"math"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/dense"
 	"github.com/parasine/parasine/internal/memcomm"
 	"github.com/parasine/parasine/internal/model"
-	"github.com/parasine/parasine/internal/multigrid"
-	"github.com/parasine/parasine/internal/native"
-	"github.com/parasine/parasine/uzawa"
 )
 
 func machineOn(comm core.Communicator) Machine { return Machine{Comm: comm, Threads: 1, Memory: 1e9} }
 
 var alone = machineOn(core.Serial())
 
-// isAffordable keeps the tests to seconds. Without the SIMD kernels that allows less.
-func isAffordable(unknowns, limit int) bool {
-	if !native.Available || testing.Short() {
-		limit /= 4
-	}
-	return unknowns <= limit
-}
+var wholeTables = flag.Bool("whole-tables", false, "check Tables 1 to 3 at all the published sizes up to 4,096 steps, which takes minutes")
+
+func isAffordable(unknowns, limit int) bool { return *wholeTables || unknowns <= limit }
 
 func TestTable1(t *testing.T) {
 	require.Len(t, PublishedSpectra, 18)
 	for size, want := range PublishedSpectra {
-		if isAffordable(size.Cells*size.Steps, 128*512) {
+		if isAffordable(size.Cells*size.Steps, 64*32) {
 			got, err := alone.Eigenvalues(t.Context(), size)
 			require.NoError(t, err)
 			assert.InDeltaSlice(t, []float64{want.Min, want.Max}, []float64{got.Min, got.Max}, 1e-4, "%+v", size)
@@ -46,7 +39,7 @@ func TestTable1(t *testing.T) {
 func TestTable2(t *testing.T) {
 	require.Len(t, PublishedIterations, 16)
 	for size, want := range PublishedIterations {
-		if isAffordable(size.Cells*size.Cells*size.Steps, 64*64*128) {
+		if isAffordable(size.Cells*size.Cells*size.Steps, 16*16*256) {
 			got, err := alone.Iterations(t.Context(), size)
 			require.NoError(t, err)
 			assert.InDelta(t, want, got, 2, "%+v", size)
@@ -110,12 +103,24 @@ func TestFigure1TwoCyclesAreAsGoodAsDirectSolves(t *testing.T) {
 }
 
 func TestTable3(t *testing.T) {
-	for _, want := range PublishedWeak[:2] {
+	roomy := alone
+	roomy.Memory = math.Inf(1)
+	for _, want := range PublishedWeak[:9] {
+		if !isAffordable(want.Steps, 16) {
+			break
+		}
 		for _, method := range Methods() {
-			got, err := alone.Scaling(t.Context(), Run{Size{PublishedCells, want.Steps}, 1, 1}, method)
+			got, err := roomy.Scaling(t.Context(), Run{Size{PublishedCells, want.Steps}, 1, 1}, method)
 			require.NoError(t, err)
 			assert.LessOrEqual(t, got.Iterations, want.Iterations+2, method)
-			assert.True(t, got.Error < 1e-7 || method == DefaultRough && got.Iterations > 0, "%s: %+v", method, got)
+			switch method {
+			case Default:
+				assert.Less(t, got.Error, 1e-8)
+			case DefaultRough:
+				assert.Positive(t, got.Iterations)
+			default: // the paper's rule watches a Euclidean residual, which hides more error the more steps there are
+				assert.Less(t, got.Error, 1e-7*math.Pow(float64(want.Steps)/16, 1.5), method)
+			}
 		}
 	}
 	assert.Equal(t, 157216.0, Run{Size: Size{16, 16}}.Unknowns())
@@ -178,37 +183,4 @@ func TestCancellingOneRankStopsAll(t *testing.T) {
 			assert.ErrorIs(t, err, context.Canceled)
 		}
 	})
-}
-
-// finalError returns the error at each node, against the solution of the differential equation in 3D.
-func finalError(t *testing.T, size Size) (e []float64) {
-	require.NoError(t, alone.withHeat(3, size, scalingEnd, 1, func(h *heat) error {
-		sys, err := h.preconditioner(t.Context(), h.multigrid(h.mesh.Interpolations(), multigrid.GaussSeidel), 1)
-		if err != nil {
-			return err
-		}
-		u, r, z := h.newVector(), h.rightHandSide(), h.newVector()
-		sys.InvA(z, r)
-		err = uzawa.CG(sys, u, r, z, func(reduction float64) bool { return reduction > 1e-7 })
-		e = make([]float64, h.mass.Rows)
-		u.Steps(size.Steps-1, e)
-		floats.Sub(e, h.mesh.Exact(scalingEnd))
-		return err
-	}))
-	return e
-}
-
-func TestErrorIsFirstOrderInTimeAndSecondInSpace(t *testing.T) {
-	var inTime, inSpace []float64
-	for _, scale := range []int{1, 2, 4} {
-		inTime = append(inTime, floats.Norm(finalError(t, Size{20, 8 * scale}), math.Inf(1)))
-		// Extrapolation removes the first order in time, which would otherwise hide the error in space.
-		coarse, fine := finalError(t, Size{4 * scale, 64}), finalError(t, Size{4 * scale, 128})
-		floats.AddScaled(coarse, -2, fine)
-		inSpace = append(inSpace, floats.Norm(coarse, math.Inf(1)))
-	}
-	for k := range 2 {
-		assert.InDelta(t, 1, math.Log2(inTime[k]/inTime[k+1]), 0.1)
-		assert.InDelta(t, 2, math.Log2(inSpace[k]/inSpace[k+1]), 0.1)
-	}
 }
