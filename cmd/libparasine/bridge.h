@@ -1,0 +1,10 @@
+// What the Go files need of bridge.c.
+#include <stdint.h>
+#include "parasine.h"
+
+void bridge_set_message(const char *text, size_t length);
+
+// Go cannot call a C function pointer. The host's data is a number here, because it need not be an address.
+int bridge_fill(int (*f)(double, double *, void *), double t, double *dst, uintptr_t data);
+int bridge_step(int (*f)(int, double, const double *, void *), int step, double t, const double *u, uintptr_t data);
+int bridge_monitor(int (*f)(const parasine_progress *, void *), const parasine_progress *progress, uintptr_t data);

@@ -1,0 +1,90 @@
+package main
+
+/*
+#cgo CFLAGS: -I${SRCDIR}/../../include
+#cgo LDFLAGS: -lm
+#include "bridge.h"
+*/
+import "C"
+
+import (
+	"context"
+	"errors"
+	"runtime/debug"
+	"unsafe"
+
+	"github.com/parasine/parasine"
+	"github.com/parasine/parasine/internal/fault"
+)
+
+//export parasineGoCreate
+func parasineGoCreate(out *C.uintptr_t, problem *C.parasine_problem, settings *C.parasine_settings) C.int {
+	return status(func() error {
+		var refusal error
+		if out == nil {
+			refusal = fault.Invalidf("the place for the solver is NULL")
+		}
+		s, err := newSolver(problem, settings, refusal)
+		if err == nil {
+			*out = C.uintptr_t(solvers.add(s))
+		}
+		return err
+	})
+}
+
+//export parasineGoSolve
+func parasineGoSolve(handle C.uintptr_t, run *C.parasine_run, result *C.parasine_result) C.int {
+	return status(func() error {
+		refusal := fault.Guard("clearing the result", func() error { return writeResult(result, &parasine.Result{}) })
+		s, err := solvers.borrow(uintptr(handle))
+		if err != nil {
+			return err
+		}
+		defer solvers.giveBack(s)
+		return s.solve(run, result, refusal)
+	})
+}
+
+//export parasineGoDestroy
+func parasineGoDestroy(handle C.uintptr_t) C.int {
+	return status(func() error {
+		s, err := solvers.borrow(uintptr(handle))
+		if err != nil {
+			return err
+		}
+		solvers.remove(uintptr(handle))
+		return s.close()
+	})
+}
+
+//export parasineGoFinalize
+func parasineGoFinalize() C.int {
+	return status(func() error {
+		if count := solvers.count(); count > 0 {
+			return fault.Invalidf("destroy every solver before parasine_finalize; %d left", count)
+		}
+		return finalizeMPI()
+	})
+}
+
+// status runs a call, and turns its error or panic into a status and this thread's message.
+func status(call func() error) C.int {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true)) // the host's pointers may be wild
+	err := fault.Guard("the library", call)
+	var message string
+	if err != nil {
+		message = err.Error()
+	}
+	C.bridge_set_message((*C.char)(unsafe.Pointer(unsafe.StringData(message))), C.size_t(len(message)))
+	switch {
+	case err == nil:
+		return C.PARASINE_OK
+	case errors.Is(err, context.Canceled):
+		return C.PARASINE_STOPPED
+	case errors.Is(err, parasine.ErrInvalid):
+		return C.PARASINE_INVALID
+	case errors.Is(err, parasine.ErrNotConverged):
+		return C.PARASINE_NOT_CONVERGED
+	}
+	return C.PARASINE_FAILED
+}

@@ -1,0 +1,7 @@
+//go:build cgo && linux && purego
+
+package main
+
+import "testing"
+
+func testRanks(t *testing.T, _ library, _ string) { t.Skip("the pure-Go build has no MPI") }

@@ -1,0 +1,157 @@
+package main
+
+// #include "bridge.h"
+import "C"
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"unsafe"
+
+	"github.com/parasine/parasine"
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/fault"
+)
+
+// solver joins a parasine.Solver to the host's callbacks.
+type solver struct {
+	inner       *parasine.Solver
+	comm        core.Communicator
+	rows, steps int
+	// run is that of the solve under way, and zero between solves.
+	run run
+	// stop is the first refusal of a callback in this call. None is called after it.
+	stop   error
+	isBusy bool // guarded by the registry
+}
+
+// newSolver finds the communicator first, so that all ranks learn of one rank's refusal or bad problem.
+func newSolver(cProblem *C.parasine_problem, cSettings *C.parasine_settings, refusal error) (_ *solver, err error) {
+	given := C.parasine_settings{}
+	if cSettings != nil {
+		if err = checkSized("parasine_settings", cSettings); err != nil {
+			return nil, err
+		}
+		given = *cSettings
+	}
+	s := &solver{comm: core.Serial()}
+	if given.comm != nil {
+		if s.comm, err = duplicateComm(int(*given.comm)); err != nil {
+			return nil, err
+		}
+	}
+	var (
+		problem  core.Problem
+		settings parasine.Settings
+	)
+	err = fault.Guard("reading the problem", func() (err error) {
+		if settings, err = readSettings(given); err == nil {
+			problem, err = readProblem(cProblem, s.weights)
+		}
+		return err
+	})
+	if err = fault.Agree(s.comm, cmp.Or(refusal, err)); err == nil {
+		s.rows, _ = problem.Terms[0].Stiffness.Dims()
+		s.steps = len(problem.Times) - 1
+		settings.Comm, settings.OnStep, settings.Monitor = s.comm, s.onStep, s.monitor
+		s.inner, err = parasine.NewSolver(context.Background(), problem, &settings)
+		err = s.outcome(err)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.close())
+	}
+	return s, nil
+}
+
+func (s *solver) solve(cRun *C.parasine_run, cResult *C.parasine_result, refusal error) error {
+	defer func() { s.run, s.stop = run{}, nil }()
+	err := fault.Guard("reading the run", func() (err error) {
+		s.run, err = readRun(cRun, s.rows, s.steps)
+		return err
+	})
+	if err = fault.Agree(s.comm, cmp.Or(refusal, err)); err != nil {
+		return err
+	}
+	var load func(dst []float64, t float64)
+	if s.run.load != nil {
+		load = func(dst []float64, t float64) { s.fill("load", s.run.load, s.run.data, dst, t) }
+	}
+	result, err := s.inner.Solve(context.Background(), s.run.initial, load)
+	if err = s.outcome(err); result != nil {
+		err = errors.Join(err, writeResult(cResult, result))
+	}
+	return err
+}
+
+func (s *solver) close() (err error) {
+	if s.inner != nil {
+		err = s.inner.Close()
+	}
+	return errors.Join(err, s.comm.Close())
+}
+
+// outcome puts any rank's refusal by a callback in place of the error that it led to. It is collective.
+func (s *solver) outcome(err error) error { return cmp.Or(fault.Agree(s.comm, s.stop), err) }
+
+// call runs a callback, unless one has refused already, and returns the refusal.
+func (s *solver) call(name string, callback func() C.int) error {
+	if s.stop != nil {
+		return s.stop
+	}
+	if code := callback(); code != 0 {
+		s.stop = fault.Mark(context.Canceled, fmt.Errorf("the %s callback returned %d", name, code))
+	}
+	return s.stop
+}
+
+// fill has a callback write to dst. Loads and weights cannot return an error, but a NaN ends the solve on all ranks.
+func (s *solver) fill(name string, f callback, data C.uintptr_t, dst []float64, t float64) {
+	if s.call(name, func() C.int { return C.bridge_fill(f, C.double(t), first(dst), data) }) != nil {
+		for i := range dst {
+			dst[i] = math.NaN()
+		}
+	}
+}
+
+// weights returns the function for one term's weight. The host gives all of them at once, so they are remembered.
+func (s *solver) weights(f callback, data C.uintptr_t, terms int) func(term int, t float64) float64 {
+	// A weight that the host does not write stays NaN, and is reported.
+	unset, values, at := slices.Repeat([]float64{math.NaN()}, terms), make([]float64, terms), math.NaN()
+	return func(term int, t float64) float64 {
+		if term == 0 || t != at {
+			copy(values, unset)
+			s.fill("weights", f, data, values, t)
+			at = t
+		}
+		return values[term]
+	}
+}
+
+func (s *solver) onStep(step int, t float64, u []float64) error {
+	if s.run.solution != nil {
+		copy(s.run.solution[step*s.rows:], u)
+	}
+	if s.run.onStep == nil {
+		return nil
+	}
+	return s.call("on_step", func() C.int {
+		return C.bridge_step(s.run.onStep, C.int(step), C.double(t), first(u), s.run.data)
+	})
+}
+
+func (s *solver) monitor(p parasine.Progress) error {
+	if s.run.monitor == nil {
+		return nil
+	}
+	progress := C.parasine_progress{
+		error_estimate: C.double(p.ErrorEstimate), finished: C.int(p.Finished), steps: C.int(p.Steps),
+		window: C.int(p.Window), iteration: C.int(p.Iteration),
+	}
+	return s.call("monitor", func() C.int { return C.bridge_monitor(s.run.monitor, &progress, s.run.data) })
+}
+
+func first(x []float64) *C.double { return (*C.double)(unsafe.SliceData(x)) }

@@ -1,0 +1,197 @@
+package main
+
+// #include "bridge.h"
+import "C"
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"unsafe"
+
+	"github.com/parasine/parasine"
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/fault"
+)
+
+// callback is cgo's type for any C function pointer.
+type callback = *[0]byte
+
+var (
+	methods = []parasine.Method{
+		C.PARASINE_CG: parasine.CG, C.PARASINE_UZAWA: parasine.Uzawa, C.PARASINE_GMRES: parasine.GMRES,
+		C.PARASINE_MINRES: parasine.MINRES, C.PARASINE_SEQUENTIAL: parasine.Sequential,
+	}
+	spatials = []parasine.Spatial{
+		C.PARASINE_AUTO: parasine.Auto, C.PARASINE_AMG: parasine.AMG, C.PARASINE_BOOMERAMG: parasine.BoomerAMG,
+		C.PARASINE_DIRECT: parasine.Direct, C.PARASINE_JACOBI: parasine.Jacobi,
+	}
+)
+
+// sized is a struct that starts with its size.
+type sized interface {
+	C.parasine_problem | C.parasine_settings | C.parasine_run | C.parasine_result
+}
+
+// bytesOf returns the host's struct, which is longer than T if the host was compiled with a later header.
+// Once T grows, this must go on accepting T's first size, and the readers must not look past the host's.
+func bytesOf[T sized](name string, p *T) ([]byte, error) {
+	const most = 4096
+	if p == nil {
+		return nil, fault.Invalidf("the %s is NULL", name)
+	}
+	size := *(*uintptr)(unsafe.Pointer(p))
+	if size < unsafe.Sizeof(*p) || size > most {
+		return nil, fault.Invalidf("the size of the %[1]s is %[2]d; set it to sizeof(%[1]s)", name, size)
+	}
+	return unsafe.Slice((*byte)(unsafe.Pointer(p)), size), nil
+}
+
+// checkSized refuses a struct in which the host has set a member that this release does not know.
+func checkSized[T sized](name string, p *T) error {
+	all, err := bytesOf(name, p)
+	if err == nil && slices.ContainsFunc(all[unsafe.Sizeof(*p):], func(b byte) bool { return b != 0 }) {
+		return fault.Invalidf("the %s sets a member that this library does not know; link a later release", name)
+	}
+	return err
+}
+
+// number reads a host's data pointer without letting the garbage collector see it, since it may hold any bits.
+func number(data *unsafe.Pointer) C.uintptr_t { return *(*C.uintptr_t)(unsafe.Pointer(data)) }
+
+func doubles(p *C.double, length int) []float64 {
+	if p == nil {
+		return nil
+	}
+	return unsafe.Slice((*float64)(p), length)
+}
+
+func readSettings(c C.parasine_settings) (parasine.Settings, error) {
+	switch {
+	case c.method < 0 || int(c.method) >= len(methods):
+		return parasine.Settings{}, fault.Invalidf("there is no method %d; choose one from parasine.h", c.method)
+	case c.spatial < 0 || int(c.spatial) >= len(spatials):
+		return parasine.Settings{}, fault.Invalidf("there is no spatial solver %d; choose one from parasine.h", c.spatial)
+	}
+	return parasine.Settings{
+		Tol: float64(c.tol), Omega: float64(c.omega), MemoryLimit: int64(min(uint64(c.memory_limit), math.MaxInt64)),
+		SpaceRanks: int(c.space_ranks), Threads: int(c.threads), Method: methods[c.method], Spatial: spatials[c.spatial],
+		Window: int(c.window), MaxIterations: int(c.max_iterations), Cycles: int(c.cycles), Restart: int(c.restart),
+	}, nil
+}
+
+// readProblem copies a problem. If it has a weights callback, bind makes a Go function of that.
+func readProblem(
+	c *C.parasine_problem, bind func(f callback, data C.uintptr_t, terms int) func(term int, t float64) float64,
+) (p core.Problem, err error) {
+	if err := checkSized("parasine_problem", c); err != nil {
+		return p, err
+	}
+	switch {
+	case c.stiffness == nil:
+		return p, fault.Invalidf("the stiffness is NULL")
+	case c.terms < 0:
+		return p, fault.Invalidf("the number of terms is %d, but must not be negative", c.terms)
+	case c.steps < 1:
+		return p, fault.Invalidf("the number of steps is %d, but must be at least 1", c.steps)
+	case c.times == nil:
+		return p, fault.Invalidf("the times are NULL")
+	}
+	p.Times = slices.Clone(doubles(c.times, int(c.steps)+1))
+	if c.mass != nil {
+		if p.Mass, err = readMatrix(c.mass); err != nil {
+			return p, fmt.Errorf("the mass matrix: %w", err)
+		}
+	}
+	terms := unsafe.Slice(c.stiffness, max(1, c.terms))
+	for j := range terms {
+		a, err := readMatrix(&terms[j])
+		if err != nil {
+			return p, fmt.Errorf("stiffness term %d of %d: %w", j+1, len(terms), err)
+		}
+		p.Terms = append(p.Terms, core.Term{Stiffness: a})
+	}
+	if c.weights != nil {
+		weight := bind(c.weights, number(&c.data), len(terms))
+		for j := range p.Terms {
+			p.Terms[j].Weight = func(t float64) float64 { return weight(j, t) }
+		}
+	}
+	return p, nil
+}
+
+// readMatrix checks the indices itself, to read no further than it must and to count as the host does.
+func readMatrix(c *C.parasine_matrix) (*core.Matrix, error) {
+	switch {
+	case c.base != 0 && c.base != 1:
+		return nil, fault.Invalidf("the base is %d, but must be 0 or 1", c.base)
+	case c.rows < 0 || c.cols < 1:
+		return nil, fault.Invalidf("a matrix cannot be %d × %d", c.rows, c.cols)
+	case c.row_start == nil:
+		return nil, fault.Invalidf("row_start is NULL")
+	case *c.row_start != c.base:
+		return nil, fault.Invalidf("row_start begins with %d, but the base is %d", *c.row_start, c.base)
+	}
+	start := slices.Clone(unsafe.Slice(c.row_start, int(c.rows)+1))
+	if !slices.IsSorted(start) {
+		return nil, fault.Invalidf("row_start decreases")
+	}
+	for i := range start {
+		start[i] -= c.base
+	}
+	entries := int(start[c.rows])
+	if entries > 0 && (c.columns == nil || c.values == nil) {
+		return nil, fault.Invalidf("there are %d entries, but columns or values is NULL", entries)
+	}
+	columns, values := slices.Clone(unsafe.Slice(c.columns, entries)), doubles(c.values, entries)
+	for i := range c.rows {
+		for k := start[i]; k < start[i+1]; k++ {
+			if columns[k] < c.base || columns[k]-c.base >= c.cols {
+				return nil, fault.Invalidf("entry (%d, %d) lies outside the %d × %d matrix; indices count from %d",
+					i+c.base, columns[k], c.rows, c.cols, c.base)
+			}
+			if math.IsNaN(values[k]) || math.IsInf(values[k], 0) {
+				return nil, fault.Invalidf("entry (%d, %d) is %v; every entry must be finite", i+c.base, columns[k], values[k])
+			}
+			columns[k] -= c.base
+		}
+	}
+	return core.FromCSR(int(c.rows), int(c.cols), start, columns, values)
+}
+
+// run is a parasine_run. Its solution is the host's memory.
+type run struct {
+	initial, solution     []float64
+	load, onStep, monitor callback
+	data                  C.uintptr_t
+}
+
+func readRun(c *C.parasine_run, rows, steps int) (run, error) {
+	if err := checkSized("parasine_run", c); err != nil {
+		return run{}, err
+	}
+	return run{
+		initial: slices.Clone(doubles(c.initial, rows)), solution: doubles(c.solution, (steps+1)*rows),
+		load: c.load, onStep: c.on_step, monitor: c.monitor, data: number(&c.data),
+	}, nil
+}
+
+// writeResult fills the host's result, if there is one. Members of a later header become zero.
+func writeResult(c *C.parasine_result, r *parasine.Result) error {
+	if c == nil {
+		return nil
+	}
+	all, err := bytesOf("parasine_result", c)
+	if err != nil {
+		return err
+	}
+	clear(all)
+	*c = C.parasine_result{
+		size: C.size_t(len(all)), error_estimate: C.double(r.ErrorEstimate),
+		setup_seconds: C.double(r.Timings.Setup.Seconds()), solve_seconds: C.double(r.Timings.Solve.Seconds()),
+		finished: C.int(r.Finished), iterations: C.int(r.Iterations), windows: C.int(len(r.Windows)),
+		spatial: C.int(max(C.PARASINE_AUTO, slices.Index(spatials, r.Spatial))),
+		threads: C.int(r.Threads), ranks: C.int(r.Ranks),
+	}
+	return nil
+}

@@ -1,0 +1,246 @@
+/* Tests the library in one process, in a host that knows nothing of MPI. */
+#define _GNU_SOURCE
+#include <fenv.h>
+#include <pthread.h>
+#include <sys/mman.h>
+
+#include "model.h"
+
+static model m;
+static parasine_solver *solver;
+
+static int create(void) { return parasine_create(&solver, &m.problem, &m.settings); }
+static int solve(void) { return parasine_solve(solver, &m.run, &m.result); }
+
+static void solves_rightly(void) {
+	OK(solve());
+	REQUIRE(right_steps(&m) == STEPS + 1 && m.result.finished == STEPS);
+}
+
+static void methods(void) {
+	for (int method = PARASINE_CG; method <= PARASINE_SEQUENTIAL; method++) {
+		make(&m, 0, ROWS, method % 2);
+		m.settings.method = method;
+		m.settings.spatial = (int[]){PARASINE_JACOBI, PARASINE_DIRECT, PARASINE_AMG, PARASINE_DIRECT, PARASINE_DIRECT}[method];
+		m.settings.threads = 3;
+		OK(create());
+		memset(m.stored, 0xff, sizeof m.stored); /* the solver has its own copies */
+		memset(m.times, 0xff, sizeof m.times);
+		solves_rightly();
+		REQUIRE(m.result.spatial == m.settings.spatial && m.result.threads == 3 && m.result.ranks == 1);
+		REQUIRE((m.result.windows == 0) == (method == PARASINE_SEQUENTIAL));
+		REQUIRE(m.result.error_estimate <= 1e-8 && m.result.setup_seconds > 0 && m.result.solve_seconds > 0);
+		OK(parasine_destroy(solver));
+	}
+}
+
+#define REFUSED(change, text)                    \
+	make(&m, 0, ROWS, 1);                        \
+	change;                                      \
+	solver = (parasine_solver *)&m;              \
+	FAILS(create(), PARASINE_INVALID, text);     \
+	REQUIRE(solver == NULL)
+
+static void bad_problems(void) {
+	REFUSED(m.problem.size = 0, "sizeof(parasine_problem)");
+	REFUSED(m.problem.size = -1, "sizeof(parasine_problem)");
+	REFUSED(m.problem.stiffness = NULL, "stiffness is NULL");
+	REFUSED(m.problem.terms = -1, "terms is -1");
+	REFUSED(m.problem.steps = 0, "steps is 0");
+	REFUSED(m.problem.times = NULL, "times are NULL");
+	REFUSED(m.times[3] = 0, "time");
+	REFUSED(m.mass.base = 2, "mass matrix: the base is 2");
+	REFUSED(m.mass.base = 0, "row_start begins with 1");
+	REFUSED(m.mass.rows = -1, "cannot be -1");
+	REFUSED(m.mass.cols = 0, "cannot be");
+	REFUSED(m.mass.rows--, "square");
+	REFUSED(m.mass.row_start = NULL, "row_start is NULL");
+	REFUSED(m.stiffness[1].columns = NULL, "term 2 of 2: there are");
+	REFUSED(m.stiffness[1].values = NULL, "values is NULL");
+	REFUSED(m.stored[1].row_start[5] = -9, "decreases");
+	REFUSED(m.stored[1].columns[0] = 0, "entry (1, 0) lies outside");
+	REFUSED(m.stored[1].columns[0] = ROWS + 1, "count from 1");
+	REFUSED(m.stored[1].values[0] = NAN, "entry (1, 2) is NaN");
+	REFUSED(m.stored[1].values[0] = -1, "symmetric");
+	REFUSED(m.settings.size = 8, "sizeof(parasine_settings)");
+	REFUSED(m.settings.method = 5, "no method 5");
+	REFUSED(m.settings.spatial = -1, "no spatial solver -1");
+	REFUSED(m.settings.tol = NAN, "tolerance");
+	REFUSED(m.settings.omega = -1, "damping");
+	REFUSED(m.settings.window = -2, "window");
+	REFUSED(m.settings.cycles = -1, "cycles");
+	REFUSED(m.settings.restart = -1, "restart");
+	REFUSED(m.settings.space_ranks = 2, "rank");
+	make(&m, 0, ROWS, 0);
+	FAILS(parasine_create(NULL, &m.problem, NULL), PARASINE_INVALID, "place for the solver");
+	FAILS(parasine_create(&solver, NULL, NULL), PARASINE_INVALID, "parasine_problem is NULL");
+	m.settings.memory_limit = 100;
+	REQUIRE(create() != PARASINE_OK && strstr(parasine_message(), "memory"));
+	m.settings.memory_limit = 0;
+	m.mass.values = mmap(NULL, 4096, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	FAILS(create(), PARASINE_FAILED, "panicked");
+}
+
+/* This runs before the library has started MPI, so in both builds there is none. */
+static void communicator_without_mpi(void) {
+	int comm = 0;
+	make(&m, 0, ROWS, 0);
+	m.settings.comm = &comm;
+	REQUIRE(create() != PARASINE_OK && strstr(parasine_message(), "MPI"));
+}
+
+static void bad_handles_and_runs(void) {
+	make(&m, 0, ROWS, 0);
+	OK(parasine_create(&solver, &m.problem, NULL));
+	parasine_solver *stale = solver;
+	OK(parasine_destroy(stale));
+	OK(create());
+	FAILS(parasine_solve(stale, &m.run, NULL), PARASINE_INVALID, "destroyed");
+	FAILS(parasine_destroy(stale), PARASINE_INVALID, "destroyed");
+	FAILS(parasine_destroy((parasine_solver *)&m), PARASINE_INVALID, "did not come from");
+	FAILS(parasine_solve(NULL, &m.run, NULL), PARASINE_INVALID, "solver is NULL");
+	FAILS(parasine_destroy(NULL), PARASINE_INVALID, "solver is NULL");
+	FAILS(parasine_solve(solver, NULL, NULL), PARASINE_INVALID, "parasine_run is NULL");
+	FAILS(parasine_solve(solver, &m.run, &(parasine_result){0}), PARASINE_INVALID, "sizeof(parasine_result)");
+	FAILS(parasine_finalize(), PARASINE_INVALID, "1 left");
+	solves_rightly();
+	m.sine[0] = INFINITY;
+	FAILS(solve(), PARASINE_INVALID, "initial value");
+	REQUIRE(m.result.finished == 0);
+	OK(parasine_solve(solver, &(parasine_run){.size = sizeof(parasine_run), .data = (void *)1}, NULL));
+	OK(parasine_destroy(solver));
+
+	make(&m, 0, ROWS, 0);
+	m.settings.max_iterations = 1;
+	m.sine[7] = 9; /* a sine alone takes one iteration */
+	OK(create());
+	FAILS(solve(), PARASINE_NOT_CONVERGED, "iteration");
+	REQUIRE(m.result.iterations == 1 && m.result.error_estimate > 1e-8 && right_steps(&m) == 1);
+	OK(parasine_destroy(solver));
+}
+
+static void later_header(void) {
+	make(&m, 0, ROWS, 0);
+	struct { parasine_settings known; double added; } settings = {{.size = sizeof settings}, 1};
+	struct { parasine_result known; double added; } result = {{.size = sizeof result}, 1};
+	FAILS(parasine_create(&solver, &m.problem, &settings.known), PARASINE_INVALID, "later release");
+	settings.added = 0;
+	OK(parasine_create(&solver, &m.problem, &settings.known));
+	OK(parasine_solve(solver, &m.run, &result.known));
+	REQUIRE(result.known.size == sizeof result && result.known.finished == STEPS && result.added == 0);
+	OK(parasine_destroy(solver));
+}
+
+static int next_step;
+
+static int stop_at_step_3(int step, double t, const double *u, void *data) {
+	REQUIRE(data == &m && step == next_step++ && t == m.times[step] && u[1] == m.solution[step * ROWS + 1]);
+	FAILS(parasine_solve(solver, &m.run, NULL), PARASINE_INVALID, "middle of a solve");
+	FAILS(parasine_destroy(solver), PARASINE_INVALID, "middle of a solve");
+	return step == 3;
+}
+
+static int cancel_second_window(const parasine_progress *progress, void *data) {
+	REQUIRE(data == &m && progress->steps == STEPS && (progress->finished > 0) == (progress->window > 0));
+	return -(progress->window == 1 && progress->iteration == 0);
+}
+
+static int forget_a_weight(double t, double *w, void *data) {
+	(void)data;
+	w[0] = t;
+	return 0;
+}
+
+static void stopping(void) {
+	REFUSED(m.problem.weights = forget_a_weight, "weight of stiffness term 2");
+	make(&m, 0, ROWS, 0);
+	m.weights_fail_from = 0;
+	FAILS(create(), PARASINE_STOPPED, "the weights callback returned 5");
+
+	for (int method = PARASINE_CG; method <= PARASINE_SEQUENTIAL; method += PARASINE_SEQUENTIAL) {
+		make(&m, 0, ROWS, 0);
+		m.settings.method = method;
+		m.settings.window = 16;
+		OK(create());
+		m.load_fails_from = 20 * TAU;
+		FAILS(solve(), PARASINE_STOPPED, "the load callback returned 7");
+		REQUIRE(0 < m.result.finished && m.result.finished < 20 && right_steps(&m) == m.result.finished + 1);
+		m.load_fails_from = INFINITY;
+		m.weights_fail_from = STEPS * TAU;
+		FAILS(solve(), PARASINE_STOPPED, "the weights callback returned 5");
+		REQUIRE(right_steps(&m) == m.result.finished + 1);
+		m.weights_fail_from = INFINITY;
+		next_step = 0;
+		m.run.on_step = stop_at_step_3;
+		FAILS(solve(), PARASINE_STOPPED, "the on_step callback returned 1");
+		REQUIRE(next_step == 4 && right_steps(&m) == 4);
+		m.run.on_step = NULL;
+		if (method == PARASINE_CG) {
+			m.run.monitor = cancel_second_window;
+			FAILS(solve(), PARASINE_STOPPED, "the monitor callback returned -1");
+			m.run.monitor = NULL;
+		}
+		solves_rightly();
+		OK(parasine_destroy(solver));
+	}
+}
+
+/* Each thread traps and rounds upwards. A callback that ran elsewhere, or in Go's environment, would see neither. */
+static __thread int is_caller, calls[4];
+
+static int at_home(int callback) {
+	calls[callback]++;
+	return !is_caller || fegetround() != FE_UPWARD;
+}
+
+static int home_weights(double t, double *w, void *data) { return at_home(0) || weights(t, w, data); }
+static int home_load(double t, double *f, void *data) { return at_home(1) || load(t, f, data); }
+static int home_step(int step, double t, const double *u, void *data) { return at_home(2) || step < 0 || t < 0 || !u || !data; }
+static int home_monitor(const parasine_progress *progress, void *data) { return at_home(3) || !progress || !data; }
+
+static void *solve_on_a_thread(void *data) {
+	model *own = data;
+	parasine_solver *s;
+	make(own, 0, ROWS, 0);
+	own->settings.threads = 2;
+	own->problem.weights = home_weights;
+	own->run.load = home_load;
+	own->run.on_step = home_step;
+	own->run.monitor = home_monitor;
+	is_caller = 1;
+	fesetround(FE_UPWARD);
+#ifdef __GLIBC__
+	feenableexcept(FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW);
+#endif
+	REQUIRE(!*parasine_message());
+	OK(parasine_create(&s, &own->problem, &own->settings));
+	OK(parasine_solve(s, &own->run, NULL));
+	REQUIRE(right_steps(own) == STEPS + 1 && calls[0] && calls[1] && calls[2] && calls[3]);
+	own->sine[0] = INFINITY; /* the check for it computes Inf - Inf */
+	FAILS(parasine_solve(s, &own->run, NULL), PARASINE_INVALID, "initial value");
+	OK(parasine_destroy(s));
+	REQUIRE(fegetround() == FE_UPWARD);
+	return NULL;
+}
+
+static void threads(void) {
+	static model models[3];
+	pthread_t running[3];
+	FAILS(parasine_destroy(NULL), PARASINE_INVALID, "NULL");
+	for (int k = 0; k < 3; k++) REQUIRE(!pthread_create(&running[k], NULL, solve_on_a_thread, &models[k]));
+	for (int k = 0; k < 3; k++) REQUIRE(!pthread_join(running[k], NULL));
+	REQUIRE(strstr(parasine_message(), "NULL") != NULL);
+}
+
+int main(void) {
+	communicator_without_mpi();
+	methods();
+	bad_problems();
+	bad_handles_and_runs();
+	later_header();
+	stopping();
+	threads();
+	OK(parasine_finalize());
+	puts("ok");
+	return 0;
+}

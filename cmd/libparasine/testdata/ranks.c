@@ -1,0 +1,61 @@
+/* Tests the library on two ranks, in a host that owns MPI and, as most do, calls plain MPI_Init. */
+#include <mpi.h>
+
+#include "model.h"
+
+static model m;
+static parasine_solver *solver;
+static int rank, comm;
+
+static int create(void) { return parasine_create(&solver, &m.problem, &m.settings); }
+static int solve(void) { return parasine_solve(solver, &m.run, &m.result); }
+
+static void prepare(int space_ranks) {
+	int shared = space_ranks == 2;
+	make(&m, shared && rank == 1 ? 50 : 0, !shared ? ROWS : rank == 0 ? 50 : ROWS - 50, 1);
+	m.settings.comm = &comm;
+	m.settings.space_ranks = space_ranks;
+	m.settings.threads = 2;
+}
+
+static void solves_together(int space_ranks) {
+	prepare(space_ranks);
+	OK(create());
+
+	if (rank == 1) m.load_fails_from = 0;
+	FAILS(solve(), PARASINE_STOPPED, "the load callback returned 7");
+	m.load_fails_from = INFINITY;
+	if (rank == 0) m.weights_fail_from = 0;
+	FAILS(solve(), PARASINE_STOPPED, "the weights callback returned 5");
+	m.weights_fail_from = INFINITY;
+	FAILS(parasine_solve(solver, rank == 1 ? NULL : &m.run, NULL), PARASINE_INVALID, "parasine_run is NULL");
+	right_steps(&m);
+
+	OK(solve());
+	int own = right_steps(&m), all;
+	MPI_Allreduce(&own, &all, 1, MPI_INT, MPI_SUM, MPI_COMM_WORLD);
+	REQUIRE(own > 0 && all == space_ranks * (STEPS + 1) && m.result.finished == STEPS && m.result.ranks == 2);
+	OK(parasine_destroy(solver));
+}
+
+int main(int argc, char **argv) {
+	MPI_Init(&argc, &argv);
+	MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+
+	prepare(1);
+	comm = MPI_Comm_c2f(MPI_COMM_NULL);
+	FAILS(create(), PARASINE_INVALID, "MPI_Comm_c2f");
+	comm = MPI_Comm_c2f(MPI_COMM_WORLD);
+	if (rank == 1) m.stored[1].columns[0] = 0;
+	FAILS(create(), PARASINE_INVALID, "lies outside");
+	prepare(1);
+	FAILS(parasine_create(rank == 0 ? NULL : &solver, &m.problem, &m.settings), PARASINE_INVALID, "place for the solver");
+
+	solves_together(1);
+	solves_together(2);
+
+	OK(parasine_finalize()); /* leaves the host's MPI running */
+	MPI_Barrier(MPI_COMM_WORLD);
+	if (rank == 0) puts("ok");
+	return MPI_Finalize();
+}

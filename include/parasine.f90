@@ -1,0 +1,101 @@
+! The Fortran 2008 interface to libparasine. Compile this file with your program; parasine.h documents every name.
+module parasine
+  use, intrinsic :: iso_c_binding
+  implicit none
+
+  integer(c_int), parameter :: PARASINE_OK = 0, PARASINE_INVALID = 1, PARASINE_NOT_CONVERGED = 2, &
+                               PARASINE_STOPPED = 3, PARASINE_FAILED = 4
+  integer(c_int), parameter :: PARASINE_CG = 0, PARASINE_UZAWA = 1, PARASINE_GMRES = 2, PARASINE_MINRES = 3, &
+                               PARASINE_SEQUENTIAL = 4
+  integer(c_int), parameter :: PARASINE_AUTO = 0, PARASINE_AMG = 1, PARASINE_BOOMERAMG = 2, PARASINE_DIRECT = 3, &
+                               PARASINE_JACOBI = 4
+  integer(c_int), parameter :: PARASINE_ALL_STEPS = -1
+
+  type, bind(c) :: parasine_matrix
+    type(c_ptr) :: row_start = c_null_ptr, columns = c_null_ptr, values = c_null_ptr
+    integer(c_int) :: rows = 0, cols = 0, base = 1
+  end type
+
+  type, bind(c) :: parasine_problem
+    integer(c_size_t) :: size = 0
+    type(c_ptr) :: mass = c_null_ptr, stiffness = c_null_ptr
+    integer(c_int) :: terms = 0, steps = 0
+    type(c_ptr) :: times = c_null_ptr
+    type(c_funptr) :: weights = c_null_funptr
+    type(c_ptr) :: data = c_null_ptr
+  end type
+
+  type, bind(c) :: parasine_settings
+    integer(c_size_t) :: size = 0
+    real(c_double) :: tol = 0, omega = 0
+    integer(c_size_t) :: memory_limit = 0
+    type(c_ptr) :: comm = c_null_ptr
+    integer(c_int) :: space_ranks = 0, threads = 0, method = 0, spatial = 0
+    integer(c_int) :: window = 0, max_iterations = 0, cycles = 0, restart = 0
+  end type
+
+  type, bind(c) :: parasine_progress
+    real(c_double) :: error_estimate
+    integer(c_int) :: finished, steps, window, iteration
+  end type
+
+  type, bind(c) :: parasine_run
+    integer(c_size_t) :: size = 0
+    type(c_ptr) :: initial = c_null_ptr
+    type(c_funptr) :: load = c_null_funptr
+    type(c_ptr) :: solution = c_null_ptr
+    type(c_funptr) :: on_step = c_null_funptr, monitor = c_null_funptr
+    type(c_ptr) :: data = c_null_ptr
+  end type
+
+  type, bind(c) :: parasine_result
+    integer(c_size_t) :: size = 0
+    real(c_double) :: error_estimate = 0, setup_seconds = 0, solve_seconds = 0
+    integer(c_int) :: finished = 0, iterations = 0, windows = 0, spatial = 0, threads = 0, ranks = 0
+  end type
+
+  interface
+    integer(c_int) function parasine_create(solver, problem, settings) bind(c)
+      import
+      type(c_ptr), intent(out) :: solver
+      type(parasine_problem), intent(in) :: problem
+      type(parasine_settings), intent(in) :: settings
+    end function
+
+    integer(c_int) function parasine_solve(solver, run, result) bind(c)
+      import
+      type(c_ptr), value :: solver
+      type(parasine_run), intent(in) :: run
+      type(parasine_result), intent(inout) :: result
+    end function
+
+    integer(c_int) function parasine_destroy(solver) bind(c)
+      import
+      type(c_ptr), value :: solver
+    end function
+
+    integer(c_int) function parasine_finalize() bind(c)
+      import
+    end function
+  end interface
+
+contains
+
+  function parasine_message() result(text)
+    character(:), allocatable :: text
+    character(kind=c_char), pointer :: letters(:)
+    interface
+      type(c_ptr) function message() bind(c, name="parasine_message")
+        import
+      end function
+      integer(c_size_t) function strlen(string) bind(c)
+        import
+        type(c_ptr), value :: string
+      end function
+    end interface
+    call c_f_pointer(message(), letters, [strlen(message())])
+    allocate (character(size(letters)) :: text)
+    if (size(letters) > 0) text = transfer(letters, text)
+  end function
+
+end module

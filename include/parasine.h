@@ -1,0 +1,170 @@
+/*
+ * parasine solves M u' + A(t) u = f(t), with M and A sparse and symmetric, by implicit Euler, many steps at once:
+ *
+ *     M (u_n - u_{n-1}) + tau_n A(t_n) u_n = tau_n f(t_n),    tau_n = t_n - t_{n-1}.
+ *
+ * This header is C99 and C++. Build with the flags from "pkg-config --cflags --libs parasine".
+ *
+ * Structs    Zero a struct, set its member "size" to its sizeof, and fill in what you need: zero is every member's
+ *            default. Later releases add members at the end only, so a compiled program goes on working.
+ * Pointers   No pointer is kept after a call returns, except "weights" and "data" of parasine_problem.
+ * Callbacks  They run one at a time, on the thread that called parasine_create or parasine_solve, and during that
+ *            call. They return 0 to go on; anything else ends the call with PARASINE_STOPPED. They must not keep
+ *            the arrays that they are given, throw or longjmp.
+ * Threads    Any thread may use a solver, one at a time. Different solvers work concurrently.
+ * MPI        With a communicator, create, solve and destroy are collective, and an error on one rank comes back on
+ *            all, unless it leaves that rank without the communicator: a bad handle, or unreadable settings.
+ */
+#ifndef PARASINE_H
+#define PARASINE_H
+
+#include <stddef.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The statuses that the functions return. parasine_message names the cause. */
+enum {
+	PARASINE_OK = 0,
+	PARASINE_INVALID = 1,       /* an argument, the problem or the settings are at fault */
+	PARASINE_NOT_CONVERGED = 2, /* the tolerance was not reached */
+	PARASINE_STOPPED = 3,       /* a callback returned non-zero */
+	PARASINE_FAILED = 4         /* anything else */
+};
+
+/* The methods. All give the tolerance the same meaning. */
+enum {
+	PARASINE_CG = 0,
+	PARASINE_UZAWA = 1,
+	PARASINE_GMRES = 2,
+	PARASINE_MINRES = 3,
+	PARASINE_SEQUENTIAL = 4 /* one step after another */
+};
+
+/* The solvers for the matrices aM + bA. */
+enum {
+	PARASINE_AUTO = 0,
+	PARASINE_AMG = 1,       /* algebraic multigrid on sixteen steps at once */
+	PARASINE_BOOMERAMG = 2, /* hypre's own cycle; not in the pure-Go build */
+	PARASINE_DIRECT = 3,    /* sparse Cholesky */
+	PARASINE_JACOBI = 4
+};
+
+/* As a window: the whole run at once. */
+enum { PARASINE_ALL_STEPS = -1 };
+
+/* A solver, set up for a problem's matrices and times. */
+typedef struct parasine_solver parasine_solver;
+
+/*
+ * A matrix in compressed rows, with both triangles. A row's columns may come in any order, and repeated ones add up.
+ * Where ranks share the rows, each gives its own run of them, in rank order, with all their columns.
+ * This struct forms arrays, so it has no size and never grows.
+ */
+typedef struct parasine_matrix {
+	const int *row_start; /* rows + 1 entries; the first is base */
+	const int *columns;   /* row_start[rows] - base entries */
+	const double *values; /* as many */
+	int rows, cols;
+	int base; /* what row_start and columns count from: 0, or 1 as in Fortran */
+} parasine_matrix;
+
+typedef struct parasine_problem {
+	size_t size;
+	/* M, positive definite. NULL is the identity. */
+	const parasine_matrix *mass;
+	/* An array of the matrices A_j in A(t) = sum of w_j(t) A_j, which must be positive semidefinite. */
+	const parasine_matrix *stiffness;
+	int terms; /* the length of that array; 0 means 1 */
+	int steps;
+	const double *times; /* t_0 < t_1 < ... < t_steps */
+	/*
+	 * Writes every w_j(t) to w. It is called for times in any order, and must give the same for the same time.
+	 * NULL makes every weight 1. This pointer and data are KEPT until parasine_destroy.
+	 */
+	int (*weights)(double t, double *w, void *data);
+	void *data;
+} parasine_problem;
+
+/* Under MPI all ranks pass the same, apart from threads. */
+typedef struct parasine_settings {
+	size_t size;
+	/* Bounds the error against exact implicit Euler u*: max |u_n - u*_n|_M <= tol max |u*_n|_M. Default 1e-8. */
+	double tol;
+	/* The damping of Uzawa, by default the best that is safe, and of GMRES, by default 0.9. */
+	double omega;
+	/* The bytes that a rank may take. Default: its share of the free memory. */
+	size_t memory_limit;
+	/* Points to MPI_Comm_c2f(comm), or in Fortran to comm. The solver duplicates it. NULL: this process alone. */
+	const int *comm;
+	int space_ranks;    /* consecutive ranks that share the rows; default 1 */
+	int threads;        /* on this rank; default: its share of the cores */
+	int method;         /* default PARASINE_CG */
+	int spatial;        /* default PARASINE_AUTO */
+	int window;         /* the most steps solved at once; default 16 for each thread and time rank */
+	int max_iterations; /* in a window, by default 1000; for PARASINE_SEQUENTIAL in a step, by default 20000 */
+	int cycles;         /* in a spatial solve; default 1, or more if that measures too weak */
+	int restart;        /* of GMRES; default 30 */
+} parasine_settings;
+
+/* The state of a solve. The library makes it, and may add members at the end. */
+typedef struct parasine_progress {
+	double error_estimate; /* comparable with tol */
+	int finished, steps;
+	int window, iteration; /* from 0 */
+} parasine_progress;
+
+/* The input and output of one solve. Every vector has as many entries as this rank's matrices have rows. */
+typedef struct parasine_run {
+	size_t size;
+	/* u(t_0). NULL is zero. It is read before anything is written, so it may lie in solution. */
+	const double *initial;
+	/* Writes f(t) to f, which arrives zeroed. NULL is zero. */
+	int (*load)(double t, double *f, void *data);
+	/* Room for steps + 1 vectors, or NULL. Step n goes to solution + n * rows, once it is finished. */
+	double *solution;
+	/* Receives each finished step in order, from step 0. Under MPI it, like solution, gets this rank's steps only. */
+	int (*on_step)(int step, double t, const double *u, void *data);
+	/* Is called on every rank at the start of a window and after each iteration. Return non-zero to cancel. */
+	int (*monitor)(const parasine_progress *progress, void *data);
+	/* Goes to these three callbacks. */
+	void *data;
+} parasine_run;
+
+/* Describes a solve, also one that failed. */
+typedef struct parasine_result {
+	size_t size;
+	double error_estimate; /* of the relative error that tol bounds */
+	double setup_seconds, solve_seconds;
+	int finished;   /* steps solved to the tolerance */
+	int iterations; /* the most in any window, or for PARASINE_SEQUENTIAL in any step */
+	int windows;
+	int spatial; /* what the last window used */
+	int threads, ranks;
+} parasine_result;
+
+/* Checks and copies the problem, and does the set-up. Settings may be NULL. After a failure *solver is NULL. */
+int parasine_create(parasine_solver **solver, const parasine_problem *problem, const parasine_settings *settings);
+
+/* Solves, as often as you like, and also after a solve that failed. Result may be NULL. */
+int parasine_solve(parasine_solver *solver, const parasine_run *run, parasine_result *result);
+
+/* Frees a solver; under MPI, call it before MPI_Finalize. NULL, a freed solver and a busy one are PARASINE_INVALID. */
+int parasine_destroy(parasine_solver *solver);
+
+/*
+ * The native build needs MPI for hypre, and starts it if the program has not. So a program that calls MPI_Init must
+ * do so before parasine_create. One that does not, but runs under mpirun, must call this before it exits: it shuts
+ * MPI down for good if the library started it, and otherwise does nothing. Destroy all solvers first.
+ */
+int parasine_finalize(void);
+
+/* Says why this thread's last call failed, or is "". The text is the library's, and holds until the thread's next call. */
+const char *parasine_message(void);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
