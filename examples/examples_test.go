@@ -1,0 +1,60 @@
+package examples
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime/debug"
+	"strconv"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+var answers = regexp.MustCompile(`^.* = (\S+)\nby formula +(\S+)\n`)
+
+func TestExamples(t *testing.T) {
+	dir := t.TempDir()
+	run(t, exec.Command("go", "build", "-tags="+buildTags(), "-ldflags=-s -w", "-o", dir, "./..."))
+	sources, err := filepath.Glob("*/main.go")
+	require.NoError(t, err)
+	require.NotEmpty(t, sources)
+	for _, source := range sources {
+		name := filepath.Dir(source)
+		t.Run(name, func(t *testing.T) {
+			_, err := os.Stat(source) // so that the test cache sees a change
+			require.NoError(t, err)
+			cmd, rest := exec.CommandContext(t.Context(), filepath.Join(dir, name)), ""
+			if name == "mpi" {
+				cmd, rest = onTwoRanks(t, cmd.Path), "ranks: 2\n"
+			}
+			output := run(t, cmd)
+			match := answers.FindStringSubmatch(output)
+			require.NotNil(t, match, output)
+			require.Equal(t, match[0]+rest, output)
+			require.Equal(t, match[2], match[1])
+			value, err := strconv.ParseFloat(match[1], 64)
+			require.NoError(t, err)
+			require.Greater(t, value, 0.01, "too few digits to compare")
+		})
+	}
+}
+
+func buildTags() string {
+	info, _ := debug.ReadBuildInfo()
+	for _, setting := range info.Settings {
+		if setting.Key == "-tags" {
+			return setting.Value
+		}
+	}
+	return ""
+}
+
+func run(t *testing.T, cmd *exec.Cmd) string {
+	t.Helper()
+	cmd.Stderr = t.Output()
+	output, err := cmd.Output()
+	require.NoError(t, err)
+	return string(output)
+}
