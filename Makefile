@@ -1,15 +1,30 @@
-# demo and test install the native packages that they need; see docs/install.md for the variables.
+# demo, test and install fetch the native packages that they need; see docs/install.md for the variables.
+
+VERSION = 0.1.0
+PREFIX ?= /usr/local
+LIBDIR = $(PREFIX)/lib
 
 ifdef HYPRE_DIR
-export CGO_CFLAGS += -O2 -I$(HYPRE_DIR)/include
-export CGO_LDFLAGS += -L$(HYPRE_DIR)/lib -Wl,-rpath,$(HYPRE_DIR)/lib
+ifeq ($(wildcard $(HYPRE_DIR)/include/HYPRE.h),)
+$(error HYPRE_DIR is $(HYPRE_DIR), but that has no include/HYPRE.h)
 endif
-export TAGS NO_INSTALL
+hypre := $(abspath $(HYPRE_DIR))
+hypre_lib := $(dir $(firstword $(wildcard $(hypre)/lib*/libHYPRE.*) $(hypre)/lib/))
+override CGO_CFLAGS += -O2 -I$(hypre)/include
+override CGO_LDFLAGS += -L$(hypre_lib) -Wl,-rpath,$(hypre_lib)
+export CGO_CFLAGS CGO_LDFLAGS
+endif
+export TAGS NO_INSTALL VERSION PREFIX LIBDIR DESTDIR
 
-.PHONY: build demo test bench clean
+.PHONY: build library demo test bench install uninstall dist distcheck clean
+# Two targets at once might both install packages.
+.NOTPARALLEL:
 
 build:
 	@scripts/build.sh
+
+library:
+	@scripts/library.sh
 
 demo: build
 	bin/parasine solve --model heat3d --cells 32 --rough --end 0.1 --steps 256
@@ -19,6 +34,15 @@ test:
 
 bench:
 	@scripts/bench.sh $(BENCH_FLAGS)
+
+install uninstall:
+	@scripts/install.sh $@
+
+dist:
+	@scripts/dist.sh
+
+distcheck: dist
+	@scripts/distcheck.sh
 
 clean:
 	rm -rf bin build dist

@@ -11,4 +11,4 @@ if scripts/native.sh; then
 else
 	export CGO_ENABLED=0
 fi
-go build -tags "$tags" -o "${OUT:-bin/parasine}" ./cmd/parasine
+go build -tags "$tags" -ldflags "-X main.version=${VERSION:-}" -o "${OUT:-bin/parasine}" ./cmd/parasine

@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+# Builds the C library in build/: natively where that is possible, and otherwise around the pure-Go solver.
+# With the argument "possible" it only says whether it can, through its exit status.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+# The number changes only if a compiled program could break.
+soname=libparasine.so.1
+
+tags=${TAGS:-}
+[ "${1:-}" = possible ] || scripts/native.sh || tags+=" purego"
+if [ "$(go env GOOS)" != linux ] || [ "$(go env CGO_ENABLED)" = 0 ]; then
+	echo "parasine: no C library: that needs Linux and a C compiler, and CGO_ENABLED must not be 0" >&2
+	exit 1
+fi
+[ "${1:-}" != possible ] || exit 0
+
+mkdir -p build
+# The map hides everything but the header's functions.
+go build -buildmode=c-shared -tags "$tags" -o "build/$soname" \
+	-ldflags "-extldflags '-Wl,-soname,$soname \"-Wl,--version-script=$PWD/cmd/libparasine/exports.map\"'" ./cmd/libparasine
+rm -f build/libparasine*.h # cgo's, for the hidden functions
+ln -sf "$soname" build/libparasine.so
