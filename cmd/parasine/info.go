@@ -97,6 +97,11 @@ func gatherInfo(ctx context.Context, w *world, f *runFlags, flags *pflag.FlagSet
 		err = f.spec.Check()
 		warmUp(f.settings.Method, f.settings.Spatial)
 	}
+	for _, file := range files {
+		if _, failure := parsePath(file); failure != nil {
+			err = fault.Invalidf("%q: %w", file, failure)
+		}
+	}
 	var contents *setup.Contents
 	if err == nil {
 		contents, report.Matrices, err = readMatrixFacts(ctx, f.spec, files)

@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
+	"math"
 	"os"
+	"runtime"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -12,33 +15,72 @@ import (
 	"github.com/parasine/parasine"
 )
 
+// barUnits is the length of a full bar.
+const barUnits = 1e6
+
 // progressBar shows the finished steps and the time remaining. A nil one shows nothing.
 type progressBar struct {
 	bar     *progressbar.ProgressBar
 	shownAt time.Time
+	gauge
 }
 
 // newProgressBar returns nil unless w is a terminal. Failures to draw are no reason to end a run, and are ignored.
-func newProgressBar(w io.Writer, steps int) *progressBar {
+func newProgressBar(w io.Writer, s parasine.Settings) *progressBar {
 	if file, ok := w.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
 		return nil
 	}
-	return &progressBar{bar: progressbar.NewOptions(steps,
-		progressbar.OptionSetWriter(w), progressbar.OptionSetWidth(16), progressbar.OptionShowCount(),
-		progressbar.OptionSetPredictTime(true), progressbar.OptionShowDescriptionAtLineEnd())}
+	window := cmp.Or(s.Window, 16*cmp.Or(s.Threads, runtime.GOMAXPROCS(0)))
+	if window == parasine.AllSteps {
+		window = math.MaxInt
+	}
+	return &progressBar{
+		gauge: gauge{tol: s.Tol, window: window},
+		bar: progressbar.NewOptions(barUnits, progressbar.OptionSetWriter(w), progressbar.OptionSetWidth(12),
+			progressbar.OptionSetPredictTime(true), progressbar.OptionShowDescriptionAtLineEnd()),
+	}
 }
 
 func (p *progressBar) show(progress parasine.Progress) {
-	if p == nil || time.Since(p.shownAt) < 100*time.Millisecond {
+	if p == nil {
 		return
 	}
-	p.shownAt = time.Now()
-	_ = p.bar.Set(progress.Finished)
-	p.bar.Describe(fmt.Sprintf("iteration %d, error %.0e", progress.Iteration, progress.ErrorEstimate))
+	if done := p.measure(progress); time.Since(p.shownAt) >= 100*time.Millisecond {
+		p.shownAt = time.Now()
+		_ = p.bar.Set(min(int(done*barUnits), barUnits-1)) // a full bar could no longer be cleared
+		p.bar.Describe(fmt.Sprintf("step %d of %d, iteration %d", progress.Finished, progress.Steps, progress.Iteration))
+	}
 }
 
 func (p *progressBar) close() {
 	if p != nil {
 		_ = p.bar.Clear()
 	}
+}
+
+// gauge judges what share of a run is done, also inside a window, which may be the whole run.
+type gauge struct {
+	tol float64
+	// window guesses the steps in the current window, which began after finished with the error firstEstimate.
+	window, finished    int
+	firstEstimate, done float64
+}
+
+// measure takes each iteration to gain as many digits as the next. Its result never decreases.
+func (g *gauge) measure(p parasine.Progress) float64 {
+	if p.Finished > g.finished {
+		g.window, g.finished = p.Finished-g.finished, p.Finished
+	}
+	steps := float64(p.Finished)
+	switch {
+	case p.Iteration == 0:
+		g.firstEstimate = p.ErrorEstimate
+	case g.firstEstimate > max(p.ErrorEstimate, g.tol):
+		digits := math.Log(g.firstEstimate/p.ErrorEstimate) / math.Log(g.firstEstimate/g.tol)
+		steps += min(digits, 1) * float64(min(g.window, p.Steps-p.Finished))
+	}
+	if done := steps / float64(p.Steps); done > g.done {
+		g.done = done
+	}
+	return g.done
 }

@@ -5,6 +5,8 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"os/signal"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -72,6 +74,7 @@ func (f *solveFlags) outputGroup() *pflag.FlagSet {
 // solve runs the command. It is collective.
 func (f *solveFlags) solve(ctx context.Context, w *world, flags *pflag.FlagSet) error {
 	start := time.Now()
+	signal.Ignore(syscall.SIGPIPE) // a reader that leaves must not kill the run before it has tidied up
 	if err := fault.Agree(w.comm, cmp.Or(f.check(w, flags), f.spec.Check())); err != nil {
 		return err
 	}
@@ -83,6 +86,9 @@ func (f *solveFlags) solve(ctx context.Context, w *world, flags *pflag.FlagSet) 
 	problem, err := f.load(ctx, w)
 	if err != nil {
 		return err
+	}
+	if problem.Initial == nil && problem.Load == nil && !f.quiet {
+		w.notef("there is no --load and no --initial, so the solution is zero")
 	}
 	run := &solveRun{w: w, flags: f, problem: problem}
 	if run.recorder, err = plan.Open(ctx, problem, f.settings.Tol); err != nil {

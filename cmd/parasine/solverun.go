@@ -98,7 +98,7 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 	}
 
 	if !r.flags.quiet {
-		r.bar = newProgressBar(r.w.stderr, len(remaining.Times)-1)
+		r.bar = newProgressBar(r.w.stderr, settings)
 	}
 	r.result, err = solver.Solve(ctx, remaining.Initial, remaining.Load)
 	if r.bar.close(); r.result == nil {

@@ -112,6 +112,9 @@ func (r *solveReport) timeLine() string {
 		}
 		line += ")"
 	}
+	if r.Verify != nil {
+		line += fmt.Sprintf(", verification %.2f", r.Verify.SequentialSeconds)
+	}
 	return line + fmt.Sprintf(", output %.2f", t.Write)
 }
 
@@ -124,7 +127,7 @@ func (r *solveReport) raceLine() string {
 	line += fmt.Sprintf(" %.3g s", v.SequentialSeconds)
 	switch ratio := v.SequentialSeconds / v.Seconds; {
 	case r.ResumedFrom > 0:
-		return line + ", but only that from the first step"
+		return line + fmt.Sprintf("; not comparable, as %s began after step %d", r.Method, r.ResumedFrom)
 	case ratio >= 1:
 		return line + fmt.Sprintf(": %s is %.1f times as fast", r.Method, ratio)
 	default:

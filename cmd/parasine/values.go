@@ -86,8 +86,13 @@ func choiceValue[T ~string](target *T, choices []string) pflag.Value {
 }
 
 func parsePath(text string) (string, error) {
-	if text == "" { // most likely a shell variable that is not set
+	switch {
+	case text == "": // most likely a shell variable that is not set
 		return "", errors.New("the file's name is empty")
+	case text == "-":
+		return "", errors.New("for a standard stream, write /dev/stdin or /dev/stdout")
+	case strings.HasPrefix(text, "--"):
+		return "", fmt.Errorf("the file's name is missing; if that is its name, write ./%s", text)
 	}
 	return text, nil
 }

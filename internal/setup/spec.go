@@ -4,6 +4,7 @@ package setup
 import (
 	"cmp"
 	"math"
+	"regexp"
 	"strconv"
 
 	"github.com/parasine/parasine/internal/fault"
@@ -65,9 +66,13 @@ func (s Spec) checkData() error {
 		return fault.Invalidf("--rough brings its own initial value and load; drop it, or drop --initial and --load")
 	case isNumber && (math.IsNaN(value) || math.IsInf(value, 0)):
 		return fault.Invalidf("--initial is %s, but must be a finite number or a file", s.Initial)
+	case decimalComma.MatchString(s.Initial):
+		return fault.Invalidf("--initial is %s, but a number here takes a decimal point; if that is a file, write ./%[1]s", s.Initial)
 	}
 	return nil
 }
+
+var decimalComma = regexp.MustCompile(`^[-+]?[0-9]+,[0-9]+$`)
 
 func (s Spec) checkTimes() error {
 	switch {

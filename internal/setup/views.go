@@ -2,6 +2,7 @@ package setup
 
 import (
 	"fmt"
+	"regexp"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/fault"
@@ -53,11 +54,18 @@ func (b *builder) outputRows() (sparse.CSR, error) {
 		b.spec.OutputMatrix, c.Rows, c.Cols, b.size(), transposeHint(c.Rows == b.Unknowns))
 }
 
+// nodeNumbers matches the names of a column that would pass for x in a list of nodes in the plane.
+var nodeNumbers = regexp.MustCompile(`(?i)^(node|point|vertex|dof)?[ _]?(i|n|id|index|no|nr|number|label)\.?$|^(node|point|vertex|dof)$`)
+
 func (b *builder) setCoordinates() error {
 	if b.contents.coordinates == nil {
 		return nil
 	}
-	rows := b.contents.coordinates.Rows
+	header, rows := b.contents.coordinates.Header, b.contents.coordinates.Rows
+	if header != nil && nodeNumbers.MatchString(header[0]) {
+		return fault.Invalidf("%s: the first column, %q, numbers the nodes; remove it, and list the rows in the order of the unknowns",
+			b.spec.Coordinates, header[0])
+	}
 	if len(rows) != b.Unknowns || len(rows[0]) > 3 {
 		return fault.Invalidf("%s: the coordinates are %d × %d, but %s; they need a row x, y, z for each, where y and z are optional%s",
 			b.spec.Coordinates, len(rows), len(rows[0]), b.size(), transposeHint(len(rows[0]) == b.Unknowns && len(rows) <= 3))

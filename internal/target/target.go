@@ -54,14 +54,17 @@ func (r *Registry) Claim(flag, name string) (File, error) {
 		err = f.checkWritable()
 	}
 	if err != nil {
-		return f, fault.Invalidf("%s %s: %w; name a file that you may write, in a directory that exists", flag, name, Cause(err))
+		return f, fault.Invalidf("%s %s: %w; name a file that you may write, in a directory that exists", flag, name, cause(err))
 	}
 	return f, nil
 }
 
 // Reserve records that a path will be written for some role, unless it is already in use.
 func (r *Registry) Reserve(role, path string) error {
-	info, _ := os.Stat(path)
+	info, err := os.Stat(path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return fault.Invalidf("%s: %w; choose another name", role, cause(err))
+	}
 	clash := slices.IndexFunc(r.uses, func(u use) bool {
 		return u.path == path || info != nil && u.info != nil && os.SameFile(info, u.info)
 	})
@@ -143,13 +146,13 @@ func (f File) checkWritable() error {
 	}
 	trial, err := f.createBeside()
 	if err != nil {
-		return err
+		return fmt.Errorf("no file can be made in %s (%w)", filepath.Dir(f.Path), cause(err))
 	}
 	return errors.Join(trial.Close(), os.Remove(trial.Name()))
 }
 
-// Cause strips from an error the path of a working file, which would mean nothing to the user.
-func Cause(err error) error {
+// cause strips from an error the path of a working file, which would mean nothing to the user.
+func cause(err error) error {
 	if e, ok := errors.AsType[*fs.PathError](err); ok {
 		return e.Err
 	}
@@ -164,5 +167,5 @@ func WriteError(name string, err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("writing %s: %w", name, Cause(err))
+	return fmt.Errorf("writing %s: %w", name, cause(err))
 }

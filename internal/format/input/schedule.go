@@ -84,6 +84,7 @@ func (f *PiecewiseLinear) At(dst []float64, t float64) {
 	left, right := rows[next-1], rows[next]
 	w := (t - left[0]) / (right[0] - left[0])
 	for j := range dst {
-		dst[j] = left[j+1] + w*(right[j+1]-left[j+1]) // exact where the value is constant
+		// Exact where the value is constant. The conversion forbids a fused multiply-add: checkpoints hash these bits.
+		dst[j] = left[j+1] + float64(w*(right[j+1]-left[j+1]))
 	}
 }
