@@ -1,0 +1,162 @@
+//go:build unix
+
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/fixture"
+)
+
+const (
+	longSteps = 3000
+	longRun   = "solve" + plateFlags + "--steps 3000 --out u.npy --every 2 --probe 2,11 --probes-out y.csv --json "
+	// With slowly the long run would take minutes, so a signal always finds it unfinished.
+	slowly  = "--window 2 --spatial jacobi --cycles 1000 --threads 1 "
+	quickly = "--window 1000 --spatial direct "
+)
+
+// savedStep returns the step that the checkpoint of u.npy has reached.
+func savedStep() int {
+	var sidecar struct{ Step int }
+	data, _ := os.ReadFile("u.partial.json")
+	_ = json.Unmarshal(data, &sidecar) // no sidecar, no steps
+	return sidecar.Step
+}
+
+// launchUntilSaved starts a run, and returns once it has saved more steps than there were.
+func launchUntilSaved(t *testing.T, cmd *exec.Cmd) (wait func() exited) {
+	before := savedStep()
+	wait = launch(t, cmd)
+	require.Eventually(t, func() bool { return savedStep() > before }, 2*time.Minute, 5*time.Millisecond)
+	return wait
+}
+
+// finishLongRun checks the kept steps, resumes from them, and checks the outputs.
+func finishLongRun(t *testing.T, p core.Problem) {
+	t.Helper()
+	want, step, kept := fixture.Euler(t, p), savedStep(), loadNPY(t, "u.partial.npy")
+	require.GreaterOrEqual(t, len(kept), step/2+1)
+	assertProbes(t, thinned(want, 2)[:len(kept)], kept, 0, 1, 2, 3)
+
+	report := call(t, longRun+quickly+"--resume").expect(t, 0, fmt.Sprintf("after step %d of 3000", step)).object(t)
+	assert.Subset(t, report, map[string]any{"resumed_from": float64(step), "finished": 3000.0})
+	assertSolves(t, p.Mass, thinned(want, 2), loadNPY(t, "u.npy"))
+	_, _, probes := parseSeries(t, contentOf(t, "y.csv"))
+	assertProbes(t, want, probes, 2, 11)
+	assert.Equal(t, []string{"A.mtx", "B.mtx", "M.mtx", "g.csv", "u.npy", "y.csv"}, namesIn(t, "."))
+}
+
+func TestResumeAfterCtrlCAndAKill(t *testing.T) {
+	p := enterPlate(t, longSteps)
+	putFile(t, "u.npy", "earlier")
+
+	cmd := process(t, longRun+slowly)
+	wait := launchUntilSaved(t, cmd)
+	call(t, longRun+quickly).expect(t, 2, "another run is writing it")
+	require.NoError(t, cmd.Process.Signal(os.Interrupt))
+	report := wait().expect(t, 1, "interrupted", "u.partial.npy holds steps 0 to", "--resume").object(t)
+	assert.Subset(t, report, map[string]any{"converged": false, "reason": "canceled", "finished": float64(savedStep())})
+
+	cmd = process(t, longRun+slowly+"--resume")
+	wait = launchUntilSaved(t, cmd)
+	require.NoError(t, cmd.Process.Kill())
+	wait().expect(t, -1)
+	assert.Equal(t, "earlier", contentOf(t, "u.npy"))
+	finishLongRun(t, p)
+}
+
+func TestResumeAfterAFullDisk(t *testing.T) {
+	p := enterPlate(t, longSteps)
+	putFile(t, "u.npy", "earlier")
+	// The solution takes 192 kB, and a block is 512 or 1024 bytes.
+	limited := exec.CommandContext(t.Context(), "sh", "-c", `ulimit -f 150 && exec "$0" `+longRun+quickly, ownBinary(t))
+	report := launch(t, limited)().expect(t, 1, "writing u.npy: file too large", "--resume").object(t)
+	assert.Subset(t, report, map[string]any{"converged": false, "reason": "failed"})
+	assert.Equal(t, "earlier", contentOf(t, "u.npy"))
+	finishLongRun(t, p)
+}
+
+func TestCtrlCEndsARunThatWaitsForInput(t *testing.T) {
+	t.Chdir(t.TempDir())
+	require.NoError(t, syscall.Mkfifo("A.mtx", 0o666))
+	cmd := process(t, "solve --stiffness A.mtx --end 1 --steps 1 --spatial direct")
+	wait := launch(t, cmd)
+	pipe, err := os.OpenFile("A.mtx", os.O_WRONLY, 0)
+	require.NoError(t, err)
+	require.NoError(t, cmd.Process.Signal(syscall.SIGTERM))
+	wait().expect(t, 1, "interrupted")
+	require.NoError(t, pipe.Close())
+}
+
+// The checkpoints in testdata/resume-v1 are those that the first release wrote for these two runs, after step 4.
+// Every release must carry on from them: never write them again.
+const (
+	storedFiles = "solve --mass M.txt --stiffness A1.txt --stiffness A2.txt --weights w.txt --load B.txt --input g.txt " +
+		"--initial u0.txt --end 1 --steps 8 --every 4 --probe 1 --probes-out y.csv --out u.npy --spatial direct --resume "
+	storedModel = "solve --model heat1d --cells 4 --steps 8 --every 4 --out rod.csv --spatial direct --resume "
+)
+
+func enterStoredCheckpoints(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/resume-v1")))
+	t.Chdir(dir)
+}
+
+func TestResumeFromCheckpointsOfVersion1(t *testing.T) {
+	enterStoredCheckpoints(t)
+	spawn(t, storedFiles+"--verify").expect(t, 0, "after step 4 of 8", "not comparable")
+	p := core.Problem{
+		Mass: fixture.Diagonal(1, 2), Initial: []float64{1, -1}, Times: core.UniformTimes(0, 1, 8),
+		Terms: []core.Term{
+			{Stiffness: fixture.Diagonal(3, 1), Weight: func(t float64) float64 { return 1 + t }},
+			{Stiffness: fixture.Diagonal(1, 5), Weight: func(float64) float64 { return 2 }},
+		},
+		Load: func(f []float64, t float64) { f[0], f[1] = 4*t, 12*t },
+	}
+	want := fixture.Euler(t, p)
+	assertSolves(t, p.Mass, thinned(want, 4), loadNPY(t, "u.npy"))
+	_, _, probes := parseSeries(t, contentOf(t, "y.csv"))
+	assertProbes(t, want, probes, 1)
+
+	call(t, storedModel).expect(t, 0, "after step 4 of 8")
+	_, _, rod := parseSeries(t, contentOf(t, "rod.csv"))
+	assertSolves(t, nil, thinned(sineDecay(1, 4, 8), 4), rod)
+	call(t, storedModel).expect(t, 0, "no unfinished run to resume")
+}
+
+func TestResumeRefusesAnotherRunAndKeepsTheSteps(t *testing.T) {
+	enterStoredCheckpoints(t)
+	kept := contentOf(t, "u.partial.npy")
+	for flags, message := range map[string]string{
+		"--steps 12": "2 unknowns and 8 steps", "--end 0.5": "different problem", "--initial 1": "different problem",
+		"--every 2": "--every 4", "--tol 1e-9": "--tol 1e-08", "--probe 0": "did not record",
+	} {
+		call(t, storedFiles+flags).expect(t, 2, "cannot resume", message)
+	}
+	for _, flags := range []string{"--rough", "--initial 0", "--model heat2d"} {
+		call(t, storedModel+flags).expect(t, 2, "different problem")
+	}
+	for _, name := range []string{"M.txt", "A1.txt", "A2.txt", "w.txt", "B.txt", "g.txt", "u0.txt"} {
+		original := contentOf(t, name)
+		putFile(t, name, strings.TrimSpace(original)+".5\n")
+		call(t, storedFiles).expect(t, 2, "different problem")
+		putFile(t, name, original)
+	}
+	call(t, strings.Replace(storedFiles, "--resume", "--tol 1e-20", 1)).expect(t, 1, "it is kept until this run succeeds")
+	assert.Equal(t, kept, contentOf(t, "u.partial.npy"))
+
+	putFile(t, "M.txt", "%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n2 2 2.0\n1 1 1.0\n")
+	call(t, storedFiles).expect(t, 0, "after step 4 of 8") // the same problem in another format
+}

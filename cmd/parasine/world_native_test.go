@@ -1,0 +1,83 @@
+//go:build cgo && !purego && unix
+
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/parasine/parasine/internal/fixture"
+	"github.com/parasine/parasine/internal/mpitest"
+)
+
+func mpirun(t *testing.T, ranks int, program string, args ...string) *exec.Cmd {
+	mpitest.SkipWithoutLauncher(t)
+	cmd := mpitest.Command(t.Context(), ranks, program, args...)
+	cmd.Env = append(cmd.Env, "OMPI_MCA_orte_tmpdir_base="+t.TempDir(), "OMPI_MCA_odls_base_sigkill_timeout=0")
+	return cmd
+}
+
+func spawnRanks(t *testing.T, ranks int, line string) exited {
+	return launch(t, mpirun(t, ranks, ownBinary(t), strings.Fields(line)...))()
+}
+
+func TestRanksWriteOneFileAndOnePrints(t *testing.T) {
+	for _, c := range []struct{ ranks, space, steps int }{{1, 1, 10}, {4, 1, 10}, {3, 1, 2}, {4, 2, 10}} {
+		t.Run(fmt.Sprintf("%+v", c), func(t *testing.T) {
+			p := enterPlate(t, c.steps)
+			want := fixture.Euler(t, p)
+			run := spawnRanks(t, c.ranks, fmt.Sprintf("solve%s--steps %d --space-ranks %d --window 6 --verify --json "+
+				"--out u.npy --every 3 --probe 2,11 --probes-out y.csv", plateFlags, c.steps, c.space)).expect(t, 0)
+			assert.Subset(t, run.object(t), map[string]any{"converged": true, "ranks": float64(c.ranks), "space_ranks": float64(c.space)})
+			assert.Equal(t, 1, strings.Count(run.stderr, "16 unknowns"))
+			assertSolves(t, p.Mass, thinned(want, 3), loadNPY(t, "u.npy"))
+			_, _, probes := parseSeries(t, contentOf(t, "y.csv"))
+			assertProbes(t, want, probes, 2, 11)
+		})
+	}
+}
+
+func TestRanksShareOneUnknown(t *testing.T) {
+	t.Chdir(t.TempDir())
+	spawnRanks(t, 2, "solve --model heat1d --cells 2 --steps 3 --space-ranks 2 --out u.csv --paraview u.pvd").expect(t, 0)
+	want := sineDecay(1, 2, 3)
+	_, _, got := parseSeries(t, contentOf(t, "u.csv"))
+	assertSolves(t, nil, want, got)
+	frames := loadVTK(t, "u.pvd").Frames
+	for n, u := range want {
+		assert.InDeltaSlice(t, []float64{0, u[0], 0}, vtkNumbers(t, loadVTK(t, frames[n].File).Grid), 1e-8)
+	}
+}
+
+func TestRanksRefuseAGridThatDoesNotDivide(t *testing.T) {
+	run := spawnRanks(t, 3, "solve --model heat1d --space-ranks 2").expect(t, 2)
+	assert.Equal(t, 1, strings.Count(run.stderr, "--space-ranks 2 does not divide the number of ranks, 3"), run.stderr)
+}
+
+// onRank1 returns a job of two ranks, the second of which first runs some shell code.
+func onRank1(t *testing.T, code, line string) *exec.Cmd {
+	return mpirun(t, 2, "sh", "-c", `if [ "${OMPI_COMM_WORLD_RANK:-$PMI_RANK}" = 1 ]; then `+code+`; fi; exec "$0" `+line, ownBinary(t))
+}
+
+func TestRanksRefuseDifferentProblems(t *testing.T) {
+	launch(t, onRank1(t, "more=--rough", "solve --model heat1d $more"))().expect(t, 2, "different problems")
+}
+
+func TestSignalToOneRankStopsAllAndOneProcessResumes(t *testing.T) {
+	p := enterPlate(t, longSteps)
+	wait := launchUntilSaved(t, onRank1(t, "echo $$ >pid", longRun+slowly))
+	pid, err := strconv.Atoi(strings.TrimSpace(contentOf(t, "pid")))
+	require.NoError(t, err)
+	require.NoError(t, syscall.Kill(pid, syscall.SIGTERM))
+	wait().expect(t, 1, "interrupted", "--resume")
+	require.NoError(t, os.Remove("pid"))
+	finishLongRun(t, p)
+}
