@@ -37,7 +37,7 @@ type Options struct {
 	// Program, and PureGo if set, are executables that have the ChildCommand.
 	Program, PureGo string
 
-	// OnRun is told of each run before it starts, and OnRace of each finished problem.
+	// OnRun is told of each run before it starts, and OnRace of each finished problem. Both must be set.
 	OnRun  func(problem, contender, stage string)
 	OnRace func(Race)
 }
@@ -45,13 +45,13 @@ type Options struct {
 type runner struct {
 	Options
 	folder string
-	// slack holds, for each family of rivals, the latest ratio of tolerance to true error.
+	// slack holds, for each family of rivals, the latest ratio of tolerance to true error: where a search starts.
 	slack map[string]float64
 }
 
 // Run races the contenders on each problem. A rival's failure is part of the report, and no error.
 func Run(ctx context.Context, options Options) (_ *Report, err error) {
-	r := &runner{Options: options, slack: map[string]float64{boomerAMG: 100, "jacobi": 100, paper: 5}}
+	r := &runner{Options: options, slack: map[string]float64{boomerAMG: 30, "jacobi": 60, paper: 15}}
 	if err := r.check(ctx); err != nil {
 		return nil, cmp.Or(ctx.Err(), err)
 	}

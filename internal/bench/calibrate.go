@@ -21,10 +21,10 @@ func (t trial) isComplete() bool { return t.Failure == "" && !t.IsCutOff }
 // cost time, so it may have to settle for the least error above the goal, or else for the loosest tolerance tried.
 // Once the runs have taken the given seconds, only an error below the goal, or far above it, is worth another.
 func calibrate(goal, tol, seconds float64, try func(tol float64) trial) trial {
-	const mostTrials, loosest, longestStride = 6, 0.5, 1000.0
+	const mostTrials, mostSlowTrials, loosest, longestStride = 6, 3, 0.5, 1000.0
 	var trials []trial
 	tooTight, tooLoose := 0.0, math.Inf(1)
-	for len(trials) < mostTrials {
+	for len(trials) < mostSlowTrials || len(trials) < mostTrials && seconds > 0 {
 		t := try(min(tol, loosest))
 		if !t.isComplete() {
 			if trials == nil {

@@ -93,12 +93,16 @@ func (race *Race) panel() *plot.Plot {
 	return p
 }
 
-// roundTicks labels 1, 2 and 5 times the powers of ten.
+// roundTicks marks 1, 2 and 5 times the powers of ten, and labels as many as there is room for.
 func roundTicks(low, high float64) (ticks plot.ConstantTicks) {
 	for power := int(math.Floor(math.Log10(low))); math.Pow10(power) <= high; power++ {
 		for _, factor := range []float64{1, 2, 5} {
 			if v := factor * math.Pow10(power); low <= v && v <= high {
-				ticks = append(ticks, plot.Tick{Value: v, Label: fmt.Sprintf("%.4g", v)})
+				tick := plot.Tick{Value: v}
+				if factor == 1 || high < 300*low {
+					tick.Label = fmt.Sprintf("%.4g", v)
+				}
+				ticks = append(ticks, tick)
 			}
 		}
 	}

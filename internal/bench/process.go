@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/parasine/parasine"
+	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/native"
 )
 
@@ -45,6 +46,10 @@ func (r *runner) command(ctx context.Context, s solver, encoded string) *exec.Cm
 	variables := []string{"OPENBLAS_NUM_THREADS=1", "OMP_THREAD_LIMIT=1"}
 	if s.Threads > 0 {
 		variables = append(variables, "GOMAXPROCS="+strconv.Itoa(s.Threads))
+	}
+	// OpenBLAS falls back to AVX2 on a processor that is newer than itself.
+	if s.Cholmod && kernel.Best[float64]().Name() == "avx512" && os.Getenv("OPENBLAS_CORETYPE") == "" {
+		variables = append(variables, "OPENBLAS_CORETYPE=SkylakeX")
 	}
 	if s.Ranks > 0 { // on loopback and shared memory only
 		options := "-launcher fork -iface lo"

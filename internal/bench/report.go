@@ -123,6 +123,8 @@ func (race *Race) compare(field []contender) {
 	for k, c := range field {
 		r := &race.Results[k]
 		switch r.Ratio = r.Seconds / ours.Seconds; {
+		case c.Spatial == race.ReferenceSpatial && r.Error != nil && *r.Error == 0:
+			r.Note = "the reference is its own solution"
 		case c.family == "":
 		case r.Status == CutOff:
 			r.Note = "tolerance not calibrated"

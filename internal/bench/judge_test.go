@@ -1,0 +1,103 @@
+package bench
+
+import (
+	"math"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// search calibrates a made-up rival, whose runs take one second each, against the error 1e-9.
+func search(first, seconds float64, errorAt func(tol float64) float64) (chosen trial, runs int) {
+	chosen = calibrate(1e-9, first, seconds, func(tol float64) trial {
+		runs++
+		return trial{outcome{Seconds: 1}, tol, errorAt(tol)}
+	})
+	return chosen, runs
+}
+
+func TestCalibrationFindsOurErrorFromEitherSide(t *testing.T) {
+	for name, errorAt := range map[string]func(float64) float64{
+		"proportional": func(tol float64) float64 { return tol / 300 },
+		"curved":       func(tol float64) float64 { return math.Pow(tol, 1.3) },
+		"stairs":       func(tol float64) float64 { return math.Pow(3, math.Floor(math.Log(tol/7)/math.Log(3))) },
+	} {
+		for _, first := range []float64{1e-12, 1e-8, 1e-3} {
+			chosen, _ := search(first, 100, errorAt)
+			assert.Equal(t, errorAt(chosen.tol), chosen.err)
+			assert.True(t, 1e-9 <= chosen.err && chosen.err <= 4e-9, "%s from %g: %g", name, first, chosen.err)
+		}
+	}
+}
+
+func TestCalibrationGivesTheDoubtToTheRival(t *testing.T) {
+	jump := func(tol float64) float64 {
+		if tol < 1e-7 {
+			return 2e-10
+		}
+		return 5e-8
+	}
+	chosen, _ := search(1e-8, 100, jump)
+	assert.Equal(t, 5e-8, chosen.err)
+	chosen, runs := search(1e-8, 0, jump)
+	assert.Equal(t, 5e-8, chosen.err)
+	assert.Equal(t, 3, runs, "a slow rival has few trials")
+
+	chosen, _ = search(1e-8, 100, func(float64) float64 { return 0 })
+	assert.Equal(t, 0.5, chosen.tol, "an exact rival gets the loosest tolerance")
+	_, runs = search(1e-8, 0, func(tol float64) float64 { return tol })
+	assert.Equal(t, 1, runs, "a slow rival keeps a modest advantage")
+}
+
+func TestCalibrationKeepsAFinishedRunIfATighterOneIsCutOff(t *testing.T) {
+	try := func(tol float64) trial { return trial{outcome{IsCutOff: tol < 1e-7}, tol, tol} }
+	assert.Equal(t, trial{outcome{}, 1e-6, 1e-6}, calibrate(1e-9, 1e-6, 100, try))
+	assert.True(t, calibrate(1e-9, 1e-8, 100, try).IsCutOff)
+}
+
+func TestResultsSummariseTheTimedRunsOnly(t *testing.T) {
+	e := entrant{first: trial{outcome{Seconds: 50, Peak: 900}, 1e-7, 3e-9}}
+	r := e.result(contender{})
+	assert.Equal(t, []float64{50}, r.Samples)
+	assert.True(t, r.FromFirstPass)
+
+	e.timed = []outcome{{Seconds: 9, Peak: 100}, {Seconds: 1, Peak: 120}, {Seconds: 5}, {Seconds: 3}}
+	assert.Equal(t, Result{
+		Status: Finished, Seconds: 4, Samples: []float64{9, 1, 5, 3}, Spread: 2, PeakMemory: 120, Tol: 1e-7, Error: new(3e-9),
+	}, e.result(contender{}))
+	e.timed = e.timed[:3]
+	assert.Equal(t, 5.0, e.result(contender{}).Seconds)
+
+	e.timed = append(e.timed, outcome{Failure: "it crashed"})
+	assert.Equal(t, Result{Status: Failed, Note: "it crashed"}, e.result(contender{}))
+}
+
+func TestTargetsAreMetMissedOrLeftOpen(t *testing.T) {
+	ran := func(name string, seconds float64, peak int64) Result {
+		return Result{Name: name, Status: Finished, Seconds: seconds, PeakMemory: peak, Error: new(2e-8)}
+	}
+	cut := func(name string, seconds float64) Result { return Result{Name: name, Status: CutOff, Seconds: seconds} }
+	targets := judge([]Race{{Unknowns: 10, Steps: 5, Results: []Result{
+		ran(Default, 2, 0), ran(boomerAMG, 3, 0), cut(paper, 10), ran(oneThread, 3, 1000), cut(pureGo, 20),
+		ran(allSteps, 1, 3500), cut(moreSteps, 20), {Name: moreUnknowns, Status: Skipped}, ran(twoRanks, 1.5, 700),
+	}}})
+	want := []struct {
+		measured float64
+		verdict  Verdict
+	}{
+		{2e-8, Missed}, {1.5, Met}, {5, Undecided}, {1.5, Missed}, {10, Missed},
+		{70, Met}, {10, Undecided}, {0, NotMeasured}, {2, Met}, {0.7, Missed},
+	}
+	require.Len(t, targets, len(want))
+	for k, target := range targets {
+		assert.Equal(t, want[k].measured, target.Measured, target.Name)
+		assert.Equal(t, want[k].verdict, target.Verdict, target.Name)
+	}
+
+	targets = judge([]Race{{Results: []Result{ran(Default, 2, 0), cut(paper, 18), ran(twoRanks, 1, 700)}}})
+	assert.Equal(t, Met, targets[1].Verdict)
+	assert.True(t, targets[1].MoreThan)
+	assert.Equal(t, NotMeasured, targets[2].Verdict, "two ranks have no one thread to be compared with")
+	assert.Equal(t, NotMeasured, targets[3].Verdict)
+}
