@@ -114,13 +114,6 @@ func (c *Comm) Fortran() int {
 	return c.handle
 }
 
-// LocalSize returns how many of the ranks share this one's node, counting itself. It is collective.
-func (c *Comm) LocalSize() (int, error) {
-	var size C.int
-	err := c.use(func() error { return check("LocalSize", C.parasine_mpi_local_size(c.native, &size)) })
-	return int(size), err
-}
-
 // Split returns a new *Comm of the ranks that pass the same group (0 or more), in their present order.
 // It is collective, and a bad group on one rank is an error on all.
 func (c *Comm) Split(group int) (core.Communicator, error) {

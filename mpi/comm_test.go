@@ -108,9 +108,9 @@ func checkSplit(t *testing.T, world *mpi.Comm) {
 	duplicate, err := mpi.FromFortran(part.(*mpi.Comm).Fortran())
 	require.NoError(t, err)
 	require.NoError(t, part.Close())
-	local, err := duplicate.LocalSize()
-	require.NoError(t, err)
-	require.Equal(t, part.Size(), local)
+	count := []float64{1}
+	require.NoError(t, duplicate.Sum(count))
+	require.Equal(t, float64(part.Size()), count[0])
 	require.NoError(t, duplicate.Close())
 }
 
@@ -150,8 +150,7 @@ func TestCloseFreesTheCommunicator(t *testing.T) {
 	cycle := func() {
 		c, err := mpi.Self()
 		require.NoError(t, err)
-		_, err = c.LocalSize()
-		require.NoError(t, err)
+		require.NoError(t, c.Sum([]float64{1}))
 		require.NoError(t, c.Close())
 	}
 	cycle()

@@ -95,14 +95,6 @@ int parasine_mpi_duplicate(MPI_Comm parent, MPI_Comm *copy) {
 	return code;
 }
 
-int parasine_mpi_local_size(MPI_Comm comm, int *size) {
-	MPI_Comm node;
-	int code = MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
-	if (code != MPI_SUCCESS) return code;
-	MPI_Comm_size(node, size);
-	return MPI_Comm_free(&node);
-}
-
 // MPI_Allreduce may round differently on each rank, and ranks that disagree on when to stop iterating hang.
 int parasine_mpi_sum(MPI_Comm comm, int rank, double *x, int count) {
 	int code = rank == 0 ? MPI_Reduce(MPI_IN_PLACE, x, count, MPI_DOUBLE, MPI_SUM, 0, comm)

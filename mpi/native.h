@@ -25,7 +25,6 @@ MPI_Comm parasine_mpi_self(void);
 MPI_Fint parasine_mpi_to_fortran(MPI_Comm comm);
 bool parasine_mpi_from_fortran(MPI_Fint handle, MPI_Comm *comm);
 int parasine_mpi_duplicate(MPI_Comm parent, MPI_Comm *copy);
-int parasine_mpi_local_size(MPI_Comm comm, int *size);
 
 int parasine_mpi_sum(MPI_Comm comm, int rank, double *x, int count);
 int parasine_mpi_max(MPI_Comm comm, void *int64s, int count);
