@@ -92,6 +92,9 @@ func poll(condition func() bool) bool {
 				return true
 			}
 		}
+		if time.Since(start) > 50*time.Microsecond { // on a busy machine, the thread that it waits for may want this core
+			yield()
+		}
 	}
 	return false
 }
