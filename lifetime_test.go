@@ -117,6 +117,8 @@ func TestConcurrentWorkers(t *testing.T) {
 	each(t, algebraicSolvers(), func(t *testing.T, spatial parasine.Spatial) {
 		solveLike(t, want, p, parasine.Settings{Spatial: spatial, Threads: 2, Tol: 0.1})
 	})
+	shared := square(66, 16) // and for threads to share a cycle
+	solveLike(t, cholesky(t, shared), shared, parasine.Settings{Threads: 2, Tol: 0.1})
 	small := varyingSquare(6, 32)
 	solveRight(t, matrixFree(small), parasine.Settings{ShiftedSolver: &denseSolver{problem: small}, Threads: 4})
 }

@@ -72,7 +72,8 @@ type Settings struct {
 	ShiftedSolver core.ShiftedSolver
 
 	// Window is the most steps solved at once. A window ends sooner where the steps or A change much, unless this is
-	// AllSteps. The default is 16 for each thread and time rank, the fewest that keep them all busy.
+	// AllSteps. The default is the fewest that keep all lanes and threads busy: 16 for each time rank where a few threads
+	// can share the rows, and otherwise 16 for each thread too.
 	Window int
 	// Threads is the number on this rank. The default is GOMAXPROCS, divided among ranks that share the same cores.
 	Threads int

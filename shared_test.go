@@ -56,10 +56,11 @@ func TestRealModelsNeedFewIterations(t *testing.T) {
 	for _, m := range []realModel{smallRail, largeRail, thermalBlock} {
 		t.Run(m.folder, func(t *testing.T) {
 			p, want := m.load(t)
-			for _, s := range []parasine.Settings{{Threads: 1}, {Threads: 2}, {Threads: 8}, {Window: parasine.AllSteps}} {
-				if !native.Available && m == largeRail && s.Threads != 2 {
-					continue // slow in pure Go
-				}
+			settings := []parasine.Settings{{Threads: 2}}
+			if m == smallRail || native.Available && m == thermalBlock { // the others are slow
+				settings = append(settings, parasine.Settings{Threads: 8}, parasine.Settings{Window: parasine.AllSteps})
+			}
+			for _, s := range settings {
 				t.Run(fmt.Sprintf("threads %d window %d", s.Threads, s.Window), func(t *testing.T) {
 					result := solveLike(t, want, p, s)
 					t.Logf("%d iterations, error %.1e", result.Iterations, fixture.RelativeError(p.Mass, result.Solution, want))

@@ -45,14 +45,14 @@ type Set[T Float] interface {
 
 	// Multiply computes the rows first to end of a product.
 	Multiply(a *Pencil[T], p Product[T], first, end int)
-	// SweepDown sets x = (L + D)⁻¹ b: a forward Gauss-Seidel sweep from zero.
-	SweepDown(a *Pencil[T], weights, x, b []T)
-	// Restrict sets coarse = Pᵀ(−U x), the restricted residual after SweepDown.
-	Restrict(a *Pencil[T], weights []T, p *Rows[T], coarse, x []T)
-	// Prolong adds P coarse to x.
-	Prolong(p *Rows[T], x, coarse []T)
-	// SweepUp sets x = (D + U)⁻¹(b − L x): a backward Gauss-Seidel sweep.
-	SweepUp(a *Pencil[T], weights, x, b []T)
+	// SweepDown sets x = (L + D)⁻¹ b, by a forward Gauss-Seidel sweep from zero, from first to end in a's order.
+	SweepDown(a *Pencil[T], weights, x, b []T, first, end int)
+	// Restrict adds Pᵀ(−U x), the restricted residual after SweepDown, to coarse: the share of the rows first to end.
+	Restrict(a *Pencil[T], weights []T, p *Rows[T], coarse, x []T, first, end int)
+	// Prolong adds the rows first to end of P coarse to x.
+	Prolong(p *Rows[T], x, coarse []T, first, end int)
+	// SweepUp sets x = (D + U)⁻¹(b − L x), by a backward Gauss-Seidel sweep, from end to first in a's order.
+	SweepUp(a *Pencil[T], weights, x, b []T, first, end int)
 
 	// Combine sets dst = a x + b y. Dst may be x or y.
 	Combine(dst []T, a T, x []T, b T, y []T)

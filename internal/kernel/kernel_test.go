@@ -32,18 +32,19 @@ func randomMatrix(rng *rand.Rand, rows, cols int, diagonal float64) sparse.CSR {
 	return sparse.FromTriplets(rows, cols, is, js, vs)
 }
 
-func randomPencil[T Float](rng *rand.Rand, n, count int) (*Pencil[T], []sparse.CSR) {
+func randomPencil(rng *rand.Rand, n, count int) (*Pencil[float64], []sparse.CSR) {
 	terms := make([]sparse.CSR, count)
 	for t := range terms {
 		terms[t] = randomMatrix(rng, n, n, 4)
 	}
-	return Round[T](2, NewPencil(2, terms, slices.Repeat([]float64{1}, count))), terms
+	return NewPencil(2, terms, slices.Repeat([]float64{1}, count)), terms
 }
 
 // results runs every kernel of a set on inputs that depend only on the sizes.
 func results[T Float](set Set[T], n, terms int) map[string][]T {
 	rng := rand.New(rand.NewPCG(uint64(n), uint64(terms)))
-	a, _ := randomPencil[T](rng, n, terms)
+	exact, _ := randomPencil(rng, n, terms)
+	a := Round[T](2, exact)
 	if a.Excess != nil {
 		a.Excess = randomValues[T](rng, n) // large enough to be missed if a kernel drops it
 	}
@@ -69,10 +70,12 @@ func results[T Float](set Set[T], n, terms int) map[string][]T {
 			}, n/4, n)
 		}
 	}
-	set.SweepDown(a, weights, output("down", n*Lanes), x)
-	set.SweepUp(a, weights, output("up", n*Lanes), x)
-	set.Restrict(a, weights, p, output("restrict", coarseRows*Lanes), x)
-	set.Prolong(p, output("prolong", n*Lanes), randomValues[T](rng, coarseRows*Lanes))
+	for name, a := range []*Pencil[T]{a, Round[T](2, Split(2, exact, 3))} {
+		set.SweepDown(a, weights, output(fmt.Sprint("down ", name), n*Lanes), x, n/5, n-n/7)
+		set.SweepUp(a, weights, output(fmt.Sprint("up ", name), n*Lanes), x, n/5, n-n/7)
+	}
+	set.Restrict(a, weights, p, output("restrict", coarseRows*Lanes), x, n/5, n-n/7)
+	set.Prolong(p, output("prolong", n*Lanes), randomValues[T](rng, coarseRows*Lanes), n/5, n-n/7)
 	set.Combine(output("combine", n*Lanes), 3, x, -0.25, y)
 	set.Mix(output("mix", n*Lanes), slices.Concat(x, y), n*Lanes, randomValues[T](rng, 21*Lanes))
 	set.Gram((*[Lanes * Lanes]T)(output("gram", Lanes*Lanes)), x, y)
@@ -114,12 +117,20 @@ func TestSweepsSolveTheirTriangles(t *testing.T) {
 	const n = 23
 	rng := rand.New(rand.NewPCG(1, 2))
 	for count := 2; count <= 4; count++ {
-		a, terms := randomPencil[float64](rng, n, count)
+		a, terms := randomPencil(rng, n, count)
 		weights, b := randomValues[float64](rng, count*Lanes), randomValues[float64](rng, n*Lanes)
-		down := make([]float64, n*Lanes)
-		plain[float64]{}.SweepDown(a, weights, down, b)
+		a = Split(2, a, count-1)
+		sweepParts := func(sweep func(a *Pencil[float64], weights, x, b []float64, first, end int), x []float64) {
+			for _, part := range rng.Perm(len(a.Parts) - 1) { // any order must do
+				sweep(a, weights, x, b, a.Parts[part], a.Parts[part+1])
+			}
+		}
+		set, seam, down := plain[float64]{}, a.Parts[len(a.Parts)-1], slices.Repeat([]float64{math.NaN()}, n*Lanes)
+		sweepParts(set.SweepDown, down)
+		set.SweepDown(a, weights, down, b, seam, n)
 		up := slices.Clone(down)
-		plain[float64]{}.SweepUp(a, weights, up, b)
+		set.SweepUp(a, weights, up, b, seam, n)
+		sweepParts(set.SweepUp, up)
 		for at := range b {
 			i, l := at/Lanes, at%Lanes
 			var afterDown, afterUp float64
@@ -128,10 +139,11 @@ func TestSweepsSolveTheirTriangles(t *testing.T) {
 				for term := range terms {
 					entry += weights[term*Lanes+l] * terms[term].At(i, j)
 				}
-				if j <= i {
+				isLower := slices.Index(a.Order, int32(j)) < slices.Index(a.Order, int32(i))
+				if isLower || j == i {
 					afterDown += entry * down[j*Lanes+l]
 				}
-				if j < i {
+				if isLower {
 					afterUp += entry * down[j*Lanes+l]
 				} else {
 					afterUp += entry * up[j*Lanes+l]

@@ -40,7 +40,7 @@ func cRows[T Float](r *Rows[T]) C.rows {
 func cPencil[T Float](a *Pencil[T]) C.pencil {
 	return C.pencil{
 		terms: C.int(a.Terms), lower: cRows(&a.Lower), upper: cRows(&a.Upper),
-		diagonal: address(a.Diagonal), excess: address(a.Excess),
+		diagonal: address(a.Diagonal), excess: address(a.Excess), order: (*C.int32_t)(address(a.Order)),
 	}
 }
 
@@ -82,29 +82,28 @@ func (n native[T]) Multiply(a *Pencil[T], p Product[T], first, end int) {
 	}
 }
 
-func (n native[T]) SweepDown(a *Pencil[T], weights, x, b []T) {
-	for s := range spans(0, a.Size, sparseRows(a)) {
+func (n native[T]) SweepDown(a *Pencil[T], weights, x, b []T, first, end int) {
+	for s := range spans(first, end, sparseRows(a)) {
 		C.parasine_sweep_down(n.table, cPencil(a), s, address(weights), address(x), address(b))
 	}
 }
 
-func (n native[T]) SweepUp(a *Pencil[T], weights, x, b []T) {
-	size := C.ptrdiff_t(a.Size)
-	for s := range spans(0, a.Size, sparseRows(a)) {
-		s.first, s.end = size-s.end, size-s.first
+func (n native[T]) SweepUp(a *Pencil[T], weights, x, b []T, first, end int) {
+	mirror := C.ptrdiff_t(first + end)
+	for s := range spans(first, end, sparseRows(a)) {
+		s.first, s.end = mirror-s.end, mirror-s.first
 		C.parasine_sweep_up(n.table, cPencil(a), s, address(weights), address(x), address(b))
 	}
 }
 
-func (n native[T]) Restrict(a *Pencil[T], weights []T, p *Rows[T], coarse, x []T) {
-	clear(coarse)
-	for s := range spans(0, a.Size, sparseRows(a)) {
+func (n native[T]) Restrict(a *Pencil[T], weights []T, p *Rows[T], coarse, x []T, first, end int) {
+	for s := range spans(first, end, sparseRows(a)) {
 		C.parasine_restrict(n.table, cPencil(a), s, address(weights), cRows(p), address(coarse), address(x))
 	}
 }
 
-func (n native[T]) Prolong(p *Rows[T], x, coarse []T) {
-	for s := range spans(0, p.Len(), denseRows) {
+func (n native[T]) Prolong(p *Rows[T], x, coarse []T, first, end int) {
+	for s := range spans(first, end, denseRows) {
 		C.parasine_prolong(n.table, s, cRows(p), address(x), address(coarse))
 	}
 }

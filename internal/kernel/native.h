@@ -22,6 +22,7 @@ typedef struct {
 	int terms;
 	rows lower, upper;
 	const void *diagonal, *excess;
+	const int32_t *order;
 } pencil;
 
 typedef struct {

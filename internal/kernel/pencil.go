@@ -30,6 +30,18 @@ type Pencil[T Float] struct {
 	// Excess is what rounding took from the sum of each row of the first stiffness term. Those sums are nearly
 	// zero, and rounding errors of one sign there would swamp the product with a smooth vector. It may be nil.
 	Excess []T
+	// Order lists the rows as a forward sweep visits them, and says what is lower. Part k of it starts at Parts[k],
+	// and the seam at the last entry of Parts. Both are nil, for the natural order, unless [Split] has set them.
+	Order []int32
+	Parts []int
+}
+
+// row returns the k-th row of a forward sweep.
+func (a *Pencil[T]) row(k int) int {
+	if a.Order == nil {
+		return k
+	}
+	return int(a.Order[k])
 }
 
 // NewPencil merges the terms, each multiplied by its scale.
@@ -107,7 +119,7 @@ func Round[T Float](workers int, a *Pencil[float64]) *Pencil[T] {
 		return same
 	}
 	rounded := &Pencil[T]{
-		Size: a.Size, Terms: a.Terms,
+		Size: a.Size, Terms: a.Terms, Order: a.Order, Parts: a.Parts,
 		Lower: RoundRows[T](workers, a.Lower), Upper: RoundRows[T](workers, a.Upper),
 		Diagonal: roundValues[T](workers, a.Diagonal), Excess: make([]T, a.Size),
 	}

@@ -100,26 +100,27 @@ func (plain[T]) Multiply(a *Pencil[T], p Product[T], first, end int) {
 	}
 }
 
-func (plain[T]) SweepDown(a *Pencil[T], weights, x, b []T) {
-	for i := range a.Size {
+func (plain[T]) SweepDown(a *Pencil[T], weights, x, b []T, first, end int) {
+	for k := first; k < end; k++ {
 		var s rowSums[T]
+		i := a.row(k)
 		s.add(&a.Lower, i, a.Terms, weights, x)
 		s.relax(a, i, weights, Row(x, i), Row(b, i))
 	}
 }
 
-func (plain[T]) SweepUp(a *Pencil[T], weights, x, b []T) {
-	for i := a.Size - 1; i >= 0; i-- {
+func (plain[T]) SweepUp(a *Pencil[T], weights, x, b []T, first, end int) {
+	for k := end - 1; k >= first; k-- {
 		var s rowSums[T]
+		i := a.row(k)
 		s.add(&a.Lower, i, a.Terms, weights, x)
 		s.add(&a.Upper, i, a.Terms, weights, x)
 		s.relax(a, i, weights, Row(x, i), Row(b, i))
 	}
 }
 
-func (plain[T]) Restrict(a *Pencil[T], weights []T, p *Rows[T], coarse, x []T) {
-	clear(coarse)
-	for i := range a.Size {
+func (plain[T]) Restrict(a *Pencil[T], weights []T, p *Rows[T], coarse, x []T, first, end int) {
+	for i := first; i < end; i++ {
 		var s rowSums[T]
 		s.add(&a.Upper, i, a.Terms, weights, x)
 		for l, w := range Row(weights, 0) {
@@ -131,8 +132,8 @@ func (plain[T]) Restrict(a *Pencil[T], weights []T, p *Rows[T], coarse, x []T) {
 	}
 }
 
-func (plain[T]) Prolong(p *Rows[T], x, coarse []T) {
-	for i := range p.Len() {
+func (plain[T]) Prolong(p *Rows[T], x, coarse []T, first, end int) {
+	for i := first; i < end; i++ {
 		for k := p.Start[i]; k < p.Start[i+1]; k++ {
 			addRow(Row(x, i), p.Value[k], Row(coarse, int(p.Index[k])))
 		}

@@ -101,7 +101,8 @@ KERNEL NAME(multiply)(const pencil *a, span run, const product *p) {
 }
 
 INLINE void NAME(sweep_down_rows)(int terms, pencil a, span run, const vec *weights, void *x, const void *b) {
-	for (ptrdiff_t i = run.first; i < run.end; i++) {
+	for (ptrdiff_t k = run.first; k < run.end; k++) {
+		ptrdiff_t i = a.order ? a.order[k] : k;
 		sums s = {0};
 		NAME(relax)(&s, a, i, a.lower, a.lower.start[i], a.lower.start[i + 1], 1, terms, weights, x, b);
 	}
@@ -112,7 +113,8 @@ KERNEL NAME(sweep_down)(const pencil *a, span run, const void *weights, void *x,
 }
 
 INLINE void NAME(sweep_up_rows)(int terms, pencil a, span run, const vec *weights, void *x, const void *b) {
-	for (ptrdiff_t i = run.end - 1; i >= run.first; i--) {
+	for (ptrdiff_t k = run.end - 1; k >= run.first; k--) {
+		ptrdiff_t i = a.order ? a.order[k] : k;
 		sums s = {0};
 		NAME(add_entries)(&s, a.lower, a.lower.start[i + 1] - 1, a.lower.start[i] - 1, -1, terms, weights, x);
 		NAME(relax)(&s, a, i, a.upper, a.upper.start[i + 1] - 1, a.upper.start[i] - 1, -1, terms, weights, x, b);

@@ -7,7 +7,6 @@ import (
 	"sort"
 
 	"github.com/parasine/parasine/core"
-	"github.com/parasine/parasine/internal/cholesky"
 	"github.com/parasine/parasine/internal/fault"
 	"github.com/parasine/parasine/internal/job"
 	"github.com/parasine/parasine/internal/kernel"
@@ -17,38 +16,6 @@ import (
 
 // The basis of GMRES shrinks from its default towards the least, where memory is short.
 const defaultRestart, leastRestart = 30, 5
-
-// windowLength returns the most steps in a window. The default is the fewest that keep every lane and thread busy,
-// or fewer if memory is short.
-func (s *Solver) windowLength(c choice) (int, error) {
-	if err := s.team.Agree(s.analyzeAhead(c)); err != nil {
-		return 0, err
-	}
-	length := s.options.Window
-	switch {
-	case length < 0:
-		length = s.eq.Steps()
-	case length == 0:
-		threads := []float64{float64(s.team.Threads())}
-		s.team.Max(threads)
-		length = min(s.eq.Steps(), core.Lanes*int(threads[0])*s.team.Time().Size())
-		length = cmp.Or(s.longestThatFits(c, length), length)
-	}
-	length = min(length, s.eq.Steps())
-	return length, s.checkFits(c, length)
-}
-
-// analyzeAhead finds the size of the factors, on which the window's length depends.
-func (s *Solver) analyzeAhead(c choice) error {
-	if c.kind != job.Direct || s.need(c, 1) > s.options.Memory {
-		return nil
-	}
-	a, err := s.eq.At(s.eq.Times[1])
-	if err == nil {
-		s.tools.terms, s.tools.analysis = a.Terms, cholesky.Analyze(s.eq.Assemble(1, 1, a))
-	}
-	return err
-}
 
 // longestThatFits leaves room, if it can, for the strongest choice that c may have to give way to,
 // and for the free memory to change a little.

@@ -13,8 +13,8 @@ import (
 
 // corrector solves B e = r for the error of a window, in the precision of the choice.
 type corrector interface {
-	// weigh takes in the residual r, releases it, and returns √(rᵀ Ã⁻¹ r).
-	weigh(r *core.Vector[float64]) float64
+	// estimate takes in the residual r, releases it, and returns the greatest M-norm that the error can have.
+	estimate(r *core.Vector[float64]) float64
 	// correct iterates on that residual until the monitor says stop, and adds the result to u.
 	correct(u *core.Vector[float64], monitor uzawa.Monitor) error
 	// release drops that residual, if correct has not.
@@ -98,7 +98,7 @@ func (it *iteration[T]) newVector() *core.Vector[T] {
 	return core.NewScratch[T](it.team, it.eq.Rows.Rows(), it.stage.Steps)
 }
 
-func (it *iteration[T]) weigh(r *core.Vector[float64]) float64 {
+func (it *iteration[T]) estimate(r *core.Vector[float64]) float64 {
 	defer r.Release()
 	it.release()
 	// Entries near 1 keep float32 clear of underflow.
@@ -109,13 +109,13 @@ func (it *iteration[T]) weigh(r *core.Vector[float64]) float64 {
 	it.r = it.newVector()
 	it.z = it.r.Scratch()
 	core.Round(it.r, 1/it.unit, r)
-	if !it.isBalanced() {
-		it.preconditioner.InvA(it.z, it.r)
-		return it.unit * math.Sqrt(it.r.Dot(it.z))
+	// Testing B e = r with the adjoint solution gives max ‖e_n‖²_M ≤ bound · rᵀ W⁻¹ r, for the exact weight W.
+	invW, bound := it.preconditioner.InvA, 1.5
+	if alpha := it.stage.Alpha; it.isBalanced() {
+		invW, bound = it.preconditioner.InvLeft, alpha*alpha*(1.1+0.6*math.Log(float64(it.stage.Steps)))
 	}
-	// In this norm, the greatest error that a unit residual can hide is √(1.1 + 0.6 ln N) for α = 1; for A it is √1.5.
-	it.preconditioner.InvLeft(it.z, it.r)
-	return it.unit * it.stage.Alpha * math.Sqrt(it.r.Dot(it.z)*(1.1+0.6*math.Log(float64(it.stage.Steps)))/1.5)
+	invW(it.z, it.r)
+	return it.unit * math.Sqrt(bound*it.r.Dot(it.z)/it.choice.lowest)
 }
 
 // isBalanced reports whether CG takes the balanced weight, which wins unless α is large.

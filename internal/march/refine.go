@@ -105,8 +105,7 @@ func (w *refinement) solve() error {
 func (w *refinement) assess(isSizeFresh bool) error {
 	r := w.u.Scratch()
 	w.system.Residual(r, w.f, w.u)
-	// Testing B e = r with the adjoint solution gives max ‖e_n‖_M ≤ √1.5 ‖r‖ in the norm of the inverse weight.
-	w.estimate = w.corrector.weigh(r) * math.Sqrt(1.5/w.choice.lowest)
+	w.estimate = w.corrector.estimate(r)
 	if err := w.team.Agree(nil); err != nil {
 		return err
 	}

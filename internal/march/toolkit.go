@@ -8,6 +8,7 @@ import (
 	"github.com/parasine/parasine/internal/cholesky"
 	"github.com/parasine/parasine/internal/discrete"
 	"github.com/parasine/parasine/internal/job"
+	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/multigrid"
 	"github.com/parasine/parasine/internal/native"
 	"github.com/parasine/parasine/internal/pencil"
@@ -20,6 +21,8 @@ import (
 type toolkit struct {
 	eq      *discrete.Equation
 	options job.Options
+	// parts is the number of threads that share each batched cycle.
+	parts int
 
 	// Made from terms:
 	terms    []*discrete.Term
@@ -103,6 +106,9 @@ func matricesOf[T core.Float](k *toolkit, threads int) (matrices *pencil.Matrice
 		}
 		if k.double.matrices, err = pencil.New(threads, k.eq.Rows, terms, magnitudes); err != nil {
 			return nil, err
+		}
+		if k.parts > 1 {
+			k.double.matrices.Merged = kernel.Split(threads, k.double.matrices.Merged, k.parts)
 		}
 	}
 	t := toolsOf[T](k)

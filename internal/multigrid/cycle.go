@@ -1,6 +1,9 @@
 package multigrid
 
-import "github.com/parasine/parasine/internal/kernel"
+import (
+	"github.com/parasine/parasine/internal/kernel"
+	"github.com/parasine/parasine/internal/parallel"
+)
 
 // Cycle is a symmetric positive definite V-cycle for the sixteen matrices of one panel.
 // It does not change, so goroutines may share it, each with its own Workspace.
@@ -33,7 +36,8 @@ func (h *Hierarchy[T]) NewWorkspace() *Workspace[T] {
 	for l, level := range h.levels {
 		size := level.a.Size * kernel.Lanes
 		if l > 0 {
-			w.x[l], w.b[l] = kernel.Alloc[T](size), kernel.Alloc[T](size)
+			spare := len(h.levels[l-1].restriction.shared) * kernel.Lanes
+			w.x[l], w.b[l] = kernel.Alloc[T](size), kernel.Alloc[T](size+spare)
 		}
 		if h.smoother == Jacobi {
 			w.residual[l] = kernel.Alloc[T](size)
@@ -52,13 +56,32 @@ func (c *Cycle[T]) descend(w *Workspace[T], l int, x, b []T) {
 		multiplyLanes(x, c.inverse, b)
 	case c.smoother == Jacobi:
 		c.descendJacobi(w, l, x, b)
+	case isLast:
+		c.sweepDown(level, x, b, nil)
+		c.sweepUp(level, x, b)
 	default:
-		c.kernels.SweepDown(level.a, c.weights, x, b)
-		if !isLast {
-			c.kernels.Restrict(level.a, c.weights, &level.p, w.b[l+1], x)
-			c.descend(w, l+1, w.x[l+1], w.b[l+1])
-			c.kernels.Prolong(&level.p, x, w.x[l+1])
-		}
-		c.kernels.SweepUp(level.a, c.weights, x, b)
+		coarseX, coarseB := w.x[l+1], w.b[l+1]
+		c.sweepDown(level, x, b, coarseB)
+		level.eachRun(func(first, end int) {
+			c.kernels.Restrict(level.a, c.weights, &level.restriction.Rows, coarseB, x, first, end)
+		})
+		c.descend(w, l+1, coarseX, level.restriction.gather(coarseB))
+		level.eachRun(func(first, end int) { c.kernels.Prolong(&level.p, x, coarseX, first, end) })
+		c.sweepUp(level, x, b)
 	}
+}
+
+// sweepDown also clears coarse, which saves the threads a meeting.
+func (c *Cycle[T]) sweepDown(level *level[T], x, b, coarse []T) {
+	level.eachPart(func(part, first, end int) {
+		c.kernels.SweepDown(level.a, c.weights, x, b, first, end)
+		first, end = parallel.Share(len(coarse), level.parts(), part)
+		clear(coarse[first:end])
+	})
+	c.kernels.SweepDown(level.a, c.weights, x, b, level.seam(), level.a.Size)
+}
+
+func (c *Cycle[T]) sweepUp(level *level[T], x, b []T) {
+	c.kernels.SweepUp(level.a, c.weights, x, b, level.seam(), level.a.Size)
+	level.eachPart(func(_, first, end int) { c.kernels.SweepUp(level.a, c.weights, x, b, first, end) })
 }

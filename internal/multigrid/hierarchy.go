@@ -25,6 +25,8 @@ type level[T kernel.Float] struct {
 	a *kernel.Pencil[T]
 	// p interpolates from the next level. The last level has none.
 	p kernel.Rows[T]
+	// restriction is p for Gauss-Seidel's way down.
+	restriction restriction[T]
 	// Only the Jacobi smoother needs the transpose of p, and each row's sum of magnitudes.
 	pt      kernel.Rows[T]
 	rowNorm []T
@@ -39,6 +41,7 @@ type Hierarchy[T kernel.Float] struct {
 }
 
 // New forms the coarse levels. Fine is a in the precision T, and interpolations[l] maps level l+1 to level l.
+// If a has been split, that many threads share each Gauss-Seidel cycle.
 func New[T kernel.Float](
 	workers int, a *kernel.Pencil[float64], fine *kernel.Pencil[T], interpolations []sparse.CSR, smoother Smoother,
 ) *Hierarchy[T] {
@@ -55,11 +58,13 @@ func New[T kernel.Float](
 		h.levels[l].p = kernel.RoundRows[T](workers, p)
 		if smoother == Jacobi {
 			h.levels[l].pt = kernel.RoundRows[T](workers, pt)
+		} else {
+			h.levels[l].restriction = newRestriction(h.levels[l].p, interpolation.Cols, h.levels[l].parts())
 		}
 		a = galerkin(workers, a, &p, &pt)
 		swept := a
 		if smoother == GaussSeidel && a.Size > maxDense {
-			swept = thin(workers, a)
+			swept = splitIfItPays(workers, thin(workers, a), h.levels[l].parts())
 		}
 		h.levels = append(h.levels, level[T]{a: kernel.Round[T](workers, swept)})
 	}
@@ -72,13 +77,4 @@ func New[T kernel.Float](
 		}
 	}
 	return h
-}
-
-// Entries returns the number of stored entries on each level.
-func (h *Hierarchy[T]) Entries() []int {
-	entries := make([]int, len(h.levels))
-	for l, level := range h.levels {
-		entries[l] = level.a.Size + len(level.a.Lower.Index) + len(level.a.Upper.Index)
-	}
-	return entries
 }

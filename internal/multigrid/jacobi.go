@@ -14,9 +14,9 @@ func (c *Cycle[T]) descendJacobi(w *Workspace[T], l int, x, b []T) {
 	c.addJacobi(level, x, residual())
 	if l+1 < len(c.levels) {
 		clear(w.b[l+1])
-		c.kernels.Prolong(&level.pt, w.b[l+1], residual())
+		c.kernels.Prolong(&level.pt, w.b[l+1], residual(), 0, level.pt.Len())
 		c.descend(w, l+1, w.x[l+1], w.b[l+1])
-		c.kernels.Prolong(&level.p, x, w.x[l+1])
+		c.kernels.Prolong(&level.p, x, w.x[l+1], 0, level.a.Size)
 	}
 	c.addJacobi(level, x, residual())
 	c.addJacobi(level, x, residual())

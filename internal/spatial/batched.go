@@ -12,7 +12,7 @@ import (
 	"github.com/parasine/parasine/internal/sparse"
 )
 
-// batched runs one V-cycle on each panel, with a thread to a panel.
+// batched runs one V-cycle on each panel, with a thread to a panel, or all threads to each if the pencil is split.
 type batched[T core.Float] struct {
 	fine       *pencil.Matrices[T]
 	hierarchy  *multigrid.Hierarchy[T]
@@ -28,11 +28,11 @@ func NewBatched[T core.Float](
 	for l, p := range interpolations {
 		levels[l] = sparse.View(p)
 	}
-	return &batched[T]{
-		fine:       fine,
-		hierarchy:  multigrid.New(threads, exact.Merged, fine.Merged, levels, smoother),
-		workspaces: make([]*multigrid.Workspace[T], threads),
+	hierarchy := multigrid.New(threads, exact.Merged, fine.Merged, levels, smoother)
+	if exact.Merged.Parts != nil {
+		threads = 1
 	}
+	return &batched[T]{fine: fine, hierarchy: hierarchy, workspaces: make([]*multigrid.Workspace[T], threads)}
 }
 
 func (b *batched[T]) Bind(_ context.Context, lists ...[]core.Block) ([]core.SpatialSolver[T], error) {

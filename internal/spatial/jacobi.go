@@ -20,7 +20,7 @@ func (j jacobi) Bind(_ context.Context, lists ...[]core.Block) ([]core.SpatialSo
 	for _, blocks := range lists {
 		solvers = append(solvers, Func[float64](func(dst, x *core.Vector[float64]) error {
 			clearSpareLanes(dst)
-			parallel.Runs(x.Team().Threads(), len(j.mass), func(_, first, end int) {
+			parallel.Runs(min(x.Team().Threads(), 1+len(j.mass)*x.Panels()/1024), len(j.mass), func(_, first, end int) {
 				for p := range x.Panels() {
 					lanes := blocks[p*core.Lanes : min((p+1)*core.Lanes, len(blocks))]
 					for i := first; i < end; i++ {

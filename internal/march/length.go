@@ -1,0 +1,75 @@
+package march
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/cholesky"
+	"github.com/parasine/parasine/internal/discrete"
+	"github.com/parasine/parasine/internal/job"
+	"github.com/parasine/parasine/internal/parallel"
+	"github.com/parasine/parasine/internal/sparse"
+)
+
+// windowLength returns the most steps in a window. The default is the fewest that keep every lane and thread busy,
+// or fewer if memory is short. Short windows need fewer iterations, so threads share one panel where they can.
+func (s *Solver) windowLength(c choice) (int, error) {
+	if err := s.team.Agree(s.analyzeAhead(c)); err != nil {
+		return 0, err
+	}
+	threads := s.team.Threads()
+	panels := []float64{float64(threads)}
+	canShare := c.kind == job.AMG && s.canSharePanel()
+	if canShare {
+		panels[0] = 1
+	}
+	s.team.Max(panels)
+
+	length, panelEach := s.options.Window, core.Lanes*s.team.Time().Size()
+	switch {
+	case length < 0:
+		length = s.eq.Steps()
+	case length == 0:
+		length = min(s.eq.Steps(), panelEach*int(panels[0]))
+		length = cmp.Or(s.longestThatFits(c, length), length)
+	}
+	if length = min(length, s.eq.Steps()); canShare && length <= panelEach {
+		s.tools.parts = threads
+	}
+	return length, s.checkFits(c, length)
+}
+
+// canSharePanel reports whether equal runs of the rows give each thread enough of a sweep, with little left in the
+// seams between them. Those grow with the threads and towards the coarse levels, and only one thread sweeps them.
+func (s *Solver) canSharePanel() bool {
+	const mostThreads, leastRows, widestSeam = 4, 2000, 0.1
+	threads, rows := s.team.Threads(), s.eq.Rows.Rows()
+	if threads > mostThreads || rows < threads*leastRows || s.eq.Terms == nil {
+		return false
+	}
+	terms, seam := append([]*discrete.Term{s.eq.Mass}, s.eq.Terms...), 0
+	for part := range threads - 1 {
+		for i, end := parallel.Share(rows, threads, part); i < end; i++ {
+			if slices.ContainsFunc(terms, func(term *discrete.Term) bool {
+				cols, _ := sparse.View(term.Matrix).Row(i)
+				return len(cols) > 0 && int(cols[len(cols)-1]) >= end
+			}) {
+				seam++
+			}
+		}
+	}
+	return float64(seam) <= widestSeam*float64(rows)
+}
+
+// analyzeAhead finds the size of the factors, on which the window's length depends.
+func (s *Solver) analyzeAhead(c choice) error {
+	if c.kind != job.Direct || s.need(c, 1) > s.options.Memory {
+		return nil
+	}
+	a, err := s.eq.At(s.eq.Times[1])
+	if err == nil {
+		s.tools.terms, s.tools.analysis = a.Terms, cholesky.Analyze(s.eq.Assemble(1, 1, a))
+	}
+	return err
+}
