@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/csv"
 	"io"
+	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -13,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/reproduce"
 )
 
 func runReproduce(t *testing.T, line string, more ...string) (string, error) {
@@ -23,7 +25,7 @@ func runReproduce(t *testing.T, line string, more ...string) (string, error) {
 }
 
 func TestReproducePrintsCSVAndDrawsEveryExperiment(t *testing.T) {
-	const scaling = "method,cells,steps,time_ranks,space_ranks,unknowns,iterations,seconds_per_iteration," +
+	const scaling = "method,cells,steps,time_ranks,space_ranks,unknowns,iterations,mean_iterations,seconds_per_iteration," +
 		"solve_seconds,setup_seconds,transform_share,spatial_share,communication_share,error"
 	for name, header := range map[string]string{
 		"eigenvalues": "cells,steps,lambda_min,lambda_max", "iterations": "cells,steps,iterations",
@@ -56,6 +58,10 @@ func TestReproduceShowsThePaperOnlyWhereItHasAFigure(t *testing.T) {
 	lowest, err := strconv.ParseFloat(strings.Split(strings.Fields(out)[1], ",")[2], 64)
 	require.NoError(t, err)
 	assert.InDelta(t, 0.8099, lowest, 1e-4)
+
+	size := reproduce.Size{Cells: 16, Steps: 4096}
+	assert.Equal(t, 20.0, publishedIterations(reproduce.Run{Size: size, TimeRanks: 4, SpaceRanks: 1}))
+	assert.True(t, math.IsNaN(publishedIterations(reproduce.Run{Size: size, TimeRanks: 2, SpaceRanks: 2})))
 
 	for name, published := range map[string]string{"weak": "41.09", "strong": "6823.88", "spacetime": "15.96"} {
 		out, err := runReproduce(t, name+" --cells 3 --steps 2")

@@ -62,7 +62,7 @@ var methodLegends = map[reproduce.Method]string{
 
 var scalingColumns = []resultColumn{
 	{"method", "method", 15}, cellsColumn, stepsColumn, {"time_ranks", "p_t", 4}, {"space_ranks", "p_x", 3},
-	{"unknowns", "unknowns", 10}, {"iterations", "iter", 0}, {"", "paper", 0},
+	{"unknowns", "unknowns", 10}, {"iterations", "iter", 0}, {"", "paper", 0}, {"mean_iterations", "mean", 0},
 	{"seconds_per_iteration", "s/iter", 7}, {"solve_seconds", "solve s", 8}, {"setup_seconds", "set-up s", 0},
 	{"transform_share", "transform", 0}, {"spatial_share", "spatial", 0}, {"communication_share", "comm", 6},
 	{"error", "error", 7},
@@ -98,15 +98,13 @@ func (study scalingStudy) run(ctx context.Context, s *trial) ([]chart.Panel, err
 				}
 				published := math.NaN()
 				if method == methods[0] {
-					published = publishedIterations(size)
+					published = publishedIterations(run)
 				}
 				printMeasurement(s.out, method, run, m, published)
 				counts.add(string(method)+detail, x, float64(m.Iterations))
 				seconds.add(string(method)+detail, x, m.Solve)
 			}
-			if run.SpaceRanks == 1 {
-				counts.add("paper"+detail, x, publishedIterations(size))
-			}
+			counts.add("paper"+detail, x, publishedIterations(run))
 		}
 	}
 	if !s.out.isCSV {
@@ -132,11 +130,12 @@ func (study scalingStudy) place(run reproduce.Run, sizes []reproduce.Size) (x in
 	return run.TimeRanks, detail
 }
 
-// publishedIterations looks in Table 3. The count does not depend on the number of time ranks.
-func publishedIterations(size reproduce.Size) float64 {
-	for _, run := range reproduce.PublishedWeak {
-		if size == (reproduce.Size{Cells: reproduce.PublishedCells, Steps: run.Steps}) {
-			return float64(run.Iterations)
+// publishedIterations looks in Table 3. The count does not depend on the number of time ranks,
+// but it does on that of space ranks, for which the paper gives none.
+func publishedIterations(run reproduce.Run) float64 {
+	for _, row := range reproduce.PublishedWeak {
+		if run.Cells == reproduce.PublishedCells && run.Steps == row.Steps && run.SpaceRanks == 1 {
+			return float64(row.Iterations)
 		}
 	}
 	return math.NaN()
@@ -145,7 +144,8 @@ func publishedIterations(size reproduce.Size) float64 {
 func printMeasurement(out *resultTable, method reproduce.Method, run reproduce.Run, m reproduce.Measurement, published float64) {
 	out.row(wordCell(string(method)), countCell(run.Cells), countCell(run.Steps), countCell(run.TimeRanks), countCell(run.SpaceRanks),
 		wordCell(strconv.FormatFloat(run.Unknowns(), 'f', 0, 64)), countCell(m.Iterations), numberCell("%.0f", published),
-		numberCell("%.4f", m.Solve/float64(m.Iterations)), numberCell("%.3f", m.Solve), numberCell("%.3f", m.Setup),
+		numberCell("%.1f", m.MeanIterations),
+		numberCell("%.4f", m.Solve/m.MeanIterations), numberCell("%.3f", m.Solve), numberCell("%.3f", m.Setup),
 		shareCell(m.Transform), shareCell(m.Spatial), shareCell(m.Communication), numberCell("%.1e", m.Error))
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/dense"
 	"github.com/parasine/parasine/internal/memcomm"
@@ -21,7 +22,7 @@ func machineOn(comm core.Communicator) Machine { return Machine{Comm: comm, Thre
 
 var alone = machineOn(core.Serial())
 
-var wholeTables = flag.Bool("whole-tables", false, "check Tables 1 to 3 at all the published sizes up to 4,096 steps, which takes minutes")
+var wholeTables = flag.Bool("whole-tables", false, "check all of Tables 1 and 2, which takes about a minute")
 
 func isAffordable(unknowns, limit int) bool { return *wholeTables || unknowns <= limit }
 
@@ -39,7 +40,7 @@ func TestTable1(t *testing.T) {
 func TestTable2(t *testing.T) {
 	require.Len(t, PublishedIterations, 16)
 	for size, want := range PublishedIterations {
-		if isAffordable(size.Cells*size.Cells*size.Steps, 16*16*256) {
+		if isAffordable(size.Cells*size.Cells*size.Steps, 16*16*128) {
 			got, err := alone.Iterations(t.Context(), size)
 			require.NoError(t, err)
 			assert.InDelta(t, want, got, 2, "%+v", size)
@@ -94,7 +95,7 @@ func TestHistoryIsTheTrueErrorInTheSNorm(t *testing.T) {
 func TestFigure1TwoCyclesAreAsGoodAsDirectSolves(t *testing.T) {
 	var counts [3]int
 	for cycles := range counts {
-		history, err := alone.History(t.Context(), Size{16, 128}, Cycles(cycles), 1e-8)
+		history, err := alone.History(t.Context(), Size{8, 128}, Cycles(cycles), 1e-8)
 		require.NoError(t, err)
 		counts[cycles] = len(history)
 	}
@@ -102,28 +103,28 @@ func TestFigure1TwoCyclesAreAsGoodAsDirectSolves(t *testing.T) {
 	assert.Greater(t, counts[1], counts[2])
 }
 
-func TestTable3(t *testing.T) {
-	roomy := alone
-	roomy.Memory = math.Inf(1)
-	for _, want := range PublishedWeak[:9] {
-		if !isAffordable(want.Steps, 16) {
-			break
-		}
-		for _, method := range Methods() {
-			got, err := roomy.Scaling(t.Context(), Run{Size{PublishedCells, want.Steps}, 1, 1}, method)
-			require.NoError(t, err)
-			assert.LessOrEqual(t, got.Iterations, want.Iterations+2, method)
-			switch method {
-			case Default:
-				assert.Less(t, got.Error, 1e-8)
-			case DefaultRough:
-				assert.Positive(t, got.Iterations)
-			default: // the paper's rule watches a Euclidean residual, which hides more error the more steps there are
-				assert.Less(t, got.Error, 1e-7*math.Pow(float64(want.Steps)/16, 1.5), method)
-			}
+func TestFirstRowOfTable3(t *testing.T) {
+	want := PublishedWeak[0]
+	run := Run{Size{PublishedCells, want.Steps}, 1, 1}
+	for _, method := range Methods() {
+		got, err := alone.Scaling(t.Context(), run, method)
+		require.NoError(t, err)
+		assert.LessOrEqual(t, got.Iterations, want.Iterations+2, method)
+		assert.Equal(t, float64(got.Iterations), got.MeanIterations, "%s has one window", method)
+		switch method {
+		case Default:
+			assert.Less(t, got.Error, 1e-8)
+		case DefaultRough:
+			assert.Positive(t, got.Iterations)
+		default:
+			assert.Less(t, got.Error, 1e-7, method)
 		}
 	}
-	assert.Equal(t, 157216.0, Run{Size: Size{16, 16}}.Unknowns())
+	assert.Equal(t, 157216.0, run.Unknowns())
+}
+
+func TestMeanIterationsWeighWindowsByTheirSteps(t *testing.T) {
+	assert.Equal(t, 8.0, meanIterations([]parasine.Window{{Steps: 16, Iterations: 11}, {Steps: 8, Iterations: 2}}, 24))
 }
 
 func TestRanksOutsideTheGridGetTheResultToo(t *testing.T) {

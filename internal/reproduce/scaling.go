@@ -65,8 +65,9 @@ func (r Run) Unknowns() float64 { return 2 * math.Pow(float64(r.Cells+1), 3) * f
 
 // Measurement is the outcome of a run.
 type Measurement struct {
-	// Iterations is the most in any window.
-	Iterations int
+	// Iterations is the most in any window. MeanIterations is the mean over the steps, which is what takes the time.
+	Iterations     int
+	MeanIterations float64
 	// Setup and Solve are the slowest rank's seconds.
 	Setup, Solve float64
 	// Transform, Spatial and Communication are shares of Solve, averaged over the ranks. The last overlaps the first.
@@ -116,18 +117,19 @@ func (m Machine) Scaling(ctx context.Context, run Run, method Method) (Measureme
 
 // outcome is what one rank saw of a run.
 type outcome struct {
-	iterations int
-	timings    parasine.Timings
-	worstError float64
+	iterations     int
+	meanIterations float64
+	timings        parasine.Timings
+	worstError     float64
 }
 
 func (o outcome) combine(world core.Communicator) (Measurement, error) {
 	t := o.timings
-	most := []float64{float64(o.iterations), t.Setup.Seconds(), t.Solve.Seconds(), o.worstError}
+	most := []float64{float64(o.iterations), t.Setup.Seconds(), t.Solve.Seconds(), o.worstError, o.meanIterations}
 	sums := []float64{t.Solve.Seconds(), t.Transform.Seconds(), t.Spatial.Seconds(), t.Communication.Seconds()}
 	err := errors.Join(world.Max(most), world.Sum(sums))
 	return Measurement{
-		Iterations: int(most[0]), Setup: most[1], Solve: most[2], Error: most[3],
+		Iterations: int(most[0]), Setup: most[1], Solve: most[2], Error: most[3], MeanIterations: most[4],
 		Transform: sums[1] / sums[0], Spatial: sums[2] / sums[0], Communication: sums[3] / sums[0],
 	}, err
 }
@@ -168,9 +170,16 @@ func (m Machine) solveByDefault(ctx context.Context, run Run, method Method) (o 
 		},
 	})
 	if err == nil {
-		o.iterations, o.timings = result.Iterations, result.Timings
+		o.iterations, o.meanIterations, o.timings = result.Iterations, meanIterations(result.Windows, run.Steps), result.Timings
 	}
 	return o, err
+}
+
+func meanIterations(windows []parasine.Window, steps int) (mean float64) {
+	for _, w := range windows {
+		mean += float64(w.Iterations) * float64(w.Steps)
+	}
+	return mean / float64(steps)
 }
 
 func (m Machine) solveAsPaper(ctx context.Context, run Run, method Method) (o outcome, err error) {
@@ -193,6 +202,7 @@ func (m Machine) solveAsPaper(ctx context.Context, run Run, method Method) (o ou
 			return reduction > scalingTol && o.iterations < maxIterations
 		})
 		after := h.team.Timings()
+		o.meanIterations = float64(o.iterations)
 		o.timings = parasine.Timings{
 			Setup: setUp.Sub(start), Solve: time.Since(setUp),
 			Transform: after.Transform, Spatial: after.Spatial, Communication: after.Communication - before.Communication,
