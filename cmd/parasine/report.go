@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"time"
 
 	"github.com/parasine/parasine"
 )
@@ -47,6 +48,9 @@ type solveReport struct {
 	Seconds solveSeconds  `json:"seconds"`
 	Verify  *verifyReport `json:"verify,omitempty"`
 	Files   []string      `json:"files"`
+
+	// verifying is all the time that --verify has added.
+	verifying time.Duration
 }
 
 type solveSeconds struct {

@@ -67,7 +67,8 @@ func TestResumeAfterCtrlCAndAKill(t *testing.T) {
 	call(t, longRun+quickly).expect(t, 2, "another run is writing it")
 	require.NoError(t, cmd.Process.Signal(os.Interrupt))
 	report := wait().expect(t, 1, "interrupted", "u.partial.npy holds steps 0 to", "--resume").object(t)
-	assert.Subset(t, report, map[string]any{"converged": false, "reason": "canceled", "finished": float64(savedStep())})
+	assert.Subset(t, report, map[string]any{"converged": false, "reason": "canceled"})
+	assert.InDelta(t, report["finished"], savedStep(), 1, "every second step is stored")
 
 	cmd = process(t, longRun+slowly+"--resume")
 	wait = launchUntilSaved(t, cmd)

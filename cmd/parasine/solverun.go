@@ -37,8 +37,6 @@ type solveRun struct {
 	// latestEstimate is the solver's own, against its tolerance tol. It includes the window being solved.
 	latestEstimate, tol float64
 	lastStep            output.Extent
-	// verifying is the verifier's part of the solver's time.
-	verifying time.Duration
 }
 
 func (r *solveRun) steps() int { return len(r.problem.Times) - 1 }
@@ -85,9 +83,11 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 	}
 	defer func() { err = fault.Agree(r.w.comm, cmp.Or(err, solver.Close())) }()
 	if r.flags.verify {
+		start := time.Now()
 		if r.verifier, err = verify.New(ctx, r.problem.Problem, r.flags.settings); err != nil {
 			return err
 		}
+		r.bookVerifying(start)
 		defer func() { err = cmp.Or(err, r.verifier.Close()) }()
 	}
 	for _, note := range r.recorder.Notes {
@@ -100,12 +100,13 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 	if !r.flags.quiet {
 		r.bar = newProgressBar(r.w.stderr, settings)
 	}
+	before := r.report.verifying
 	r.result, err = solver.Solve(ctx, remaining.Initial, remaining.Load)
 	if r.bar.close(); r.result == nil {
 		return err
 	}
 	r.advance(r.result.Finished)
-	if err = cmp.Or(err, r.describe()); err == nil && r.verifier != nil {
+	if err = cmp.Or(err, r.describe(r.report.verifying-before)); err == nil && r.verifier != nil {
 		return r.finishVerifying()
 	}
 	return err
@@ -121,7 +122,7 @@ func (r *solveRun) onStep(step int, _ float64, u []float64) error {
 	if r.verifier != nil {
 		start := time.Now()
 		r.verifier.Step(step, u)
-		r.verifying += time.Since(start)
+		r.bookVerifying(start)
 	}
 	return r.recorder.Step(step, u)
 }
@@ -135,8 +136,7 @@ func (r *solveRun) monitor(progress parasine.Progress) error {
 	if err := r.recorder.Advance(r.finished, r.estimate); err != nil || r.verifier == nil {
 		return err
 	}
-	start := time.Now()
-	defer func() { r.verifying += time.Since(start) }()
+	defer r.bookVerifying(time.Now())
 	return r.verifier.Advance(r.finished)
 }
 
@@ -153,19 +153,23 @@ func (r *solveRun) advance(finished int) bool {
 	return true
 }
 
-func (r *solveRun) describe() error {
+func (r *solveRun) bookVerifying(start time.Time) { r.report.verifying += time.Since(start) }
+
+// describe fills in the report. The solver's time includes the verifier's turns, which are taken off.
+func (r *solveRun) describe(turns time.Duration) error {
 	report, settings := &r.report, &r.flags.settings
 	report.describe(r.result)
 	report.Unknowns, report.Steps, report.Tol, report.SpaceRanks = r.problem.Unknowns, r.steps(), settings.Tol, settings.SpaceRanks
 	report.Finished, report.ResumedFrom = r.finished, r.resumed
 	report.ErrorEstimate += jsonNumber(r.resumedEstimate)
-	report.Seconds.Solve -= r.verifying.Seconds()
+	report.Seconds.Solve -= turns.Seconds()
 	err := r.w.comm.Max(r.lastStep[:])
 	report.FinalMin, report.FinalMax = jsonNumber(r.lastStep.Min()), jsonNumber(r.lastStep.Max())
 	return err
 }
 
 func (r *solveRun) finishVerifying() error {
+	defer r.bookVerifying(time.Now())
 	outcome, err := r.verifier.Finish()
 	if err != nil {
 		return err

@@ -12,7 +12,7 @@ import (
 type factSheet struct{ strings.Builder }
 
 func (s *factSheet) addf(label, format string, args ...any) {
-	fmt.Fprintf(s, "%-10s %s\n", label, fmt.Sprintf(format, args...))
+	_, _ = fmt.Fprintf(s, "%-10s %s\n", label, fmt.Sprintf(format, args...))
 }
 
 // counted writes a number and its noun, as in "1 step" and "2 steps".
@@ -113,7 +113,7 @@ func (r *solveReport) timeLine() string {
 		line += ")"
 	}
 	if r.Verify != nil {
-		line += fmt.Sprintf(", verification %.2f", r.Verify.SequentialSeconds)
+		line += fmt.Sprintf(", verification %.2f", r.verifying.Seconds())
 	}
 	return line + fmt.Sprintf(", output %.2f", t.Write)
 }
