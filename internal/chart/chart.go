@@ -96,7 +96,7 @@ func Write(w io.Writer, format Format, panels ...Panel) error {
 	}
 	page := draw.New(canvas)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	for k, panel := range panels {
 		if err := panel.draw(draw.Crop(tiles.At(page, k%tiles.Cols, k/tiles.Cols), margin, -2*margin, margin, -margin)); err != nil {
 			return err

@@ -3,6 +3,7 @@ package numpy
 
 import (
 	"encoding/binary"
+	"errors"
 	"io"
 	"math"
 	"regexp"
@@ -106,7 +107,7 @@ func parseHeader(header string) (*array, error) {
 }
 
 func damaged(err error) error {
-	if err == io.EOF || err == io.ErrUnexpectedEOF {
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return fault.Invalidf("the array is cut short; copy or export it again")
 	}
 	return fault.Mark(fault.ErrInvalid, err)

@@ -63,7 +63,7 @@ func Open(r io.Reader, more map[Compression]Decoder) (*Reader, error) {
 	for range maxLayers + 1 {
 		content := bufio.NewReaderSize(r, 32<<10)
 		head, err := content.Peek(headBytes)
-		if err != nil && err != io.EOF {
+		if err != nil && err != io.EOF { //nolint:errorlint // a wrapped EOF is damage, not the end
 			return nil, fault.Mark(fault.ErrInvalid, err)
 		}
 		c, compressed := compressionOf(head)
@@ -146,7 +146,7 @@ func (e *expander) Read(p []byte) (n int, err error) {
 	}
 	n, e.err = e.r.Read(p)
 	e.count(p[:n])
-	if e.err != nil && e.err != io.EOF {
+	if e.err != nil && e.err != io.EOF { //nolint:errorlint // a wrapped EOF is damage, not the end
 		e.err = damaged(e.compression, e.err)
 	} else if err := limit.Expansion(e.source.bytes, e.bytes, e.words); err != nil {
 		e.err = err

@@ -104,6 +104,7 @@ type builder struct {
 	numbers    text.Numbers
 	cut        text.CutDetector
 	index      rowCounter
+	scratch    []byte
 }
 
 func newBuilder(sep separator, h heading, first line) *builder {
@@ -160,11 +161,17 @@ func (b *builder) addRow(l line) (err error) {
 		b.runs = append(b.runs, run{b.Rows, l.number})
 	}
 	b.Rows++
-	return b.cut.Check([]byte(last), l.number, l.open && strings.HasSuffix(l.text, last))
+	return b.cut.Check(b.bytesOf(last), l.number, l.open && strings.HasSuffix(l.text, last))
+}
+
+// bytesOf saves an allocation for each cell. The result lasts until the next call.
+func (b *builder) bytesOf(cell string) []byte {
+	b.scratch = append(b.scratch[:0], cell...)
+	return b.scratch
 }
 
 func (b *builder) addCell(cell string, line int, leftmost bool) error {
-	v, err := b.numbers.Parse([]byte(cell), line)
+	v, err := b.numbers.Parse(b.bytesOf(cell), line)
 	switch {
 	case err != nil:
 		return err

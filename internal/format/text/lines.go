@@ -50,7 +50,7 @@ func (l *Lines) Next() bool {
 		case len(rest) > limit.LineBytes:
 			l.err = ErrorAt(l.number+1, "the line is longer than %d MiB; write one entry or row on each line", limit.LineBytes>>20)
 			return false
-		case l.readErr == io.EOF:
+		case l.readErr == io.EOF: //nolint:errorlint // a wrapped EOF is damage, not the end
 			l.next = len(l.buf)
 			if rest = bytes.TrimSuffix(rest, []byte("\x1a")); len(rest) == 0 { // DOS ends a file with Ctrl-Z
 				return false
