@@ -6,8 +6,9 @@ import (
 	"slices"
 )
 
-// A rival's error is about ours if it is from 1 to widest times as large. The doubt goes to the rival.
-const widest = 4
+// A rival's error is about ours if it is from 1 to widest times as large. The doubt goes to the rival:
+// where no tolerance gives that, it may have up to farthest times our error rather than less than ours.
+const widest, farthest = 4, 64
 
 // trial is a run whose true error was measured.
 type trial struct {
@@ -18,7 +19,7 @@ type trial struct {
 func (t trial) isComplete() bool { return t.Failure == "" && !t.IsCutOff }
 
 // calibrate searches, from a first tolerance, for one whose error is about the goal. Errors fall in jumps, and runs
-// cost time, so it may have to settle for the least error above the goal, or else for the loosest tolerance tried.
+// cost time, so it may have to settle for the nearest trial above the goal, or else the loosest below it.
 // Once the runs have taken the given seconds, only an error below the goal, or far above it, is worth another.
 func calibrate(goal, tol, seconds float64, try func(tol float64) trial) trial {
 	const mostTrials, mostSlowTrials, loosest, longestStride = 6, 3, 0.5, 1000.0
@@ -46,8 +47,12 @@ func calibrate(goal, tol, seconds float64, try func(tol float64) trial) trial {
 			tol = math.Sqrt(tooTight * tooLoose)
 		}
 	}
-	if fair := slices.DeleteFunc(slices.Clone(trials), func(t trial) bool { return t.err < goal }); len(fair) > 0 {
-		return slices.MinFunc(fair, func(a, b trial) int { return cmp.Compare(a.err, b.err) })
+	slices.SortFunc(trials, func(a, b trial) int { return cmp.Compare(a.tol, b.tol) })
+	chosen := trials[0]
+	for _, t := range trials {
+		if chosen.err < goal && t.err <= farthest*goal {
+			chosen = t
+		}
 	}
-	return slices.MaxFunc(trials, func(a, b trial) int { return cmp.Compare(a.tol, b.tol) })
+	return chosen
 }

@@ -44,6 +44,10 @@ func TestCalibrationGivesTheDoubtToTheRival(t *testing.T) {
 	assert.Equal(t, 5e-8, chosen.err)
 	assert.Equal(t, 3, runs, "a slow rival has few trials")
 
+	chosen, _ = search(1e-8, 100, func(tol float64) float64 { return math.Floor(tol*1e5) / 1e5 })
+	assert.Zero(t, chosen.err, "an error of another order is no match")
+	assert.Greater(t, chosen.tol, 1e-6)
+
 	chosen, _ = search(1e-8, 100, func(float64) float64 { return 0 })
 	assert.Equal(t, 0.5, chosen.tol, "an exact rival gets the loosest tolerance")
 	_, runs = search(1e-8, 0, func(tol float64) float64 { return tol })

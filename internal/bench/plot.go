@@ -35,7 +35,7 @@ func (report *Report) Plot(path string) error {
 	}
 	page := draw.New(canvas)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	for k, race := range report.Races {
 		race.panel().Draw(draw.Crop(tiles.At(page, k%tiles.Cols, k/tiles.Cols), margin, -margin, margin, -margin))
 	}

@@ -130,7 +130,7 @@ func (race *Race) compare(field []contender) {
 			r.Note = "tolerance not calibrated"
 		case r.Status != Finished:
 		case *r.Error < goal:
-			r.Note = "more accurate than ours at every tolerance tried"
+			r.Note = "more accurate than ours; no tolerance tried came nearer"
 		case *r.Error > widest*goal:
 			r.Note = fmt.Sprintf("%.0f times our error, in its favour", *r.Error/goal)
 		}
