@@ -53,7 +53,7 @@ func UniformTimes(start, end float64, steps int) []float64 {
 	}
 	times := make([]float64, steps+1)
 	for n := range times {
-		times[n] = start + (end-start)*(float64(n)/float64(steps))
+		times[n] = start + float64((end-start)*(float64(n)/float64(steps))) // never fused, so the same on every processor
 	}
 	times[steps] = end
 	return times
