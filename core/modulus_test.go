@@ -50,7 +50,7 @@ func TestModuliAreSymmetricAndDefinite(t *testing.T) {
 	}
 }
 
-// With H it is up to 4.
+// With H it is up to 4. On longer windows it creeps past 2.
 func TestModuliLeaveAConditionNumberBelow2(t *testing.T) {
 	for _, steps := range []int{2, 16, 65} {
 		for _, rate := range []float64{0, 0.01, 0.3, 3, 1000} {
