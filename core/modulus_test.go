@@ -87,9 +87,6 @@ func checkErrorBounds(t *testing.T, p dense.Problem, name string) float64 {
 	hidden := hiddenError(p, inversesOf(p).left)
 	bound := alpha * math.Sqrt(1+0.64*math.Log(steps+1))
 	assert.LessOrEqual(t, hidden, bound, name)
-	if p.Steps >= 4 { // the simpler form is up to 13% too low before that
-		assert.LessOrEqual(t, hidden, alpha*math.Sqrt(1.1+0.6*math.Log(steps)), name)
-	}
 	return hidden / bound
 }
 

@@ -58,7 +58,7 @@ func (f *runFlags) groups() []*pflag.FlagSet {
 	solver.Var(choiceValue(&s.Spatial, flagChoices["spatial"]), "spatial", "auto, amg, boomeramg, direct, jacobi or geometric")
 	solver.Var(realValue(&s.Tol, 0, 1, "a number between 0 and 1"), "tol", "the relative error allowed, against exact implicit Euler")
 	solver.Var(wholeValue(&s.MaxIterations, 1, largestCount), "max-iterations", "the most in a window (default 1000; sequential: 20000 a step)")
-	solver.Var(windowValue(&s.Window), "window", "the most steps solved at once (default: 16 a thread)")
+	solver.Var(windowValue(&s.Window), "window", "the most steps solved at once (default: the fewest that fill the cores)")
 	solver.Var(wholeValue(&s.Threads, 1, 4096), "threads", "threads on each rank (default: its share of the cores)")
 	solver.Var(wholeValue(&s.SpaceRanks, 1, largestCount), "space-ranks", "the MPI ranks that share the rows")
 	solver.Var(bytesValue(&s.MemoryLimit), "memory-limit", "the solver's memory on each rank, as 8GB (default: what is free)")

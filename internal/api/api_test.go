@@ -51,7 +51,9 @@ func without(lines, others []string) []string {
 // publicPackages loads what other modules can import, from the compiler's own export data.
 func publicPackages(t *testing.T) (packages []*types.Package) {
 	paths := slices.DeleteFunc(goList(t, "-f", `{{if and (ne .Name "main") (or .GoFiles .CgoFiles)}}{{.ImportPath}}{{end}}`, module+"/..."),
-		func(path string) bool { return strings.Contains(path, "/internal/") || strings.Contains(path, "/examples") })
+		func(path string) bool {
+			return strings.Contains(path, "/internal/") || strings.Contains(path, "/examples")
+		})
 	files := map[string]string{}
 	for _, line := range goList(t, append([]string{"-export", "-f", "{{.ImportPath}} {{.Export}}"}, paths...)...) {
 		path, file, _ := strings.Cut(line, " ")

@@ -25,8 +25,10 @@ type choice struct {
 	// basis is the window whose reference the solver was set up on, and measured the one that gave the figures below.
 	basis, measured *window.Plan
 
+	// isBalanced says that CG's weight is |Bᵀ| and not A.
+	isBalanced        bool
 	weight, frequency spatial.Polynomial
-	// lowest and highest bound the eigenvalues of Ã⁻¹A.
+	// lowest and highest bound the eigenvalues of the weight times its approximate inverse.
 	lowest, highest float64
 	omega           float64
 }

@@ -52,7 +52,8 @@ func newCorrector[T core.Float](ctx context.Context, s *Solver, st *stage, c *ch
 	if err := s.team.Agree(it.bind(ctx)); err != nil {
 		return nil, err
 	}
-	if c.measured == nil {
+	if isBalanced := s.isBalanced(st); c.measured == nil || c.isBalanced != isBalanced {
+		c.isBalanced = isBalanced
 		if err := it.tune(ctx); err != nil {
 			return nil, err
 		}
@@ -111,17 +112,17 @@ func (it *iteration[T]) estimate(r *core.Vector[float64]) float64 {
 	core.Round(it.r, 1/it.unit, r)
 	// Testing B e = r with the adjoint solution gives max ‖e_n‖²_M ≤ bound · rᵀ W⁻¹ r, for the exact weight W.
 	invW, bound := it.preconditioner.InvA, 1.5
-	if alpha := it.stage.Alpha; it.isBalanced() {
-		invW, bound = it.preconditioner.InvLeft, alpha*alpha*(1.1+0.6*math.Log(float64(it.stage.Steps)))
+	if alpha := it.stage.Alpha; it.choice.isBalanced {
+		invW, bound = it.preconditioner.InvLeft, alpha*alpha*(1+0.64*math.Log(float64(it.stage.Steps+1)))
 	}
 	invW(it.z, it.r)
 	return it.unit * math.Sqrt(bound*it.r.Dot(it.z)/it.choice.lowest)
 }
 
 // isBalanced reports whether CG takes the balanced weight, which wins unless α is large.
-func (it *iteration[T]) isBalanced() bool {
+func (s *Solver) isBalanced(st *stage) bool {
 	const maxAlpha = 1.7
-	return it.options.Method == job.CG && it.stage.Alpha <= maxAlpha
+	return s.options.Method == job.CG && st.Alpha <= maxAlpha
 }
 
 func (it *iteration[T]) release() {
@@ -146,7 +147,7 @@ func (it *iteration[T]) correct(u *core.Vector[float64], monitor uzawa.Monitor) 
 		e = it.r.Scratch()
 		defer e.Release()
 		cg := uzawa.CG[T]
-		if it.isBalanced() {
+		if it.choice.isBalanced {
 			cg = uzawa.BalancedCG[T]
 		}
 		err = cg(it.preconditioner, e, it.r, it.z, monitor)

@@ -27,44 +27,15 @@ const (
 
 // tune measures the spatial solver on this window, and fits the polynomials, the error estimate and ω to it.
 func (it *iteration[T]) tune(ctx context.Context) error {
-	c, st := it.choice, it.stage
+	c := it.choice
 	if c.single {
 		if err := it.checkSingle(); err != nil {
 			return err
 		}
 	}
-	steps := patientSteps
-	if it.canStrengthen(c) {
-		steps = quickSteps
-	}
-	weights := st.window.Shifted()
-	e, err := it.measure(ctx, weights, it.plainWeight, steps)
+	e, err := it.fitPolynomials(ctx)
 	if err != nil {
 		return err
-	}
-	limit := float64(weakCondition)
-	if !c.fitsEachStep(it.eq) {
-		limit *= st.Alpha * st.Alpha
-	}
-	if it.canStrengthen(c) && (e.Max > limit*e.Min || e.Reduction > resolved) {
-		short := &shortfall{cause: weakness, condition: e.Max / e.Min}
-		short.what = fmt.Sprintf("%s leaves %.3g of the error in a spatial solve", c.kind, 1-e.Min/e.Max)
-		if e.Reduction > resolved {
-			short.condition *= 10 // the lowest eigenvalue is still falling
-		}
-		return short
-	}
-
-	c.weight, c.frequency = it.polynomialFor(e), spatial.Polynomial{}
-	if c.weight.Cycles > 0 {
-		frequency, err := it.measure(ctx, st.frequencies(), it.plainFrequency, steps)
-		if err != nil {
-			return err
-		}
-		c.frequency = it.polynomialFor(frequency)
-		if e, err = it.measure(ctx, weights, it.weightSolver(c.weight), steps); err != nil {
-			return err
-		}
 	}
 	c.lowest, c.highest = e.Min, e.Max
 	if e.Reduction > resolved {
@@ -75,6 +46,56 @@ func (it *iteration[T]) tune(ctx context.Context) error {
 		return err
 	}
 	return it.chooseDamping(ctx)
+}
+
+// fitPolynomials returns the spectrum that the error estimate depends on: that of the solver inside the weight.
+func (it *iteration[T]) fitPolynomials(ctx context.Context) (e spectrum.Estimate, err error) {
+	c, st := it.choice, it.stage
+	if c.isBalanced && it.eq.Constant { // the steps' blocks are then among the frequencies', or nearly
+		c.frequency, e, err = it.fit(ctx, st.frequencies(), it.plainFrequency, weakCondition)
+		c.weight = c.frequency
+		return e, err
+	}
+	limit := float64(weakCondition)
+	if !c.fitsEachStep(it.eq) {
+		limit *= st.Alpha * st.Alpha
+	}
+	c.frequency = spatial.Polynomial{}
+	c.weight, e, err = it.fit(ctx, st.window.Shifted(), it.plainWeight, limit)
+	switch {
+	case err != nil:
+	case c.isBalanced:
+		c.frequency, e, err = it.fit(ctx, st.frequencies(), it.plainFrequency, weakCondition)
+	case c.weight.Cycles > 0:
+		c.frequency, _, err = it.fit(ctx, st.frequencies(), it.plainFrequency, limit)
+	}
+	return e, err
+}
+
+// fit returns the polynomial for a solver, and the spectrum of the two together times the blocks.
+// It returns a shortfall if the solver's condition number is above limit, and something stronger is left.
+func (it *iteration[T]) fit(
+	ctx context.Context, blocks []core.Block, solver core.SpatialSolver[T], limit float64,
+) (p spatial.Polynomial, e spectrum.Estimate, err error) {
+	steps, canStrengthen := patientSteps, it.canStrengthen(it.choice)
+	if canStrengthen {
+		steps = quickSteps
+	}
+	if e, err = it.measure(ctx, blocks, solver, steps); err != nil {
+		return p, e, err
+	}
+	if canStrengthen && (e.Max > limit*e.Min || e.Reduction > resolved) {
+		short := &shortfall{cause: weakness, condition: e.Max / e.Min}
+		short.what = fmt.Sprintf("%s leaves %.3g of the error in a spatial solve", it.choice.kind, 1-e.Min/e.Max)
+		if e.Reduction > resolved {
+			short.condition *= 10 // the lowest eigenvalue is still falling
+		}
+		return p, e, short
+	}
+	if p = it.polynomialFor(e); p.Cycles > 0 {
+		e, err = it.measure(ctx, blocks, spatial.Repeat(p, solver, it.pencil, blocks), steps)
+	}
+	return p, e, err
 }
 
 // polynomialFor returns the polynomial for a solver with the spectrum e.
