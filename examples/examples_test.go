@@ -33,12 +33,17 @@ func TestExamples(t *testing.T) {
 			match := answers.FindStringSubmatch(output)
 			require.NotNil(t, match, output)
 			require.Equal(t, match[0]+rest, output)
-			require.Equal(t, match[2], match[1])
-			value, err := strconv.ParseFloat(match[1], 64)
-			require.NoError(t, err)
-			require.Greater(t, value, 0.01, "too few digits to compare")
+			got, want := number(t, match[1]), number(t, match[2])
+			require.Greater(t, want, 0.01, "too few digits to compare")
+			require.InDelta(t, want, got, 1.01e-6) // the last printed digit may round either way
 		})
 	}
+}
+
+func number(t *testing.T, text string) float64 {
+	value, err := strconv.ParseFloat(text, 64)
+	require.NoError(t, err)
+	return value
 }
 
 func buildTags() string {
