@@ -128,7 +128,7 @@ func TestMishapInAnyCallbackComesBack(t *testing.T) {
 			total, err := solveWithMishap(t, p, s, where, "", 0)
 			require.NoError(t, err)
 			for _, what := range mishaps {
-				for _, call := range someCalls(total, 1.1) {
+				for _, call := range someCalls(total, 1.3) {
 					if where.canSuffer(what) && (what != "cancel" || call < total/2) { // a late cancellation may find the work done
 						_, err := solveWithMishap(t, p, s, where, what, call)
 						what.check(t, err, call)

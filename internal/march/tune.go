@@ -254,7 +254,11 @@ func (it *iteration[T]) chooseDamping(ctx context.Context) error {
 		c.omega = it.options.Omega
 		return nil
 	}
-	invA := spatial.Repeat(spatial.Strengthen(c.lowest, c.highest), it.weightSolver(c.weight), it.pencil, it.stage.window.Shifted())
+	// A solver that needs more cycles than this leaves Uzawa a tiny ω anyway.
+	const mostCycles = 9
+	exact := spatial.Strengthen(c.lowest, c.highest)
+	exact.Cycles = min(exact.Cycles, mostCycles)
+	invA := spatial.Repeat(exact, it.weightSolver(c.weight), it.pencil, it.stage.window.Shifted())
 	r := it.noise()
 	defer r.Release()
 	schur := func(dst, x *core.Vector[T]) { it.system.S(dst, x, invA) }
