@@ -1,7 +1,9 @@
 package parallel
 
 import (
+	"fmt"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,6 +22,8 @@ type loop struct {
 	// next is the first part that nobody has taken, and left counts those not yet finished.
 	next, left atomic.Int32
 	finished   sync.WaitGroup
+	// panicked is raised again by the caller, who may be able to recover. On a helper it would end the process.
+	panicked atomic.Pointer[error]
 }
 
 var (
@@ -32,10 +36,7 @@ var (
 
 // together runs the parts on as many goroutines, the caller's among them, and waits for them all.
 func together(parts int, body func(part int)) {
-	l := &loop{body: body, parts: int32(parts)}
-	l.next.Store(1)
-	l.left.Store(l.parts)
-	l.finished.Add(parts)
+	l := newLoop(parts, body)
 	mayLinger := callers.Add(1) == 1 && parts <= cores()
 	defer callers.Add(-1)
 
@@ -54,12 +55,33 @@ func together(parts int, body func(part int)) {
 	if mayLinger {
 		poll(func() bool { return l.left.Load() == 0 })
 	}
+	l.wait()
+}
+
+// newLoop returns a loop whose part 0 is taken.
+func newLoop(parts int, body func(part int)) *loop {
+	l := &loop{body: body, parts: int32(parts)}
+	l.next.Store(1)
+	l.left.Store(l.parts)
+	l.finished.Add(parts)
+	return l
+}
+
+func (l *loop) wait() {
 	l.finished.Wait()
+	if err := l.panicked.Load(); err != nil {
+		panic(*err)
+	}
 }
 
 func (l *loop) run(part int32) {
 	defer l.finished.Done()
 	defer l.left.Add(-1)
+	defer func() {
+		if r := recover(); r != nil {
+			l.panicked.CompareAndSwap(nil, new(fmt.Errorf("%v\n\n%s", r, debug.Stack())))
+		}
+	}()
 	l.body(int(part))
 }
 

@@ -36,3 +36,11 @@ func Tasks(workers, count int, body func(worker, task int)) {
 		}
 	})
 }
+
+// Beside runs own on the caller's goroutine and other on a new one, and waits for both.
+func Beside(own, other func()) {
+	l := newLoop(2, func(part int) { [...]func(){own, other}[part]() })
+	go l.run(1)
+	l.run(0)
+	l.wait()
+}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/parasine/parasine/internal/fault"
 	"github.com/parasine/parasine/internal/parallel"
 )
 
@@ -47,7 +48,7 @@ func TestRunsGiveEachWorkerItsShareOnce(t *testing.T) {
 	}
 }
 
-func TestRunsMayNestAndRunSideBySide(t *testing.T) {
+func TestRunsMayNestAndRunConcurrently(t *testing.T) {
 	var callers sync.WaitGroup
 	for range 3 {
 		callers.Go(func() {
@@ -72,4 +73,19 @@ func TestTasksRunOnceAndAWorkerHasOneAtATime(t *testing.T) {
 			assert.Equal(t, slices.Repeat([]int{1}, count), visits)
 		}
 	}
+}
+
+func TestPanicOfAnyWorkerReachesTheCaller(t *testing.T) {
+	for guilty := range 3 {
+		err := fault.Guard("the loop", func() error {
+			parallel.Runs(3, 3, func(worker, _, _ int) {
+				if runtime.Gosched(); worker == guilty {
+					panic("planted")
+				}
+			})
+			return nil
+		})
+		assert.ErrorContains(t, err, "planted")
+	}
+	assert.Panics(t, func() { parallel.Beside(func() {}, func() { panic("planted") }) })
 }
