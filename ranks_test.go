@@ -149,6 +149,13 @@ func checkVariety(t *testing.T, g grid, s parasine.Settings) {
 	}
 }
 
+func TestRanksRenumberAlike(t *testing.T) {
+	mpitest.Run(t, 2, func(t *testing.T, world *mpi.Comm) {
+		p := scattered(dirichletProblems(48, 40)["terms"])
+		assert.Less(t, fixture.RelativeError(p.Mass, grid{world, 1}.solve(t, p, parasine.Settings{}).Solution, cholesky(t, p)), defaultTol)
+	})
+}
+
 func TestRanksShareTheCores(t *testing.T) {
 	const cores = 6
 	t.Setenv("GOMAXPROCS", fmt.Sprint(cores))

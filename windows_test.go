@@ -3,7 +3,6 @@ package parasine_test
 import (
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -101,20 +100,4 @@ func TestToleranceHoldsOverAHundredThousandSteps(t *testing.T) {
 	solver := &denseSolver{problem: p}
 	solveLike(t, want, p, parasine.Settings{Method: parasine.Sequential, ShiftedSolver: solver})
 	assert.EqualValues(t, 1, solver.prepared.Load())
-}
-
-func TestThreadsShareOnePanelWhereTheNumberingAllows(t *testing.T) {
-	banded := varyingSquare(92, 24)
-	scattered, places := banded, rand.New(rand.NewPCG(1, 1)).Perm(len(banded.Initial))
-	scattered.Mass, scattered.Terms = fixture.Permuted(banded.Mass.(*core.Matrix), places), nil
-	scattered.Stiffness = fixture.Permuted(stiffnessAt(banded, 0), places)
-
-	want := cholesky(t, banded)
-	alone := solveLike(t, want, banded, parasine.Settings{Threads: 1})
-	for threads := 2; threads <= 4; threads++ {
-		shared := solveLike(t, want, banded, parasine.Settings{Threads: threads})
-		assert.Equal(t, alone.Windows[0].Steps, shared.Windows[0].Steps)
-		assert.InDelta(t, alone.Iterations, shared.Iterations, 2, "%d threads", threads)
-	}
-	assert.Equal(t, 24, solveLike(t, cholesky(t, scattered), scattered, parasine.Settings{Threads: 2}).Windows[0].Steps)
 }

@@ -30,6 +30,9 @@ type Equation struct {
 	MostRows, MostEntries int
 	// Boundary is nil unless there are Dirichlet rows to decouple.
 	Boundary *Boundary
+	// Places[i] is the row of the terms that belongs to the user's row i. It is i, unless IsRenumbered.
+	Places       []int32
+	IsRenumbered bool
 
 	longestStep float64
 	weights     []func(t float64) float64
@@ -73,6 +76,10 @@ func New(team *core.Team, p core.Problem, tol float64) (*Equation, error) {
 		e.Terms = given[1:]
 	}
 	e.countLargest(given)
+	e.Places = make([]int32, e.Rows.Rows())
+	for i := range e.Places {
+		e.Places[i] = int32(i)
+	}
 	if err = team.Agree(e.checkDiagonals(given[1:])); err != nil {
 		return nil, err
 	}

@@ -100,6 +100,9 @@ func (s *Solver) need(c choice, length int) float64 {
 	// Bytes for each entry of the user's matrices, measured on the built-in models.
 	const merged, batched, boomerAMG = 12, 40, 25
 	need += merged * s.entries()
+	if s.eq.IsRenumbered {
+		need += merged * s.entries()
+	}
 	if s.eq.Terms == nil {
 		need += merged * s.entries() * s.vectorBytes(length) / (8 * s.rows()) // the steps' own matrices
 	}

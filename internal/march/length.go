@@ -2,14 +2,10 @@ package march
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/cholesky"
-	"github.com/parasine/parasine/internal/discrete"
 	"github.com/parasine/parasine/internal/job"
-	"github.com/parasine/parasine/internal/parallel"
-	"github.com/parasine/parasine/internal/sparse"
 )
 
 // windowLength returns the most steps in a window. The default is the fewest that keep every lane and thread busy,
@@ -45,21 +41,8 @@ func (s *Solver) windowLength(c choice) (int, error) {
 func (s *Solver) canSharePanel() bool {
 	const mostThreads, leastRows, widestSeam = 4, 2000, 0.1
 	threads, rows := s.team.Threads(), s.eq.Rows.Rows()
-	if threads > mostThreads || rows < threads*leastRows || s.eq.Terms == nil {
-		return false
-	}
-	terms, seam := append([]*discrete.Term{s.eq.Mass}, s.eq.Terms...), 0
-	for part := range threads - 1 {
-		for i, end := parallel.Share(rows, threads, part); i < end; i++ {
-			if slices.ContainsFunc(terms, func(term *discrete.Term) bool {
-				cols, _ := sparse.View(term.Matrix).Row(i)
-				return len(cols) > 0 && int(cols[len(cols)-1]) >= end
-			}) {
-				seam++
-			}
-		}
-	}
-	return float64(seam) <= widestSeam*float64(rows)
+	return threads <= mostThreads && rows >= threads*leastRows && s.eq.Terms != nil &&
+		float64(s.eq.Seam(threads)) <= widestSeam*float64(rows)
 }
 
 // analyzeAhead finds the size of the factors, on which the window's length depends.

@@ -4,8 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/discrete"
 	"github.com/parasine/parasine/internal/fault"
@@ -35,7 +33,7 @@ func (r *run) load(st *stage) windowData {
 		sizes := make([]float64, len(columns))
 		parallel.Tasks(r.workers(), len(columns), func(_, l int) { sizes[l] = largestEntry(columns[l]) })
 		largest[0] = max(largest[0], slices.Max(sizes))
-		data.f.SetSteps(st.OwnFirst+k, columns...)
+		r.toPanel(data.f.Panel(k/core.Lanes), columns...)
 	}
 
 	var failure error
@@ -48,9 +46,7 @@ func (r *run) load(st *stage) windowData {
 			data.boundary[k+l] = r.eq.Boundary.Take(column)
 		}
 		if st.OwnFirst+k == 0 {
-			massTimesLast := make([]float64, len(r.last))
-			r.team.Fail(r.eq.Mass.MulVec(massTimesLast, r.last))
-			floats.Add(columns[0], massTimesLast)
+			r.addMassTimes(columns[0], r.last)
 		}
 		store(k, columns)
 	}
@@ -68,6 +64,21 @@ func (r *run) load(st *stage) windowData {
 	return data
 }
 
+// addMassTimes adds M x to dst. Both are columns.
+func (r *run) addMassTimes(dst, x []float64) {
+	if r.spare == nil {
+		r.spare = newColumns(2, len(x))
+	}
+	in, out := r.spare[0], r.spare[1]
+	for i, place := range r.eq.Places {
+		in[place] = x[i]
+	}
+	r.team.Fail(r.eq.Mass.MulVec(out, in))
+	for i, place := range r.eq.Places {
+		dst[i] += out[place]
+	}
+}
+
 // coupleBoundary steps the Dirichlet rows through the window, and moves their columns' share into the load.
 func (r *run) coupleBoundary(st *stage, data windowData, before []float64, store func(k int, columns [][]float64)) {
 	state := slices.Clone(before)
@@ -80,7 +91,7 @@ func (r *run) coupleBoundary(st *stage, data windowData, before []float64, store
 	})
 	for k := 0; k < len(st.Own); k += core.Lanes {
 		columns := r.panelColumns(len(st.Own) - k)
-		data.f.Steps(st.OwnFirst+k, columns...)
+		r.fromPanel(data.f.Panel(k/core.Lanes), columns...)
 		for l, column := range columns {
 			step := st.Own[k+l]
 			r.team.Fail(r.eq.CoupleBoundary(column, data.boundary[k+l], before, step.Tau, step.Stiffness))
@@ -89,9 +100,6 @@ func (r *run) coupleBoundary(st *stage, data windowData, before []float64, store
 		store(k, columns)
 	}
 }
-
-// workers returns how many threads a pass over a panel repays.
-func (s *Solver) workers() int { return min(s.team.Threads(), 1+s.eq.Rows.Rows()/1024) }
 
 // largestEntry returns the greatest magnitude in x, with NaN as infinite.
 func largestEntry(x []float64) float64 {

@@ -15,6 +15,7 @@ import (
 	"github.com/parasine/parasine/internal/discrete"
 	"github.com/parasine/parasine/internal/job"
 	"github.com/parasine/parasine/internal/kernel"
+	"github.com/parasine/parasine/internal/parallel"
 	"github.com/parasine/parasine/internal/window"
 )
 
@@ -28,8 +29,8 @@ type Solver struct {
 	// Every run starts from the first window's plan and choice, so that it does not depend on the runs before it.
 	firstPlan   *window.Plan
 	firstChoice choice
-	// columns is room for a panel's steps as plain vectors.
-	columns [][]float64
+	// columns is room for a panel's steps as plain vectors, and spare for two more.
+	columns, spare [][]float64
 }
 
 // New sets up the first window. It is collective.
@@ -43,6 +44,11 @@ func New(ctx context.Context, eq *discrete.Equation, options job.Options) (*Solv
 
 func (s *Solver) setUp(ctx context.Context) error {
 	s.firstChoice = s.initialChoice()
+	if s.firstChoice.kind == job.AMG && s.eq.Terms != nil {
+		if err := s.eq.Renumber(); err != nil {
+			return err
+		}
+	}
 	length, err := s.windowLength(s.firstChoice)
 	if err != nil {
 		return err
@@ -79,9 +85,7 @@ func (s *Solver) coarsenBeside(checkMass func() error) {
 	if s.tools.use(&s.firstChoice) != nil {
 		return
 	}
-	var others sync.WaitGroup
-	defer others.Wait()
-	others.Go(func() {
+	parallel.Beside(func() { _ = s.tools.coarsen() }, func() {
 		if checkMass() != nil {
 			return
 		}
@@ -89,7 +93,6 @@ func (s *Solver) coarsenBeside(checkMass func() error) {
 		touch[float32](s, 7)
 		touch[float64](s, 3)
 	})
-	_ = s.tools.coarsen()
 }
 
 // touch puts vectors of the first window in the team's pool, with their pages mapped.
@@ -191,7 +194,7 @@ func (r *run) emit(plan *window.Plan, u *core.Vector[float64], boundary [][]floa
 		if r.options.Keep {
 			columns = newColumns(len(columns), r.eq.Rows.Rows())
 		}
-		u.Steps(plan.OwnFirst+k, columns...)
+		r.fromPanel(u.Panel(k/core.Lanes), columns...)
 		for l, column := range columns {
 			r.eq.Boundary.Restore(column, boundary[k+l])
 			if k+l == len(plan.Own)-1 {
@@ -204,22 +207,6 @@ func (r *run) emit(plan *window.Plan, u *core.Vector[float64], boundary [][]floa
 	}
 	lastOwner := min(r.team.Time().Size(), kernel.Panels(plan.Steps)) - 1
 	return errors.Join(failure, r.team.Time().Broadcast(kernel.Bytes(r.last), lastOwner))
-}
-
-// panelColumns returns plain vectors for as many of the remaining steps as a panel holds.
-func (s *Solver) panelColumns(remaining int) [][]float64 {
-	if s.columns == nil {
-		s.columns = newColumns(core.Lanes, s.eq.Rows.Rows())
-	}
-	return s.columns[:min(remaining, core.Lanes)]
-}
-
-func newColumns(count, rows int) [][]float64 {
-	storage, columns := kernel.Alloc[float64](count*rows), make([][]float64, count)
-	for k := range columns {
-		columns[k] = storage[k*rows : (k+1)*rows : (k+1)*rows]
-	}
-	return columns
 }
 
 // relay runs a recurrence through a window's steps: state comes from the rank before, and goes on to the next.

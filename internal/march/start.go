@@ -21,7 +21,7 @@ import (
 func (r *run) rememberInitial() {
 	largest := []float64{largestEntry(r.last)}
 	r.team.Max(largest)
-	r.history.SetSteps(core.Lanes*r.team.Time().Rank(), r.last)
+	r.toPanel(r.history.Panel(0), r.last)
 	r.history.Scale(1/discrete.PowerOfTwo(largest[0]), r.history)
 }
 

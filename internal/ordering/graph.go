@@ -1,4 +1,4 @@
-// Package ordering finds elimination orders that keep a sparse Cholesky factor small.
+// Package ordering finds elimination orders that keep a sparse Cholesky factor small, and one that keeps a band narrow.
 //
 // An order lists the vertices of a graph, first eliminated first. The same graph always gets the same order.
 package ordering
