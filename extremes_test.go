@@ -3,6 +3,7 @@ package parasine_test
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -142,23 +143,23 @@ func TestToleranceBelowRoundingEndsPromptly(t *testing.T) {
 
 func TestRoundingThatAddsUpIsNotCalledSuccess(t *testing.T) {
 	// Each long step loses some digits of an insulated body's mean, and none comes back.
-	mass, stiffness := fixture.Insulated(5)
-	for _, step := range []float64{1e3, 1e4, 1e5, 1e6, 1e9} {
-		p := core.Problem{Mass: mass, Stiffness: fixture.Scaled(0.7, stiffness), Initial: noise(36, 1), Times: core.UniformTimes(0, 300*step, 300)}
+	for k, step := range []float64{1e3, 7e3, 1e4, 2e4, 1e5, 1e6, 1e9} {
+		mass, stiffness := fixture.Insulated(5 - k%2)
+		p := core.Problem{Mass: mass, Stiffness: fixture.Scaled(0.7, stiffness), Initial: noise(order(mass), 1), Times: core.UniformTimes(0, 300*step, 300)}
 		want := fixture.Euler(t, p)
-		each(t, bothEngines, func(t *testing.T, method parasine.Method) {
-			each(t, algebraicSolvers(), func(t *testing.T, spatial parasine.Spatial) {
-				if method == parasine.CG && (spatial == parasine.Jacobi || spatial == parasine.BoomerAMG) {
-					return // without an exact coarse solve they need hundreds of cycles here
-				}
-				result, err := parasine.Solve(t.Context(), p, &parasine.Settings{Method: method, Spatial: spatial, Threads: 1})
-				if err == nil {
-					assert.Less(t, fixture.RelativeError(mass, result.Solution, want), defaultTol, "steps of %g", step)
-				} else {
-					assert.Equal(t, parasine.RoundingLimit, result.Reason, err.Error())
-					assert.Greater(t, step, 1e3, err.Error())
-				}
-			})
+		// Without an exact coarse solve, the other solvers need hundreds of cycles here.
+		each(t, []parasine.Spatial{parasine.Auto, parasine.Direct}, func(t *testing.T, spatial parasine.Spatial) {
+			result := solveLike(t, want, p, parasine.Settings{Spatial: spatial, Threads: 1})
+			assert.Equal(t, step > 1e3, strings.Contains(strings.Join(result.Notes, ";"), "twice the precision"), "steps of %g", step)
+		})
+		each(t, algebraicSolvers(), func(t *testing.T, spatial parasine.Spatial) {
+			result, err := parasine.Solve(t.Context(), p, &parasine.Settings{Method: parasine.Sequential, Spatial: spatial, Threads: 1})
+			if err == nil {
+				assert.Less(t, fixture.RelativeError(mass, result.Solution, want), defaultTol, "steps of %g", step)
+			} else {
+				assert.Equal(t, parasine.RoundingLimit, result.Reason, err.Error())
+				assert.Greater(t, step, 1e3, err.Error())
+			}
 		})
 	}
 }

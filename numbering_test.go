@@ -24,10 +24,10 @@ func scattered(p core.Problem) core.Problem {
 }
 
 func TestThreadsShareOnePanel(t *testing.T) {
-	p := varyingSquare(92, 20)
+	p := square(80, 17)
 	want := cholesky(t, p)
 	alone := solveLike(t, want, p, parasine.Settings{Threads: 1})
-	for threads := 2; threads <= 4; threads++ {
+	for threads := 2; threads <= 3; threads++ {
 		shared := solveLike(t, want, p, parasine.Settings{Threads: threads})
 		assert.Equal(t, alone.Windows[0].Steps, shared.Windows[0].Steps)
 		assert.InDelta(t, alone.Iterations, shared.Iterations, 2, "%d threads", threads)

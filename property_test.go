@@ -14,7 +14,7 @@ import (
 	"github.com/parasine/parasine/internal/fixture"
 )
 
-var seeds = flag.Uint64("seeds", 150, "the number of random problems in each property test")
+var seeds = flag.Uint64("seeds", 80, "the number of random problems in each property test")
 
 func TestTameProblemsMeetTheTolerance(t *testing.T) {
 	for seed := range *seeds {

@@ -219,11 +219,18 @@ func (e *Equation) checkRange(a Stiffness) error {
 }
 
 // Apply sets dst = A x, using work. It is collective in space.
-func (a Stiffness) Apply(dst, x, work []float64) error {
+func (a Stiffness) Apply(dst, x, work []float64) error { return a.sum(dst, x, work, (*Term).MulVec) }
+
+// ApplyCompensated is Apply with [Term.Compensated].
+func (a Stiffness) ApplyCompensated(dst, x, work []float64) error {
+	return a.sum(dst, x, work, func(t *Term, dst, x []float64) error { return t.Compensated().MulVec(dst, x) })
+}
+
+func (a Stiffness) sum(dst, x, work []float64, multiply func(t *Term, dst, x []float64) error) error {
 	clear(dst)
 	var failure error
 	for j, term := range a.Terms {
-		failure = cmp.Or(failure, term.MulVec(work, x))
+		failure = cmp.Or(failure, multiply(term, work, x))
 		for i, v := range work {
 			dst[i] += a.Weights[j] * v
 		}

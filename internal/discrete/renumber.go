@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/halo"
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/ordering"
 	"github.com/parasine/parasine/internal/parallel"
@@ -42,7 +43,11 @@ func (e *Equation) renumber() error {
 		return err
 	}
 	for t, term := range terms {
-		term.Matrix, term.operator = matrices[t], matrices[t]
+		product, err := halo.NewOperator(e.Rows, sparse.View(matrices[t]))
+		if err != nil {
+			return err
+		}
+		term.Matrix, term.product = matrices[t], product
 		for i, d := range slices.Clone(term.Diagonal) {
 			term.Diagonal[places[i]] = d
 		}

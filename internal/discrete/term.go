@@ -30,7 +30,8 @@ type Term struct {
 	name       string
 	index      int
 	rows, cols int
-	operator   core.Operator
+	operator   core.Operator  // the user's, if it is matrix-free
+	product    *halo.Operator // otherwise
 	boundary   boundaryPart
 }
 
@@ -67,10 +68,22 @@ func (t *Term) Dims() (rows, cols int) { return t.rows, t.rows }
 // MulVec implements core.Operator. It turns a user's panic or NaN into an error.
 func (t *Term) MulVec(dst, x []float64) error {
 	if t.Matrix != nil {
-		return t.operator.MulVec(dst, x)
+		return t.product.MulVec(dst, x)
 	}
 	return Call("the operator for "+t.name, t.operator.MulVec, dst, x)
 }
+
+// Compensated returns the term as an operator that loses nothing to cancellation, unless it is matrix-free.
+func (t *Term) Compensated() core.Operator {
+	if t.Matrix == nil {
+		return t
+	}
+	return compensated{t.product}
+}
+
+type compensated struct{ *halo.Operator }
+
+func (c compensated) MulVec(dst, x []float64) error { return c.MulVecCompensated(dst, x) }
 
 // Call runs a user's linear map, and reports its error, panic or NaN under the given name.
 func Call(name string, apply func(dst, x []float64) error, dst, x []float64) error {
@@ -145,7 +158,7 @@ func (e *Equation) prepareTerm(t *Term) (err error) {
 	if err := e.AgreeInSpace(t.checkSymmetry(e.Team.Threads(), e.Rows)); err != nil {
 		return err
 	}
-	if t.operator, err = halo.NewOperator(e.Rows, sparse.View(t.Matrix)); err != nil {
+	if t.product, err = halo.NewOperator(e.Rows, sparse.View(t.Matrix)); err != nil {
 		return err
 	}
 	return t.measure(e.Team.Threads(), e.Rows)

@@ -3,12 +3,11 @@ package halo
 import (
 	"slices"
 
-	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/sparse"
 )
 
-// matrix is this rank's rows of a square matrix, acting on this rank's rows of a vector.
-type matrix struct {
+// Operator is this rank's rows of a square matrix, acting on this rank's rows of a vector.
+type Operator struct {
 	halo     *Halo
 	local    sparse.CSR
 	extended []float64
@@ -16,23 +15,32 @@ type matrix struct {
 
 // NewOperator returns the operator of the given rows. Where ranks share the rows it is collective,
 // and not safe for concurrent use.
-func NewOperator(p Partition, rows sparse.CSR) (core.Operator, error) {
+func NewOperator(p Partition, rows sparse.CSR) (*Operator, error) {
 	h, err := New(p, rows)
 	if err != nil {
 		return nil, err
 	}
-	m := &matrix{halo: h, local: h.Localize(rows)}
+	m := &Operator{halo: h, local: h.Localize(rows)}
 	if p.Shared() {
 		m.extended = make([]float64, h.Extended())
 	}
 	return m, nil
 }
 
-func (m *matrix) Dims() (rows, cols int) { return m.local.Rows, m.local.Rows }
+// Dims implements core.Operator.
+func (m *Operator) Dims() (rows, cols int) { return m.local.Rows, m.local.Rows }
 
-func (m *matrix) MulVec(dst, x []float64) error {
+// MulVec implements core.Operator.
+func (m *Operator) MulVec(dst, x []float64) error {
 	x, err := Extend(m.halo, m.extended, x, 1)
 	m.local.MulVec(dst, x)
+	return err
+}
+
+// MulVecCompensated is MulVec by [sparse.CSR.MulVecCompensated].
+func (m *Operator) MulVecCompensated(dst, x []float64) error {
+	x, err := Extend(m.halo, m.extended, x, 1)
+	m.local.MulVecCompensated(dst, x)
 	return err
 }
 

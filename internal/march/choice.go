@@ -21,7 +21,9 @@ type choice struct {
 	kind job.Spatial
 	// single says that the iteration runs in float32, and strong that a polynomial strengthens the solver.
 	single, strong bool
-	notes          []string
+	// compensated says that residuals are summed in twice the precision of float64.
+	compensated bool
+	notes       []string
 	// basis is the window whose reference the solver was set up on, and measured the one that gave the figures below.
 	basis, measured *window.Plan
 

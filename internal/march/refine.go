@@ -34,17 +34,13 @@ type refinement struct {
 
 // refine improves u, whose norm is about size, and books its error. It is collective.
 func (r *run) refine(st *stage, c corrector, u *core.Vector[float64], data windowData, size float64) error {
-	pencil, err := pencilOf[float64](&r.tools, st)
-	if err = r.team.Agree(err); err != nil {
-		return err
-	}
 	r.report.Windows = append(r.report.Windows, job.Window{First: st.First, Steps: st.Steps, Alpha: st.Alpha, ReferenceStep: st.Tau})
 	w := &refinement{
-		run: r, stage: st, system: core.NewSystem(pencil, st.window), corrector: c, u: u, f: data.f,
+		run: r, stage: st, corrector: c, u: u, f: data.f,
 		toUser: data.unit * math.Sqrt(st.scale), window: &r.report.Windows[len(r.report.Windows)-1], size: size,
 		slack: 1, plateau: 3,
 	}
-	err = w.solve()
+	err := w.solve()
 	w.corrector.release()
 	r.collectIfTight(r.choice)
 	r.report.Iterations = max(r.report.Iterations, w.window.Iterations)
@@ -103,6 +99,11 @@ func (w *refinement) solve() error {
 
 // assess computes the true residual of u, and from it the estimate.
 func (w *refinement) assess(isSizeFresh bool) error {
+	pencil, err := w.tools.residualPencil(w.stage, w.choice.compensated)
+	if err = w.team.Agree(err); err != nil {
+		return err
+	}
+	w.system = core.NewSystem(pencil, w.stage.window)
 	r := w.u.Scratch()
 	w.system.Residual(r, w.f, w.u)
 	w.estimate = w.corrector.estimate(r)

@@ -32,8 +32,9 @@ type toolkit struct {
 	kind           job.Spatial
 	interpolations []*core.Matrix
 
-	single tools[float32]
-	double tools[float64]
+	single      tools[float32]
+	double      tools[float64]
+	compensated core.Pencil[float64]
 }
 
 // tools are the parts in one precision.
@@ -132,6 +133,21 @@ func pencilOf[T core.Float](k *toolkit, st *stage) (core.Pencil[T], error) {
 		t.operators = core.NewPencil[T](k.eq.Mass, operators...)
 	}
 	return t.operators, nil
+}
+
+// residualPencil is pencilOf[float64], or with compensated a slower one whose stiffness terms lose nothing to cancellation.
+func (k *toolkit) residualPencil(st *stage, compensated bool) (core.Pencil[float64], error) {
+	if !compensated {
+		return pencilOf[float64](k, st)
+	}
+	if k.compensated == nil || k.eq.Terms == nil {
+		operators := make([]core.Operator, len(st.terms))
+		for j, term := range st.terms {
+			operators[j] = term.Compensated()
+		}
+		k.compensated = core.NewPencil[float64](k.eq.Mass, operators...)
+	}
+	return k.compensated, nil
 }
 
 func backendOf[T core.Float](k *toolkit) (backend spatial.Backend[T], err error) {

@@ -21,8 +21,6 @@ const (
 	// An estimate is trusted once its residual has fallen by resolved. A good cycle needs a handful of steps for that.
 	resolved                 = 3e-4
 	quickSteps, patientSteps = 30, 1000
-	// singleCondition is the most that a weight may amplify float32's rounding of its entries.
-	singleCondition = 2e6
 )
 
 // tune measures the spatial solver on this window, and fits the polynomials, the error estimate and ω to it.
@@ -43,6 +41,9 @@ func (it *iteration[T]) tune(ctx context.Context) error {
 			"the spatial solver %s is too weak for these matrices to estimate the error; use direct", c.kind)
 	}
 	if err := it.checkStiffness(ctx); err != nil {
+		return err
+	}
+	if err := it.checkDouble(); err != nil {
 		return err
 	}
 	return it.chooseDamping(ctx)
@@ -156,43 +157,6 @@ func (it *iteration[T]) measure(
 		err = fault.ErrNotDefinite
 	}
 	return e, err
-}
-
-// checkSingle returns a shortfall if float32 could hide a slow mode from the cycle, and so from the error estimate.
-func (it *iteration[T]) checkSingle() error {
-	diagonal, shift := it.stage.diagonal(it.eq), it.stage.window.Shift*it.stage.window.Mass
-	var condition float64
-	for i, d := range diagonal {
-		if d < 1e-14 {
-			return &shortfall{cause: rounding, what: "the diagonal spans too many orders of magnitude for float32"}
-		}
-		condition = max(condition, d/(shift*it.eq.Mass.Diagonal[i]))
-	}
-	if condition < singleCondition/10 {
-		return nil
-	}
-	// The shift alone does not prove it. Find the slowest mode by inverse iteration, with the diagonal as the norm.
-	b := it.noise()
-	x := b.Scratch()
-	defer b.Release()
-	defer x.Release()
-	for range 3 {
-		it.solveBy(it.plainWeight)(x, b)
-		energy := x.Dot(b)
-		for p := range x.Panels() {
-			weighted := b.Panel(p)
-			for at, v := range x.Panel(p) {
-				weighted[at] = T(diagonal[at/core.Lanes]) * v
-			}
-		}
-		square := x.Dot(b)
-		condition = square / energy
-		b.Scale(1/math.Sqrt(square), b)
-	}
-	if err := it.team.Agree(nil); err != nil || 0 < condition && condition < singleCondition {
-		return err
-	}
-	return &shortfall{cause: rounding, what: "the matrices are too ill-conditioned for float32"}
 }
 
 // checkStiffness looks for a negative eigenvalue of the A_n, which the shift would hide.

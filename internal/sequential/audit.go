@@ -48,6 +48,8 @@ func (r *run) auditStep(ctx context.Context, n int, estimate float64) error {
 	if a.carried != nil || size > negligible+2*estimate {
 		a.carried = residual
 		size *= 2 // the residual has rounding of its own
+	} else {
+		size = max(size, (size-2*estimate)*float64(n+1)) // every step so far may have had as much rounding
 	}
 	a.worst = max(a.worst, size)
 	if r.report.ErrorEstimate = max(r.spent, a.worst) / r.largest; r.report.ErrorEstimate > r.options.Tol {
@@ -64,7 +66,7 @@ func (r *run) auditStep(ctx context.Context, n int, estimate float64) error {
 // residual takes M and A apart, and so also sees what their sum has lost of M.
 func (r *run) residual() ([]float64, error) {
 	residual, work := make([]float64, len(r.u)), make([]float64, len(r.u))
-	err := r.step.current.a.Apply(residual, r.u, work)
+	err := r.step.current.a.ApplyCompensated(residual, r.u, work)
 	floats.AddScaledTo(residual, floats.SubTo(work, r.rhs, r.massU), -r.step.current.tau, residual)
 	return residual, err
 }

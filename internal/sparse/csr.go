@@ -3,6 +3,7 @@ package sparse
 
 import (
 	"cmp"
+	"math"
 	"slices"
 )
 
@@ -124,6 +125,22 @@ func (a CSR) MulVec(dst, x []float64) {
 			even += values[k-1] * x[cols[k-1]]
 		}
 		dst[i] = even + odd
+	}
+}
+
+// MulVecCompensated is MulVec as if in twice the precision, by the dot product of Ogita, Rump and Oishi.
+func (a CSR) MulVecCompensated(dst, x []float64) {
+	for i := range dst[:a.Rows] {
+		cols, values := a.Row(i)
+		var sum, lost float64
+		for k, col := range cols {
+			product := float64(values[k] * x[col]) // the conversion forbids fusing
+			next := sum + product
+			added := next - sum
+			lost += (sum - (next - added)) + (product - added) + math.FMA(values[k], x[col], -product)
+			sum = next
+		}
+		dst[i] = sum + lost
 	}
 }
 

@@ -79,3 +79,11 @@ func TestRepeatedEntriesKeepAMatrixSymmetricToTheBit(t *testing.T) {
 func TestIdentityGivesARunOfRows(t *testing.T) {
 	assertSortedAndEqual(t, mat.NewDense(2, 4, []float64{0, 1, 0, 0, 0, 0, 1, 0}), sparse.Identity(1, 2, 4))
 }
+
+func TestCompensatedProductKeepsWhatCancellationLoses(t *testing.T) {
+	// (1 + ε)(1 − ε) + ε³ − 1 = ε³ − ε²
+	const e = 0x1p-30
+	a, got := sparse.FromTriplets(1, 3, []int{0, 0, 0}, []int{0, 1, 2}, []float64{1 + e, e * e, -1}), []float64{7}
+	a.MulVecCompensated(got, []float64{1 - e, e, 1})
+	assert.Equal(t, e*e*e-e*e, got[0])
+}
