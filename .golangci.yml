@@ -3,6 +3,8 @@ run:
   timeout: 8m
 linters:
   default: standard
+  disable:
+    - govet # go vet runs on its own
   enable:
     - copyloopvar
     - durationcheck
