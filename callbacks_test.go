@@ -121,6 +121,7 @@ func someCalls(total int64, growth float64) (calls []int64) {
 }
 
 func TestMishapInAnyCallbackComesBack(t *testing.T) {
+	t.Parallel()
 	p := varyingSquare(3, 24)
 	each(t, allMethods, func(t *testing.T, method parasine.Method) {
 		s := parasine.Settings{Method: method, Threads: 2, Window: 17, Tol: 1e-4}
@@ -140,6 +141,7 @@ func TestMishapInAnyCallbackComesBack(t *testing.T) {
 }
 
 func TestCallbackErrorKeepsItsIdentity(t *testing.T) {
+	t.Parallel()
 	each(t, bothEngines, func(t *testing.T, method parasine.Method) {
 		each(t, sites, func(t *testing.T, where site) {
 			_, err := solveWithMishap(t, varyingSquare(3, 4), parasine.Settings{Method: method}, where, "panic", 1)
@@ -149,6 +151,7 @@ func TestCallbackErrorKeepsItsIdentity(t *testing.T) {
 }
 
 func TestCancellingStopsWithinAnIteration(t *testing.T) {
+	t.Parallel()
 	p := square(8, 48)
 	want := fixture.Euler(t, p)
 	each(t, allMethods, func(t *testing.T, method parasine.Method) {
@@ -176,6 +179,7 @@ func TestCancellingStopsWithinAnIteration(t *testing.T) {
 }
 
 func TestCancellingStopsWithinALongStep(t *testing.T) {
+	t.Parallel()
 	// Without a preconditioner, one step takes hundreds of products.
 	for _, call := range []int64{100, 1000} {
 		t.Run(fmt.Sprint(call), func(t *testing.T) {

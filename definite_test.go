@@ -42,6 +42,7 @@ func everySolver(t *testing.T, p core.Problem, cells int, body func(t *testing.T
 }
 
 func TestIndefiniteMatricesAreNamed(t *testing.T) {
+	t.Parallel()
 	const cells = 12
 	good := square(cells, 20)
 	mass, stiffness := good.Mass.(*core.Matrix), good.Stiffness.(*core.Matrix)
@@ -66,6 +67,7 @@ func TestIndefiniteMatricesAreNamed(t *testing.T) {
 }
 
 func TestLargeIndefiniteStiffnessIsNamed(t *testing.T) {
+	t.Parallel()
 	// Too large to be factored just for a check. The lowest eigenvalue is 19.8.
 	const cells = 40
 	for _, c := range []struct{ shift, end float64 }{{400, 0.01}, {400, 100}, {21, 0.5}, {20, 100}} {
@@ -82,6 +84,7 @@ func TestLargeIndefiniteStiffnessIsNamed(t *testing.T) {
 }
 
 func TestExactInverseDoesNotHideAnIndefiniteStiffness(t *testing.T) {
+	t.Parallel()
 	p := square(12, 20)
 	p.Stiffness, p.Times = lowered(t, p.Stiffness.(*core.Matrix), 20, p.Mass.(*core.Matrix)), core.UniformTimes(0, 100, 20)
 	each(t, allMethods, func(t *testing.T, method parasine.Method) {
@@ -90,6 +93,7 @@ func TestExactInverseDoesNotHideAnIndefiniteStiffness(t *testing.T) {
 }
 
 func TestInsulatedBodyFromAFileWithFewDigits(t *testing.T) {
+	t.Parallel()
 	mass, stiffness := fixture.Insulated(8)
 	// Rows such as 1.33333 − 4 · 0.333333 no longer sum to zero.
 	p := upTo(1, 20)(mass, fixture.Edit(stiffness, func(_, _ int, v float64) float64 {
@@ -103,6 +107,7 @@ func TestInsulatedBodyFromAFileWithFewDigits(t *testing.T) {
 }
 
 func TestStiffnessThatTurnsIndefiniteIsNamed(t *testing.T) {
+	t.Parallel()
 	p := square(8, 60)
 	// The lowest eigenvalue is about 20.
 	p.Terms = []core.Term{{Stiffness: p.Stiffness}, {Stiffness: p.Mass, Weight: func(t float64) float64 { return -300 * t }}}
@@ -114,6 +119,7 @@ func TestStiffnessThatTurnsIndefiniteIsNamed(t *testing.T) {
 }
 
 func TestBarelyDefiniteMatricesAreNotAccused(t *testing.T) {
+	t.Parallel()
 	const cells = 8
 	good := square(cells, 20)
 	mass, stiffness := good.Mass.(*core.Matrix), good.Stiffness.(*core.Matrix)
@@ -131,6 +137,7 @@ func TestBarelyDefiniteMatricesAreNotAccused(t *testing.T) {
 }
 
 func TestIndefiniteSpatialSolverIsNamed(t *testing.T) {
+	t.Parallel()
 	p := square(6, 20)
 	flip := func(dst []float64) error {
 		for i := range dst {

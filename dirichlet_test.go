@@ -42,6 +42,7 @@ func assertEntries(t *testing.T, want, got [][]float64, delta float64) {
 }
 
 func TestDirichletRowsAreEliminatedExactly(t *testing.T) {
+	t.Parallel()
 	for name, p := range dirichletProblems(6, 37) {
 		t.Run(name, func(t *testing.T) {
 			want := fixture.Euler(t, p)
@@ -58,6 +59,7 @@ func TestDirichletRowsAreEliminatedExactly(t *testing.T) {
 }
 
 func TestPenaltyRows(t *testing.T) {
+	t.Parallel()
 	const cells = 8
 	mass, stiffness := fixture.Insulated(cells)
 	for _, penalty := range []float64{1e8, 1e15, 1e30} {
@@ -82,6 +84,7 @@ func TestPenaltyRows(t *testing.T) {
 }
 
 func TestRowThatIsZeroInBothMatrices(t *testing.T) {
+	t.Parallel()
 	problems := dirichletProblems(4, 5)
 	p := problems["zero mass rows"]
 	p.Stiffness = problems["zero stiffness rows"].Stiffness
@@ -91,6 +94,7 @@ func TestRowThatIsZeroInBothMatrices(t *testing.T) {
 }
 
 func TestAsymmetry(t *testing.T) {
+	t.Parallel()
 	p := square(8, 20)
 	skewed := func(m core.Operator, by float64) *core.Matrix {
 		return fixture.Edit(m.(*core.Matrix), func(i, j int, v float64) float64 {

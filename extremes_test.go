@@ -30,6 +30,7 @@ func solveEveryWay(t *testing.T, name string, p core.Problem) {
 }
 
 func TestZeroData(t *testing.T) {
+	t.Parallel()
 	p := square(6, 40)
 	late := p.Load
 	p.Initial, p.Load = nil, nil
@@ -43,6 +44,7 @@ func TestZeroData(t *testing.T) {
 }
 
 func TestExactGuessNeedsNoIteration(t *testing.T) {
+	t.Parallel()
 	p := square(8, 40)
 	f := make([]float64, len(p.Initial))
 	require.NoError(t, p.Stiffness.MulVec(f, p.Initial))
@@ -64,6 +66,7 @@ func rescaled(p core.Problem, equation, solution float64) core.Problem {
 }
 
 func TestUnitsDoNotMatter(t *testing.T) {
+	t.Parallel()
 	p := square(8, 20)
 	plain := solveRight(t, p, parasine.Settings{})
 	for _, equation := range []float64{1e-40, 1, 1e40} {
@@ -78,6 +81,7 @@ func TestUnitsDoNotMatter(t *testing.T) {
 }
 
 func TestUnitsAtTheEdgeOfFloat64AreRightOrRefused(t *testing.T) {
+	t.Parallel()
 	for _, factors := range [][2]float64{{1, 1e-300}, {1, 1e-160}, {1, 1e160}, {1, 1e300}, {1e-290, 1}, {1e290, 1}, {1e-200, 1e200}, {1e200, 1e-200}, {1e-150, 1e-150}} {
 		p := square(6, 20)
 		want := fixture.Euler(t, p)
@@ -100,12 +104,14 @@ func TestUnitsAtTheEdgeOfFloat64AreRightOrRefused(t *testing.T) {
 }
 
 func TestDecayToNothing(t *testing.T) {
+	t.Parallel()
 	p := square(6, 200)
 	p.Load, p.Times = nil, core.UniformTimes(0, 1e4, 200)
 	solveEveryWay(t, "past underflow", p)
 }
 
 func TestExtremeTimes(t *testing.T) {
+	t.Parallel()
 	base := square(8, 1)
 	for name, times := range map[string][]float64{
 		"steps of 1e-12": core.UniformTimes(0, 20e-12, 20), "steps of 1e7": core.UniformTimes(0, 20e7, 20),
@@ -118,6 +124,7 @@ func TestExtremeTimes(t *testing.T) {
 }
 
 func TestTinyProblems(t *testing.T) {
+	t.Parallel()
 	solveEveryWay(t, "one unknown", upTo(1, 20)(fixture.Diagonal(2), fixture.Diagonal(3)))
 	solveEveryWay(t, "one unknown, one step", upTo(1, 1)(fixture.Diagonal(2), fixture.Diagonal(3)))
 	diagonal := upTo(1, 20)(fixture.Diagonal(1, 1, 1, 1), fixture.Diagonal(0, 1e-3, 5, 1e6))
@@ -126,6 +133,7 @@ func TestTinyProblems(t *testing.T) {
 }
 
 func TestToleranceBelowRoundingEndsPromptly(t *testing.T) {
+	t.Parallel()
 	p := square(8, 40)
 	each(t, allMethods, func(t *testing.T, method parasine.Method) {
 		each(t, algebraicSolvers(), func(t *testing.T, spatial parasine.Spatial) {
@@ -142,6 +150,7 @@ func TestToleranceBelowRoundingEndsPromptly(t *testing.T) {
 }
 
 func TestRoundingThatAddsUpIsNotCalledSuccess(t *testing.T) {
+	t.Parallel()
 	// Each long step loses some digits of an insulated body's mean, and none comes back.
 	for k, step := range []float64{1e3, 7e3, 1e4, 2e4, 1e5, 1e6, 1e9} {
 		mass, stiffness := fixture.Insulated(5 - k%2)

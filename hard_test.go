@@ -21,6 +21,7 @@ func upTo(end float64, steps int) func(mass, stiffness *core.Matrix) core.Proble
 }
 
 func TestHardModelsNeedNoSettings(t *testing.T) {
+	t.Parallel()
 	for name, p := range map[string]core.Problem{
 		"jumps":              upTo(1, 32)(fixture.Jumps(40, 1e6)),
 		"aligned anisotropy": upTo(1, 32)(fixture.Anisotropic(40, 1e6, 0)),
@@ -38,6 +39,7 @@ func TestHardModelsNeedNoSettings(t *testing.T) {
 }
 
 func TestWeakCycleGivesWayToCholeskyIfThatFits(t *testing.T) {
+	t.Parallel()
 	p := upTo(10, 16)(fixture.Elasticity(24, 0.49))
 	want := cholesky(t, p)
 	s := parasine.Settings{Threads: 1}
@@ -53,6 +55,7 @@ func TestWeakCycleGivesWayToCholeskyIfThatFits(t *testing.T) {
 }
 
 func TestWeakSolverIsNotMistakenForRounding(t *testing.T) {
+	t.Parallel()
 	p := upTo(1e3, 4)(fixture.Elasticity(8, 0.499))
 	each(t, parallelMethods, func(t *testing.T, method parasine.Method) {
 		result, err := parasine.Solve(t.Context(), p, &parasine.Settings{Method: method, Spatial: parasine.Jacobi, Cycles: 1, MaxIterations: 400})
@@ -63,6 +66,7 @@ func TestWeakSolverIsNotMistakenForRounding(t *testing.T) {
 }
 
 func TestStalledIterationMovesToAStrongerSolver(t *testing.T) {
+	t.Parallel()
 	// A spatial solver that is exact while it is measured, and then weakens, stands for one that hides its weakness.
 	rates, isWeak := noise(200, 1), false
 	for i := range rates {
@@ -84,6 +88,7 @@ func TestStalledIterationMovesToAStrongerSolver(t *testing.T) {
 }
 
 func TestInsulatedAndDisconnectedBodies(t *testing.T) {
+	t.Parallel()
 	mass, stiffness := fixture.Insulated(6)
 	heldMass, held := fixture.Jumps(6, 10)
 	for name, p := range map[string]core.Problem{

@@ -13,6 +13,7 @@ import (
 )
 
 func TestBadProblemsAreNamed(t *testing.T) {
+	t.Parallel()
 	good := upTo(1, 4)(fixture.Diagonal(1, 2, 3), fixture.Diagonal(4, 5, 6))
 	at := func(later core.Operator) func(*core.Problem) {
 		return func(p *core.Problem) {
@@ -60,6 +61,7 @@ func TestBadProblemsAreNamed(t *testing.T) {
 }
 
 func TestBadSettingsAreNamed(t *testing.T) {
+	t.Parallel()
 	p := square(4, 4)
 	for pattern, s := range map[string]parasine.Settings{
 		`no method "sor"`:               {Method: "sor"},
@@ -94,6 +96,7 @@ func TestBadSettingsAreNamed(t *testing.T) {
 }
 
 func TestReusedSolverChecksItsData(t *testing.T) {
+	t.Parallel()
 	solver := must(parasine.NewSolver(t.Context(), square(4, 4), nil))
 	_, err := solver.Solve(t.Context(), []float64{1}, nil)
 	assert.ErrorIs(t, err, parasine.ErrInvalid)

@@ -16,6 +16,7 @@ import (
 )
 
 func TestSolverForgetsEarlierSolves(t *testing.T) {
+	t.Parallel()
 	graded := square(8, 40)
 	graded.Times = gradedTimes(1e-5, 1, 40)
 	for name, p := range map[string]core.Problem{
@@ -49,6 +50,7 @@ func TestThreadsGiveTheSameBitsEveryTime(t *testing.T) {
 }
 
 func TestClosedSolver(t *testing.T) {
+	t.Parallel()
 	each(t, bothEngines, func(t *testing.T, method parasine.Method) {
 		solver := must(parasine.NewSolver(t.Context(), square(4, 4), &parasine.Settings{Method: method}))
 		for _, solver := range []*parasine.Solver{solver, {}} {
@@ -62,6 +64,7 @@ func TestClosedSolver(t *testing.T) {
 }
 
 func TestCallbackCannotUseItsOwnSolver(t *testing.T) {
+	t.Parallel()
 	var solver *parasine.Solver
 	solver = must(parasine.NewSolver(t.Context(), square(4, 4), &parasine.Settings{Monitor: func(parasine.Progress) error {
 		_, err := solver.Solve(t.Context(), nil, nil)

@@ -28,12 +28,14 @@ func withSpatial(p core.Problem, cells int, method parasine.Method, spatial para
 }
 
 func TestSequentialCholeskyIsImplicitEuler(t *testing.T) {
+	t.Parallel()
 	for _, p := range []core.Problem{square(12, 40), varyingSquare(12, 40)} {
 		assert.Less(t, fixture.RelativeError(p.Mass, cholesky(t, p), fixture.Euler(t, p)), 1e-14)
 	}
 }
 
 func TestEveryMethodWithEverySpatialSolver(t *testing.T) {
+	t.Parallel()
 	each(t, allMethods, func(t *testing.T, method parasine.Method) {
 		each(t, append(algebraicSolvers(), parasine.Geometric, parasine.Custom), func(t *testing.T, spatial parasine.Spatial) {
 			cells := 8
@@ -58,6 +60,7 @@ func TestEveryMethodWithEverySpatialSolver(t *testing.T) {
 }
 
 func TestMatrixFreeOperators(t *testing.T) {
+	t.Parallel()
 	p := varyingSquare(8, 21)
 	want := fixture.Euler(t, p)
 	each(t, allMethods, func(t *testing.T, method parasine.Method) {
@@ -71,6 +74,7 @@ func TestMatrixFreeOperators(t *testing.T) {
 }
 
 func TestLongWindowPreparesFewMatrices(t *testing.T) {
+	t.Parallel()
 	const steps = 4096
 	p := square(3, steps)
 	solver := &denseSolver{problem: p}
@@ -79,6 +83,7 @@ func TestLongWindowPreparesFewMatrices(t *testing.T) {
 }
 
 func TestMoreCyclesNeedFewerIterations(t *testing.T) {
+	t.Parallel()
 	p := square(32, 16)
 	want := cholesky(t, p)
 	iterations := func(cycles int) int {
@@ -90,6 +95,7 @@ func TestMoreCyclesNeedFewerIterations(t *testing.T) {
 }
 
 func TestShortRestartsStillConverge(t *testing.T) {
+	t.Parallel()
 	for _, restart := range []int{1, 3} {
 		t.Run(fmt.Sprint(restart), func(t *testing.T) {
 			solveRight(t, square(8, 32), parasine.Settings{Method: parasine.GMRES, Restart: restart})
@@ -98,6 +104,7 @@ func TestShortRestartsStillConverge(t *testing.T) {
 }
 
 func TestUzawaDerivesASafeDamping(t *testing.T) {
+	t.Parallel()
 	// Steps that alternate between τ and 2τ have α = √2.
 	p := square(8, 32)
 	for n := 1; n < 32; n += 2 {
@@ -120,6 +127,7 @@ func TestUzawaDerivesASafeDamping(t *testing.T) {
 }
 
 func TestIterationLimitGivesThePartialResult(t *testing.T) {
+	t.Parallel()
 	p := square(8, 16)
 	want := fixture.Euler(t, p)
 	each(t, allMethods, func(t *testing.T, method parasine.Method) {

@@ -47,6 +47,7 @@ func TestScatteredUnknownsAreRenumberedOutOfSight(t *testing.T) {
 }
 
 func TestThreadsTakeAPanelEachWhereNoNumberingHelps(t *testing.T) {
+	t.Parallel()
 	rng := rand.New(rand.NewPCG(1, 2))
 	p := upTo(1, 32)(fixture.RandomSPD(rng, 4000), fixture.RandomSPD(rng, 4000))
 	want := must(parasine.Solve(t.Context(), p, &parasine.Settings{Method: parasine.Sequential, Spatial: parasine.Jacobi, Tol: 1e-11}))

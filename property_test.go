@@ -17,6 +17,7 @@ import (
 var seeds = flag.Uint64("seeds", 80, "the number of random problems in each property test")
 
 func TestTameProblemsMeetTheTolerance(t *testing.T) {
+	t.Parallel()
 	for seed := range *seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			d := draw(seed, false)
@@ -27,6 +28,7 @@ func TestTameProblemsMeetTheTolerance(t *testing.T) {
 }
 
 func TestWildProblemsMeetTheToleranceOrSaySo(t *testing.T) {
+	t.Parallel()
 	var tried, solved int
 	for seed := range *seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {

@@ -53,6 +53,7 @@ func (m realModel) load(t *testing.T) (core.Problem, [][]float64) {
 }
 
 func TestRealModelsNeedFewIterations(t *testing.T) {
+	t.Parallel()
 	for _, m := range []realModel{smallRail, largeRail, thermalBlock} {
 		t.Run(m.folder, func(t *testing.T) {
 			p, want := m.load(t)
@@ -73,6 +74,7 @@ func TestRealModelsNeedFewIterations(t *testing.T) {
 }
 
 func TestRealModelsOnWhichMultigridFails(t *testing.T) {
+	t.Parallel()
 	for _, m := range []realModel{
 		{"t2dal_bci", "A.mtx", 1, 3.188582540e-01, 3.695571509e+01},
 		{"t2dal_bci", "A_singular.mtx", 1, 3.209737662e-01, 3.714427437e+01},
@@ -88,6 +90,7 @@ func TestRealModelsOnWhichMultigridFails(t *testing.T) {
 }
 
 func TestRealModelWithDirichletRows(t *testing.T) {
+	t.Parallel()
 	unreduced := thermalBlock
 	unreduced.folder = "thermal_block_unreduced"
 	p, want := unreduced.load(t)

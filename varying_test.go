@@ -14,6 +14,7 @@ import (
 )
 
 func TestWeightsThatVanishOrTurnNegative(t *testing.T) {
+	t.Parallel()
 	base := varyingSquare(6, 40)
 	left, right := base.Terms[0].Stiffness.(*core.Matrix), base.Terms[1].Stiffness.(*core.Matrix)
 	whole, difference := fixture.Sum(1, left, 1, right), fixture.Sum(1, left, -1, right)
@@ -41,6 +42,7 @@ func TestWeightsThatVanishOrTurnNegative(t *testing.T) {
 }
 
 func TestStiffnessWhosePatternChanges(t *testing.T) {
+	t.Parallel()
 	p := square(6, 40)
 	_, rotated := fixture.Anisotropic(6, 3, 0.5)
 	matrices := []core.Operator{fixture.Diagonal(make([]float64, 25)...), p.Stiffness, rotated}
@@ -71,6 +73,7 @@ func denseAlpha(t *testing.T, p core.Problem, reference parasine.Reference) floa
 }
 
 func TestAlphaAndTheReference(t *testing.T) {
+	t.Parallel()
 	p := varyingSquare(8, 20)
 	given := parasine.Reference{Step: 0.008, Time: 0.02}
 	best := math.Inf(1)
@@ -90,6 +93,7 @@ func TestAlphaAndTheReference(t *testing.T) {
 }
 
 func TestPoorReferenceOnlyCostsIterations(t *testing.T) {
+	t.Parallel()
 	for _, p := range []core.Problem{square(6, 20), varyingSquare(6, 20)} {
 		each(t, algebraicSolvers(), func(t *testing.T, spatial parasine.Spatial) {
 			for _, step := range []float64{5e-4, 5e-2} {

@@ -22,6 +22,7 @@ func windowLengths(result *parasine.Result) (lengths []int) {
 }
 
 func TestWindowsCoverTheRun(t *testing.T) {
+	t.Parallel()
 	p := square(6, 65)
 	for _, c := range []struct {
 		settings parasine.Settings
@@ -39,6 +40,7 @@ func TestWindowsCoverTheRun(t *testing.T) {
 }
 
 func TestStreamedStepsAreTheKeptOnes(t *testing.T) {
+	t.Parallel()
 	p := square(6, 65)
 	p.Times = core.UniformTimes(0, 1, 65)
 	each(t, bothEngines, func(t *testing.T, method parasine.Method) {
@@ -61,6 +63,7 @@ func TestStreamedStepsAreTheKeptOnes(t *testing.T) {
 }
 
 func TestMonitorSeesTheHistory(t *testing.T) {
+	t.Parallel()
 	var seen [3][]float64
 	result := solveRight(t, square(8, 40), parasine.Settings{Window: 16, Monitor: func(p parasine.Progress) error {
 		assert.Equal(t, [3]int{16 * p.Window, 40, len(seen[p.Window])}, [3]int{p.Finished, p.Steps, p.Iteration})
@@ -76,6 +79,7 @@ func TestMonitorSeesTheHistory(t *testing.T) {
 }
 
 func TestGradedStepsNeedFewIterations(t *testing.T) {
+	t.Parallel()
 	for _, steps := range []int{8, 60, 300} {
 		for name, times := range map[string][]float64{"growing": gradedTimes(1e-7, 1, steps), "shrinking": gradedTimes(1, 1e-7, steps)} {
 			t.Run(fmt.Sprint(steps, " ", name), func(t *testing.T) {
@@ -90,6 +94,7 @@ func TestGradedStepsNeedFewIterations(t *testing.T) {
 }
 
 func TestToleranceHoldsOverAHundredThousandSteps(t *testing.T) {
+	t.Parallel()
 	// An insulated body forgets no error, so those of the windows add up.
 	const steps = 100_000
 	p := upTo(10, steps)(fixture.Insulated(2))

@@ -5,10 +5,13 @@ cd "$(dirname "$0")/.."
 
 lint_version=v2.14.0
 tools=${XDG_CACHE_HOME:-$HOME/.cache}/parasine/golangci-lint-$lint_version
+PATH=$tools:$PATH
 
-# From a cold cache most of the time goes to compiling. Debug tables and frequent collections would add a third to it.
+# From a cold cache most of the time goes to compiling. So leave out the debug tables, and use the tags with which
+# the two builds have the same standard library.
 export GOFLAGS="${GOFLAGS:-} -gcflags=all=-dwarf=false -ldflags=-w"
-sparing_collections() { GOGC=400 "$@"; }
+common="netgo osusergo"
+export TAGS="$common ${TAGS:-}"
 
 step() {
 	echo "== [${SECONDS}s] $*"
@@ -23,38 +26,41 @@ formatted() {
 
 # check runs the type check and the linters on the build with the given tags.
 check() {
-	step sparing_collections go vet -tags "$1" ./...
-	step sparing_collections golangci-lint run --build-tags "$1" ./...
+	step go vet -tags "$1" ./...
+	step golangci-lint run --build-tags "$1" ./...
 }
 
+run_tests() { step go test -vet=off "$@"; }
+
 go mod download
-scripts/native.sh & # apt mostly waits, so the linter compiles meanwhile
-native=$!
+scripts/native.sh && { scripts/native.sh cholmod || true; } & # apt mostly waits, so the linter compiles meanwhile
+installing=$!
 if [ ! -x "$tools/golangci-lint" ]; then
 	echo "parasine: installing golangci-lint $lint_version in $tools" >&2
-	CGO_ENABLED=0 GOBIN=$tools sparing_collections go install "github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$lint_version"
+	CGO_ENABLED=0 GOBIN=$tools go install -tags "$common" "github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$lint_version"
 fi
-PATH=$tools:$PATH
 has_native=yes
-wait "$native" || has_native=
+wait "$installing" || has_native=
 
 step formatted
-CGO_ENABLED=0 check ""
-CGO_ENABLED=0 step go test -vet=off ./...
-
+export CGO_ENABLED=0
+check "$common"
+run_tests -tags "$common" ./...
 if [ -z "$has_native" ]; then
 	echo "parasine: the pure-Go build passed; the native build, MPI, the C library and the race detector were left out" >&2
 	exit 0
 fi
+
 export CGO_ENABLED=1
-tags=${TAGS:-}
-step go vet -tags purego ./cmd/libparasine # the one package that has cgo and no C libraries
-if scripts/native.sh cholmod; then tags+=" cholmod"; fi
-check "$tags"
-step go test -vet=off -tags "$tags" ./...
+if NO_INSTALL=1 scripts/native.sh cholmod 2>/dev/null; then TAGS+=" cholmod"; fi
+check "$TAGS"
+# The root package's MPI tests are three times as slow if they must share the cores.
+run_tests -tags "$TAGS" .
+# shellcheck disable=SC2046
+run_tests -tags "$TAGS" $(go list -tags "$TAGS" ./... | tail -n +2)
 concurrent=$(grep -rlE '^func Test\w*Concurren' --include='*_test.go' . | xargs -n1 dirname | sort -u)
 # shellcheck disable=SC2086
-step go test -vet=off -race -tags "$tags" -run Concurren $concurrent
+run_tests -race -tags "$TAGS" -run Concurren $concurrent
 # The race detector cannot see into C, so it watches the Go kernels too.
-step go test -vet=off -race -tags purego -run Concurren .
+run_tests -race -tags "$TAGS purego" -run ConcurrentWorkers .
 echo "== [${SECONDS}s] all passed"
