@@ -45,7 +45,7 @@ wait "$installing" || has_native=
 step formatted
 export CGO_ENABLED=0
 check "$common"
-run_tests -tags "$common" ./...
+run_tests -tags "$common" -cpu 1 ./... # packages run side by side, and idle workers would poll
 if [ -z "$has_native" ]; then
 	echo "parasine: the pure-Go build passed; the native build, MPI, the C library and the race detector were left out" >&2
 	exit 0
@@ -57,10 +57,9 @@ check "$TAGS"
 # The root package's MPI tests are three times as slow if they must share the cores.
 run_tests -tags "$TAGS" .
 # shellcheck disable=SC2046
-run_tests -tags "$TAGS" $(go list -tags "$TAGS" ./... | tail -n +2)
+run_tests -tags "$TAGS" -cpu 1 $(go list -tags "$TAGS" ./... | tail -n +2)
 concurrent=$(grep -rlE '^func Test\w*Concurren' --include='*_test.go' . | xargs -n1 dirname | sort -u)
+# The race detector cannot see into C, so the tag gokernels gives it the Go twins to watch.
 # shellcheck disable=SC2086
-run_tests -race -tags "$TAGS" -run Concurren $concurrent
-# The race detector cannot see into C, so it watches the Go kernels too.
-run_tests -race -tags "$TAGS purego" -run ConcurrentWorkers .
+run_tests -race -tags "$TAGS gokernels" -run Concurren $concurrent
 echo "== [${SECONDS}s] all passed"

@@ -1,4 +1,4 @@
-//go:build cgo && !purego
+//go:build cgo && !purego && !gokernels
 
 // Compiles the kernels once for each instruction set and precision, and picks among them at run time.
 
