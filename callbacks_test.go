@@ -15,6 +15,7 @@ import (
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/fixture"
+	"github.com/parasine/parasine/uzawa"
 )
 
 var errPlanted = errors.New("planted failure")
@@ -138,6 +139,31 @@ func TestMishapInAnyCallbackComesBack(t *testing.T) {
 			}
 		})
 	})
+}
+
+func TestCallbackErrorIsNotTakenForTheIterationsOwn(t *testing.T) {
+	t.Parallel()
+	for _, planted := range []error{uzawa.ErrDiverged, uzawa.ErrBreakdown} {
+		calls := 0
+		_, err := parasine.Solve(t.Context(), square(4, 4), &parasine.Settings{Monitor: func(parasine.Progress) error {
+			if calls++; calls == 3 {
+				return planted
+			}
+			return nil
+		}})
+		assert.ErrorIs(t, err, planted)
+	}
+}
+
+func TestCancellingStopsBetweenPreparations(t *testing.T) {
+	t.Parallel()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	p := square(4, 200)
+	solver := &denseSolver{problem: p, afterPrepare: func([]float64) error { cancel(); return nil }}
+	_, err := parasine.Solve(ctx, p, &parasine.Settings{ShiftedSolver: solver, Window: parasine.AllSteps})
+	require.ErrorIs(t, err, context.Canceled)
+	assert.EqualValues(t, 1, solver.prepared.Load())
 }
 
 func TestCallbackErrorKeepsItsIdentity(t *testing.T) {

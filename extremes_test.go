@@ -82,7 +82,7 @@ func TestUnitsDoNotMatter(t *testing.T) {
 
 func TestUnitsAtTheEdgeOfFloat64AreRightOrRefused(t *testing.T) {
 	t.Parallel()
-	for _, factors := range [][2]float64{{1, 1e-300}, {1, 1e-160}, {1, 1e160}, {1, 1e300}, {1e-290, 1}, {1e290, 1}, {1e-200, 1e200}, {1e200, 1e-200}, {1e-150, 1e-150}} {
+	for _, factors := range [][2]float64{{1, 1e-300}, {1, 1e-160}, {1, 1e160}, {1, 1e300}, {1e-290, 1}, {1e290, 1}, {1e-200, 1e200}, {1e200, 1e-200}, {1e-150, 1e-150}, {1e-160, 1e-160}, {1e-200, 1e-200}} {
 		p := square(6, 20)
 		want := fixture.Euler(t, p)
 		for _, u := range want {
@@ -101,6 +101,16 @@ func TestUnitsAtTheEdgeOfFloat64AreRightOrRefused(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestSolutionThatOverflowsIsRefused(t *testing.T) {
+	t.Parallel()
+	p := core.Problem{
+		Mass: fixture.Diagonal(1e-7), Stiffness: fixture.Diagonal(0), Times: core.UniformTimes(0, 20, 20), Load: constantLoad([]float64{1e300}),
+	}
+	each(t, bothEngines, func(t *testing.T, method parasine.Method) {
+		refuse(t, p, parasine.Settings{Method: method, Window: parasine.AllSteps}, "overflows")
+	})
 }
 
 func TestDecayToNothing(t *testing.T) {

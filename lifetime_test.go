@@ -19,8 +19,10 @@ func TestSolverForgetsEarlierSolves(t *testing.T) {
 	t.Parallel()
 	graded := square(8, 40)
 	graded.Times = gradedTimes(1e-5, 1, 40)
+	drifting := square(8, 40)
+	drifting.Stiffness, drifting.Terms = nil, []core.Term{{Stiffness: drifting.Stiffness, Weight: func(t float64) float64 { return 1 + t }}}
 	for name, p := range map[string]core.Problem{
-		"graded": graded, "varying": varyingSquare(8, 40), "per step": perStep(varyingSquare(8, 40)), "dirichlet": dirichletProblems(6, 40)["terms"],
+		"drifting": drifting, "graded": graded, "varying": varyingSquare(8, 40), "per step": perStep(varyingSquare(8, 40)), "dirichlet": dirichletProblems(6, 40)["terms"],
 	} {
 		t.Run(name, func(t *testing.T) {
 			each(t, bothEngines, func(t *testing.T, method parasine.Method) {
@@ -120,7 +122,7 @@ func TestConcurrentWorkers(t *testing.T) {
 	each(t, algebraicSolvers(), func(t *testing.T, spatial parasine.Spatial) {
 		solveLike(t, want, p, parasine.Settings{Spatial: spatial, Threads: 2, Tol: 0.1})
 	})
-	shared := square(66, 16) // and for threads to share a cycle
+	shared := scattered(varyingSquare(66, 2)) // and for threads to share a cycle
 	solveLike(t, cholesky(t, shared), shared, parasine.Settings{Threads: 2, Tol: 0.1})
 	small := varyingSquare(6, 32)
 	solveRight(t, matrixFree(small), parasine.Settings{ShiftedSolver: &denseSolver{problem: small}, Threads: 4})

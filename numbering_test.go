@@ -35,13 +35,17 @@ func TestThreadsShareOnePanel(t *testing.T) {
 }
 
 func TestScatteredUnknownsAreRenumberedOutOfSight(t *testing.T) {
-	for name, p := range map[string]core.Problem{"plain": varyingSquare(66, 20), "dirichlet": dirichletProblems(64, 20)["terms"]} {
+	for name, p := range map[string]core.Problem{"plain": varyingSquare(66, 3), "dirichlet": dirichletProblems(64, 18)["terms"]} {
 		t.Run(name, func(t *testing.T) {
 			p := scattered(p)
 			want := cholesky(t, p)
 			result := solveLike(t, want, p, parasine.Settings{Threads: 2})
 			assert.LessOrEqual(t, result.Windows[0].Steps, core.Lanes, "the threads share a panel")
-			assert.InDeltaSlice(t, want[20], result.Solution[20], 1e-6*max(1, floats.Norm(want[20], math.Inf(1))))
+			solver := must(parasine.NewSolver(t.Context(), p, &parasine.Settings{Threads: 2}))
+			defer func() { assert.NoError(t, solver.Close()) }()
+			must(solver.Solve(t.Context(), p.Initial, nil))
+			assert.Equal(t, result.Solution, must(solver.Solve(t.Context(), p.Initial, p.Load)).Solution)
+			assert.InDeltaSlice(t, want[3], result.Solution[3], 1e-6*max(1, floats.Norm(want[3], math.Inf(1))))
 		})
 	}
 }

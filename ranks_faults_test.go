@@ -98,6 +98,9 @@ func TestBadInputOnOneRankComesBackOnAll(t *testing.T) {
 				good.Mass, good.Stiffness = c.mass, c.stiffness
 				refuse(t, g.own(good), s, c.pattern)
 			}
+			unlike := g.own(whole)
+			unlike.Terms[0].Weight = func(t float64) float64 { return 1 + t*float64(g.world.Rank()) }
+			refuse(t, unlike, s, "weights differ")
 			s.Tol = 1e-18
 			result, err := parasine.Solve(t.Context(), g.own(whole), &s)
 			require.ErrorIs(t, err, parasine.ErrNotConverged)

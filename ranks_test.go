@@ -48,7 +48,7 @@ func (g grid) methods(methods []parasine.Method) []parasine.Method {
 }
 
 func (g grid) settings(s parasine.Settings) parasine.Settings {
-	s.Comm, s.SpaceRanks, s.Threads = g.world, g.space, 1
+	s.Comm, s.SpaceRanks, s.Threads = g.world, g.space, max(s.Threads, 1)
 	return s
 }
 
@@ -149,10 +149,23 @@ func checkVariety(t *testing.T, g grid, s parasine.Settings) {
 	}
 }
 
+func TestRanksWithUnlikeThreadsPlanAlike(t *testing.T) {
+	mpitest.Run(t, 2, func(t *testing.T, world *mpi.Comm) {
+		p, s := square(32, 32), parasine.Settings{Comm: world, Window: 32, Threads: 1 + 7*world.Rank()}
+		s.MemoryLimit = memoryOf(t, p, s)
+		extremes := []float64{float64(s.MemoryLimit), -float64(s.MemoryLimit)}
+		require.NoError(t, world.Max(extremes))
+		require.Equal(t, extremes[0], -extremes[1])
+		s.MemoryLimit -= 1000
+		refuse(t, p, s, "of memory")
+	})
+}
+
 func TestRanksRenumberAlike(t *testing.T) {
 	mpitest.Run(t, 2, func(t *testing.T, world *mpi.Comm) {
-		p := scattered(dirichletProblems(48, 40)["terms"])
-		assert.Less(t, fixture.RelativeError(p.Mass, grid{world, 1}.solve(t, p, parasine.Settings{}).Solution, cholesky(t, p)), defaultTol)
+		p := scattered(dirichletProblems(64, 20)["terms"])
+		result := grid{world, 1}.solve(t, p, parasine.Settings{Threads: 1 + world.Rank()})
+		assert.Less(t, fixture.RelativeError(p.Mass, result.Solution, cholesky(t, p)), defaultTol)
 	})
 }
 

@@ -58,6 +58,7 @@ type Settings struct {
 	Method  Method
 	Spatial Spatial
 	// Cycles is the number of cycles in a spatial solve. The default is 1, or more if that measures too weak.
+	// Sequential ignores it, as it does Omega, Restart, Reference and Window.
 	Cycles int
 	// Omega is the damping of Uzawa, by default the best that is safe by the convergence theorem,
 	// and of GMRES, by default 0.9.
@@ -66,7 +67,7 @@ type Settings struct {
 	Restart int
 	// Reference overrides the τA that each window's preconditioner is built on.
 	Reference *Reference
-	// Interpolations is the hierarchy for Geometric: matrix l maps level l+1 to level l, and level 0 is the problem's.
+	// Interpolations is the hierarchy for Geometric alone: matrix l maps level l+1 to level l, and level 0 is the problem's.
 	Interpolations []*core.Matrix
 	// ShiftedSolver, if set, is the spatial solver. Matrix-free operators are slow without one.
 	ShiftedSolver core.ShiftedSolver

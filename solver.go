@@ -8,8 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/discrete"
 	"github.com/parasine/parasine/internal/fault"
@@ -110,8 +108,10 @@ func (s *Solver) Solve(ctx context.Context, initial []float64, load func(dst []f
 	team := s.eq.Team
 	start, before := time.Now(), team.Timings()
 	initial, err := s.eq.Initial(initial)
-	team.Fail(err)
-	if err = s.eq.SameInTime("the initial values", floats.Norm(initial, 1)); err != nil {
+	if err = team.Agree(err); err != nil {
+		return nil, err
+	}
+	if err = s.eq.CheckInitialOnAllRanks(initial); err != nil {
 		return nil, err
 	}
 

@@ -102,3 +102,37 @@ func TestPoorReferenceOnlyCostsIterations(t *testing.T) {
 		})
 	}
 }
+
+func TestBriefLocalChangeOfTheStiffness(t *testing.T) {
+	t.Parallel()
+	// For three steps a patch is all but insulated, and heated.
+	const rows = 60
+	rod := func(patch float64) *core.Matrix {
+		a := mat.NewDense(rows, rows, nil)
+		for i := -1; i < rows; i++ {
+			conductance := 1e6
+			if 28 <= i && i < 32 {
+				conductance *= patch
+			}
+			for _, at := range [][2]int{{i, i}, {i + 1, i + 1}, {i, i + 1}, {i + 1, i}} {
+				if min(at[0], at[1]) >= 0 && max(at[0], at[1]) < rows {
+					a.Set(at[0], at[1], a.At(at[0], at[1])+conductance*(1-2*math.Abs(float64(at[0]-at[1]))))
+				}
+			}
+		}
+		return must(core.FromGonum(a))
+	}
+	p := core.Problem{
+		Times: core.UniformTimes(0, 16, 16),
+		StiffnessAt: func(t float64) (core.Operator, error) {
+			if 3 <= t && t <= 5 {
+				return rod(1e-6), nil
+			}
+			return rod(1), nil
+		},
+		Load: func(dst []float64, _ float64) { dst[5], dst[30] = 1, 1e-7 },
+	}
+	for _, tol := range []float64{1e-3, 1e-5, 1e-8} {
+		solveRight(t, p, parasine.Settings{Tol: tol})
+	}
+}

@@ -3,6 +3,8 @@ package core
 import (
 	"cmp"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/parasine/parasine/internal/fault"
 	"github.com/parasine/parasine/internal/parallel"
 )
@@ -99,7 +101,7 @@ func (o *operatorPencil[T]) resize(rows int) {
 func (o *operatorPencil[T]) addBlock(l int, block Block, needMass bool) error {
 	addTerm := func(name string, term Operator, weight float64) error {
 		err := fault.Guard(name, func() error { return term.MulVec(o.massX[l], o.x[l]) })
-		addScaled(o.sum[l], weight, o.massX[l])
+		floats.AddScaled(o.sum[l], weight, o.massX[l])
 		return err
 	}
 	var err error
@@ -122,13 +124,7 @@ func (o *operatorPencil[T]) couple(sums [][]float64, p Product) {
 		if p.Neighbour > 0 {
 			l = len(sums) - 1 - l
 		}
-		addScaled(sums[l], p.Coupling, o.carry)
+		floats.AddScaled(sums[l], p.Coupling, o.carry)
 		o.carry, o.massX[l] = o.massX[l], o.carry
-	}
-}
-
-func addScaled(dst []float64, a float64, x []float64) {
-	for i, v := range x {
-		dst[i] += a * v
 	}
 }

@@ -69,9 +69,12 @@ func split(comm Communicator, size, group int) (Communicator, error) {
 
 // Close frees the team's communicators, but not the one it was given. It is collective.
 func (t *Team) Close() error {
-	t.spare32, t.spare64 = nil, nil
+	t.FreeSpares()
 	return errors.Join(t.time.Close(), t.space.Close())
 }
+
+// FreeSpares lets go of the memory of released vectors, which the team otherwise keeps for reuse.
+func (t *Team) FreeSpares() { t.spare32, t.spare64 = nil, nil }
 
 // Threads returns the number of threads on this rank.
 func (t *Team) Threads() int { return t.threads }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/parasine/parasine/internal/fault"
 	"github.com/parasine/parasine/internal/parallel"
 )
@@ -23,9 +25,23 @@ func (e *Equation) Initial(u []float64) ([]float64, error) {
 	return slices.Clone(u), nil
 }
 
+// CheckInitialOnAllRanks makes the checks of an initial value that need the other ranks. It is collective.
+func (e *Equation) CheckInitialOnAllRanks(u []float64) error {
+	largest := []float64{floats.Norm(u, math.Inf(1))}
+	e.Team.Max(largest)
+	// A value that is itself about to underflow is what decay leaves, and counts as zero.
+	if largest[0] > 1e-280 && largest[0]*e.Mass.Magnitude < 1e-300 {
+		e.Team.Fail(fault.Invalidf("the mass matrix times the initial value underflows; rescale the problem"))
+	}
+	return e.SameInTime("the initial values", floats.Norm(u, 1))
+}
+
+// Workers returns how many threads a pass over sixteen plain vectors repays.
+func (e *Equation) Workers() int { return min(e.Team.Threads(), 1+e.Rows.Rows()/1024) }
+
 // Load sets columns[k] = τ f for the step from Times[first+k] to the next. A nil load stands for zero.
 func (e *Equation) Load(columns [][]float64, load func(dst []float64, t float64), first int) error {
-	workers := min(e.Team.Threads(), 1+e.Rows.Rows()/1024)
+	workers := e.Workers()
 	parallel.Tasks(workers, len(columns), func(_, k int) { clear(columns[k]) })
 	if load == nil {
 		return nil

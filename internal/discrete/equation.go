@@ -28,6 +28,7 @@ type Equation struct {
 	Constant, MatrixFree bool
 	// MostRows and MostEntries are the largest counts on any rank, over all the matrices of one step.
 	MostRows, MostEntries int
+	MostThreads           int
 	// Boundary is nil unless there are Dirichlet rows to decouple.
 	Boundary *Boundary
 	// Places[i] is the row of the terms that belongs to the user's row i. It is i, unless IsRenumbered.
@@ -87,14 +88,14 @@ func New(team *core.Team, p core.Problem, tol float64) (*Equation, error) {
 }
 
 func (e *Equation) countLargest(terms []*Term) {
-	counts := []float64{float64(e.Rows.Rows()), 0}
+	counts := []float64{float64(e.Rows.Rows()), 0, float64(e.Team.Threads())}
 	for _, term := range terms {
 		if term.Matrix != nil {
 			counts[1] += float64(len(sparse.View(term.Matrix).Index))
 		}
 	}
 	e.Team.Max(counts)
-	e.MostRows, e.MostEntries = int(counts[0]), int(counts[1])
+	e.MostRows, e.MostEntries, e.MostThreads = int(counts[0]), int(counts[1]), int(counts[2])
 }
 
 // Steps returns N.

@@ -30,8 +30,8 @@ type Term struct {
 	name       string
 	index      int
 	rows, cols int
-	operator   core.Operator  // the user's, if it is matrix-free
-	product    *halo.Operator // otherwise
+	operator   core.Operator  // as the user gave it
+	product    *halo.Operator // for Matrix
 	boundary   boundaryPart
 }
 

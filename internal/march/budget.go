@@ -3,6 +3,7 @@ package march
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"runtime"
 	"sort"
 
@@ -62,9 +63,10 @@ func (s *Solver) collectIfTight(c choice) {
 	}
 }
 
-// rows and entries are those of the largest rank, so that all ranks come to the same figures.
+// rows, entries and threads are those of the largest rank, so that all ranks come to the same figures.
 func (s *Solver) rows() float64    { return float64(s.eq.MostRows) }
 func (s *Solver) entries() float64 { return float64(s.eq.MostEntries) }
+func (s *Solver) threads() float64 { return float64(s.eq.MostThreads) }
 
 func (s *Solver) keptBytes() float64 {
 	if !s.options.Keep {
@@ -104,17 +106,19 @@ func (s *Solver) need(c choice, length int) float64 {
 		need += merged * s.entries()
 	}
 	if s.eq.Terms == nil {
-		need += merged * s.entries() * s.vectorBytes(length) / (8 * s.rows()) // the steps' own matrices
+		// The steps' own matrices: of the first window, of the one before, and of this one.
+		windows := min(3, math.Ceil(float64(s.eq.Steps())/float64(length)))
+		need += windows * merged * s.entries() * s.vectorBytes(length) / (8 * s.rows())
 	}
 	bins := float64(spatial.Bins{Ratio: binRatio}.Count(length))
 	switch {
 	case isBatched(c.kind):
-		need += batched*s.entries() + float64(s.team.Threads())*s.vectorBytes(1)
+		need += batched*s.entries() + s.threads()*s.vectorBytes(1)
 	case c.kind == job.BoomerAMG:
-		need += boomerAMG * s.entries() * (bins + 2*float64(s.team.Threads()))
+		need += boomerAMG * s.entries() * (bins + 2*s.threads())
 	case c.kind == job.Direct && s.tools.analysis != nil:
 		need += bins*float64(s.tools.analysis.Bytes()) +
-			float64(s.team.Threads())*(float64(s.tools.analysis.WorkBytes())+2*s.vectorBytes(1))
+			s.threads()*(float64(s.tools.analysis.WorkBytes())+2*s.vectorBytes(1))
 	}
 	return need
 }

@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/discrete"
 	"github.com/parasine/parasine/internal/fault"
 	"github.com/parasine/parasine/internal/job"
@@ -167,12 +166,11 @@ func (s *Solver) escalate(st *stage, c *choice, short *shortfall) error {
 	return s.checkFits(*c, s.planner.Length)
 }
 
-// leaveSingle moves to float64, and lets go of the float32 vectors by taking them from the team's pool for good.
+// leaveSingle moves to float64, and lets go of all that is in float32.
 func (s *Solver) leaveSingle(c *choice) {
 	c.single, s.tools.single.matrices = false, nil
-	for range 2*max(s.options.Restart, defaultRestart) + 20 {
-		core.NewScratch[float32](s.team, 1, core.Lanes*s.team.Time().Size())
-	}
+	s.team.Fail(s.tools.single.closeBackend())
+	s.team.FreeSpares()
 }
 
 // obstacleToDirect says why a strengthened cycle is better than Cholesky, or returns "".

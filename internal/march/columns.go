@@ -51,12 +51,9 @@ func (s *Solver) fromPanel(panel []float64, columns ...[]float64) {
 // eachTile visits the user's rows a cacheful at a time, with their places in a panel.
 func (s *Solver) eachTile(visit func(first int, places []int32)) {
 	const tileRows = 128
-	parallel.Runs(s.workers(), len(s.eq.Places), func(_, first, end int) {
+	parallel.Runs(s.eq.Workers(), len(s.eq.Places), func(_, first, end int) {
 		for ; first < end; first += tileRows {
 			visit(first, s.eq.Places[first:min(first+tileRows, end)])
 		}
 	})
 }
-
-// workers returns how many threads a pass over a panel repays.
-func (s *Solver) workers() int { return min(s.team.Threads(), 1+s.eq.Rows.Rows()/1024) }

@@ -119,10 +119,11 @@ func (it *iteration[T]) estimate(r *core.Vector[float64]) float64 {
 	return it.unit * math.Sqrt(bound*it.r.Dot(it.z)/it.choice.lowest)
 }
 
-// isBalanced reports whether CG takes the balanced weight, which wins unless α is large.
+// isBalanced reports whether CG takes the balanced weight, which wins unless α is large. Its error estimate relies on α,
+// and where each step has its own matrix, the probes for α can miss a brief, local change.
 func (s *Solver) isBalanced(st *stage) bool {
 	const maxAlpha = 1.7
-	return s.options.Method == job.CG && st.Alpha <= maxAlpha
+	return s.options.Method == job.CG && s.eq.Terms != nil && st.Alpha <= maxAlpha
 }
 
 func (it *iteration[T]) release() {

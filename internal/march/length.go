@@ -14,33 +14,29 @@ func (s *Solver) windowLength(c choice) (int, error) {
 	if err := s.team.Agree(s.analyzeAhead(c)); err != nil {
 		return 0, err
 	}
-	threads := s.team.Threads()
-	panels := []float64{float64(threads)}
-	canShare := c.kind == job.AMG && s.canSharePanel()
+	panels, canShare := s.eq.MostThreads, c.kind == job.AMG && s.canSharePanel(s.eq.MostThreads)
 	if canShare {
-		panels[0] = 1
+		panels = 1
 	}
-	s.team.Max(panels)
-
 	length, panelEach := s.options.Window, core.Lanes*s.team.Time().Size()
 	switch {
 	case length < 0:
 		length = s.eq.Steps()
 	case length == 0:
-		length = min(s.eq.Steps(), panelEach*int(panels[0]))
+		length = min(s.eq.Steps(), panelEach*panels)
 		length = cmp.Or(s.longestThatFits(c, length), length)
 	}
 	if length = min(length, s.eq.Steps()); canShare && length <= panelEach {
-		s.tools.parts = threads
+		s.tools.parts = s.team.Threads()
 	}
 	return length, s.checkFits(c, length)
 }
 
 // canSharePanel reports whether equal runs of the rows give each thread enough of a sweep, with little left in the
 // seams between them. Those grow with the threads and towards the coarse levels, and only one thread sweeps them.
-func (s *Solver) canSharePanel() bool {
+func (s *Solver) canSharePanel(threads int) bool {
 	const mostThreads, leastRows, widestSeam = 4, 2000, 0.1
-	threads, rows := s.team.Threads(), s.eq.Rows.Rows()
+	rows := s.eq.Rows.Rows()
 	return threads <= mostThreads && rows >= threads*leastRows && s.eq.Terms != nil &&
 		float64(s.eq.Seam(threads)) <= widestSeam*float64(rows)
 }

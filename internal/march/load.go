@@ -8,6 +8,7 @@ import (
 	"github.com/parasine/parasine/internal/discrete"
 	"github.com/parasine/parasine/internal/fault"
 	"github.com/parasine/parasine/internal/parallel"
+	"github.com/parasine/parasine/internal/window"
 )
 
 // windowData is the right-hand side of a window.
@@ -31,7 +32,7 @@ func (r *run) load(st *stage) windowData {
 	largest := []float64{0}
 	store := func(k int, columns [][]float64) {
 		sizes := make([]float64, len(columns))
-		parallel.Tasks(r.workers(), len(columns), func(_, l int) { sizes[l] = largestEntry(columns[l]) })
+		parallel.Tasks(r.eq.Workers(), len(columns), func(_, l int) { sizes[l] = largestEntry(columns[l]) })
 		largest[0] = max(largest[0], slices.Max(sizes))
 		r.toPanel(data.f.Panel(k/core.Lanes), columns...)
 	}
@@ -58,10 +59,25 @@ func (r *run) load(st *stage) windowData {
 	r.team.Max(largest)
 	size := discrete.PowerOfTwo(largest[0])
 	if data.unit = size / st.scale; math.IsInf(largest[0]/st.scale, 0) {
-		r.team.Fail(fault.Invalidf("the solution overflows after t = %g; rescale the problem", r.eq.Times[st.First]))
+		r.team.Fail(r.overflow(st.Plan))
 	}
 	data.f.Scale(1/size, data.f)
 	return data
+}
+
+// unscale brings a window's solution to the user's units.
+func (r *run) unscale(u *core.Vector[float64], unit float64, plan *window.Plan) error {
+	u.Scale(unit, u)
+	for p := 0; unit > 1e100 && p < u.Panels(); p++ {
+		if math.IsInf(largestEntry(u.Panel(p)), 0) {
+			return r.overflow(plan)
+		}
+	}
+	return nil
+}
+
+func (r *run) overflow(plan *window.Plan) error {
+	return fault.Invalidf("the solution overflows after t = %g; rescale the problem", r.eq.Times[plan.First])
 }
 
 // addMassTimes adds M x to dst. Both are columns.

@@ -1,8 +1,8 @@
 // Package march solves an equation window by window, each window all at once.
 //
 // A run flows one way. The planner cuts a window; stage.go scales it; choice.go and tune.go fit a spatial solver to
-// it; load.go forms its right-hand side; start.go guesses its solution from the window before; and refine.go
-// iterates until the window has met its share of the tolerance.
+// it; load.go forms its right-hand side; start.go guesses its solution from the windows before; and refine.go
+// runs rounds of the iteration until the window has met its share of the tolerance.
 package march
 
 import (
@@ -141,7 +141,7 @@ type run struct {
 
 // Run implements job.Solver.
 func (s *Solver) Run(ctx context.Context, j job.Job) (job.Report, error) {
-	r := &run{Solver: s, ctx: ctx, job: j, choice: s.firstChoice, last: j.Initial}
+	r := &run{Solver: s, ctx: ctx, job: j, choice: s.firstChoice, last: j.Initial, report: job.Report{ErrorEstimate: 1}}
 	r.history = core.NewVector[float64](s.team, s.eq.Rows.Rows(), core.Lanes*s.team.Time().Size())
 	defer r.history.Release()
 
@@ -179,7 +179,9 @@ func (r *run) solveWindow(plan *window.Plan) error {
 		return failure
 	}
 	r.remember(u)
-	u.Scale(data.unit, u)
+	if err := r.team.Agree(r.unscale(u, data.unit, plan)); err != nil {
+		return errors.Join(failure, err)
+	}
 	if err := r.team.Agree(r.emit(plan, u, data.boundary)); failure != nil || err != nil {
 		return errors.Join(failure, err)
 	}

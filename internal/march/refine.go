@@ -69,7 +69,7 @@ func (w *refinement) solve() error {
 			err = w.assess(false)
 		}
 		if err == nil && outcome.isRising && w.estimate > w.target(w.leastSize) {
-			err = fmt.Errorf("%w with ω = %.3g: its residual keeps growing", uzawa.ErrDiverged, w.choice.omega)
+			err = mishap{fmt.Errorf("%w with ω = %.3g: its residual keeps growing", uzawa.ErrDiverged, w.choice.omega)}
 		}
 		if err == nil && outcome.isSlow && w.estimate > w.target(w.leastSize) {
 			err = &shortfall{cause: stall, what: fmt.Sprintf("the iteration stalled with %s", w.choice.kind)}
@@ -112,7 +112,7 @@ func (w *refinement) assess(isSizeFresh bool) error {
 	}
 	if w.estimate-w.estimate != 0 {
 		w.estimate = math.Inf(1)
-		return w.recover(uzawa.ErrBreakdown)
+		return w.recover(mishap{uzawa.ErrBreakdown})
 	}
 	isSettled := w.leastSize > 0.9*w.size || (w.size+w.estimate)*w.toUser < w.largest
 	if !isSettled && !isSizeFresh {
@@ -143,106 +143,11 @@ func (w *refinement) relative(estimate float64) float64 { return w.relativeTo(w.
 
 func (w *refinement) relativeTo(size, estimate float64) float64 {
 	total, size := w.spent/w.toUser+estimate, max(w.largest/w.toUser, size)
-	if total == 0 {
-		return 0
-	}
-	return total / max(size, total) // a zero guess has the error 1, and nothing is known to be worse
-}
-
-// outcome describes a round.
-type outcome struct {
-	// reduction is the iteration's own figure, and change the size of the correction, if the round was thorough.
-	reduction, change float64
-	isSlow            bool
-	// isRising tells a divergence too slow for Uzawa's own test. With a good spatial solver its residual never swings for long.
-	isRising bool
-}
-
-// thoroughGoal is the least reduction that must show in the true residual, unless that is all rounding.
-const thoroughGoal = 1e-3
-
-// goal returns the reduction to ask of the next round.
-func (w *refinement) goal(thorough bool) float64 {
-	goal, limit := 0.9*w.target(w.likelySize())/w.estimate/w.slack, 1e-13
-	if w.choice.single {
-		limit = 1e-5
-	}
 	switch {
-	case thorough && w.options.Method != job.CG:
-		return max(limit, min(goal/10, thoroughGoal*thoroughGoal))
-	case thorough:
-		return max(limit, min(goal/10, thoroughGoal))
-	case w.options.Method != job.CG: // they measure another norm, and need a few iterations to get going
-		goal = min(goal/2, 0.03)
+	case total == 0:
+		return 0
+	case !(total < size): // a zero guess has the error 1, and nothing is known to be worse
+		return 1
 	}
-	goal = min(max(goal, 1e-30), 0.4)
-	return math.Pow(goal, 1/math.Ceil(math.Log(goal)/math.Log(limit))) // in equal rounds
-}
-
-func (w *refinement) round(thorough bool) (outcome, error) {
-	goal, start, patience := w.goal(thorough), w.window.Iterations, w.patience()
-	out, lowest, lowestAt := outcome{reduction: 1}, 1.0, 0
-	rises := 0
-	monitor := func(reduction float64) bool {
-		w.window.Iterations++
-		if rises++; reduction <= out.reduction {
-			rises = 0
-		}
-		count := w.window.Iterations - start
-		if out.reduction = reduction; reduction < 0.9*lowest {
-			lowest, lowestAt = reduction, count
-		}
-		decades := float64(count) / patience
-		out.isSlow = decades >= 2 && lowest > math.Pow(0.1, decades) && w.canEscalate(&w.choice)
-		isStuck := float64(count-lowestAt) > w.plateau*patience
-		out.isRising = rises >= 20 && w.options.Method == job.Uzawa && w.choice.contraction() < 0.5
-		return w.inform(reduction*w.estimate) && !out.isRising &&
-			reduction > goal && !out.isSlow && !isStuck && w.window.Iterations < w.options.MaxIterations
-	}
-	if !thorough || w.choice.single {
-		err := w.corrector.correct(w.u, monitor)
-		return out, w.agree(err)
-	}
-	e := core.NewVector[float64](w.team, w.eq.Rows.Rows(), w.stage.Steps)
-	defer e.Release()
-	err := w.corrector.correct(e, monitor)
-	w.u.AddScaled(1, e)
-	out.change = w.system.MaxNormM(e)
-	return out, w.agree(err)
-}
-
-// agree returns the team's failure, or else the iteration's own error, which all ranks have.
-func (w *refinement) agree(err error) error {
-	if failure := w.team.Agree(nil); failure != nil {
-		return failure
-	}
-	return err
-}
-
-// patience returns the number of iterations in which a healthy method gains at least a digit.
-func (w *refinement) patience() float64 {
-	alpha := w.stage.Alpha
-	if !w.choice.fitsEachStep(w.eq) {
-		alpha *= alpha
-	}
-	switch w.options.Method {
-	case job.Uzawa:
-		return 30 * alpha * alpha
-	case job.MINRES:
-		return 16 * alpha
-	}
-	return 6 * alpha
-}
-
-// inform records an estimate and tells the monitor. It returns false if any rank has failed or been cancelled.
-func (w *refinement) inform(estimate float64) bool {
-	progress := job.Progress{
-		Finished: w.stage.First, Steps: w.eq.Steps(), Window: len(w.report.Windows) - 1,
-		Iteration: w.window.Iterations, ErrorEstimate: w.relativeTo(w.likelySize(), estimate),
-	}
-	w.window.History = append(w.window.History, progress.ErrorEstimate)
-	w.team.Fail(w.job.Monitor(progress))
-	w.team.Fail(w.ctx.Err())
-	w.team.Sum(nil)
-	return w.team.Err() == nil
+	return total / size
 }

@@ -9,16 +9,21 @@ import (
 	"github.com/parasine/parasine/uzawa"
 )
 
+// mishap is the iteration's own error, which a callback's can never be taken for.
+type mishap struct{ error }
+
 // recover goes on with a stronger choice after a round has gone wrong, or returns the error that ends the run.
 func (w *refinement) recover(err error) error {
 	var short *shortfall
+	own, isOwn := errors.AsType[mishap](err)
 	switch {
-	case errors.Is(err, uzawa.ErrDiverged) && w.options.Omega != 0:
+	case !isOwn:
+	case errors.Is(own.error, uzawa.ErrDiverged) && w.options.Omega != 0:
 		return w.notConverged(fault.ErrDiverged, "%v; choose a smaller ω, or leave it unset", err)
-	case errors.Is(err, uzawa.ErrDiverged):
+	case errors.Is(own.error, uzawa.ErrDiverged):
 		w.choice.omega /= 2
 		return w.assess(false)
-	case errors.Is(err, uzawa.ErrBreakdown):
+	case errors.Is(own.error, uzawa.ErrBreakdown):
 		err = w.notDefinite(w.stage, &w.choice)
 	}
 	if !errors.As(err, &short) {

@@ -27,11 +27,15 @@ func (s *Solver) newStage(plan *window.Plan) *stage {
 		Steps: plan.Steps, Mass: 1 / st.scale, Shift: plan.Shift(),
 		Reference: core.Block{Step: plan.Tau / st.scale, Weights: plan.Reference.Weights},
 	}
+	var lastAlone []float64 // its tails weight one term each
+	if s.eq.Terms == nil {
+		st.terms, lastAlone = slices.Clone(st.terms), append(make([]float64, len(st.terms)+len(plan.Own)), 1)
+	}
 	for _, step := range plan.Own {
 		weights := step.Stiffness.Weights
 		if s.eq.Terms == nil { // the step's own matrix is one more term
-			st.terms = append(slices.Clip(st.terms), step.Stiffness.Terms[0])
-			weights = append(make([]float64, len(st.terms)-1), 1)
+			st.terms = append(st.terms, step.Stiffness.Terms[0])
+			weights = lastAlone[len(lastAlone)-len(st.terms):]
 		}
 		st.window.Blocks = append(st.window.Blocks, core.Block{Step: step.Tau / st.scale, Weights: weights})
 	}

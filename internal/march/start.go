@@ -44,7 +44,7 @@ func (r *run) remember(u *core.Vector[float64]) {
 			sources[l] = u.Panel(own / core.Lanes)[own%core.Lanes:]
 		}
 	}
-	parallel.Runs(r.workers(), rows, func(_, from, to int) {
+	parallel.Runs(r.eq.Workers(), rows, func(_, from, to int) {
 		for i := from; i < to; i++ {
 			row := kernel.Row(history, i)
 			earlier := *row
@@ -217,7 +217,7 @@ func (r *run) project(x, y *core.Vector[float64]) *mat.SymDense {
 
 // gram returns xᵀ y over the rows first to end of two panels.
 func (r *run) gram(x, y []float64, first, end int) []float64 {
-	partial := make([][core.Lanes * core.Lanes]float64, r.workers())
+	partial := make([][core.Lanes * core.Lanes]float64, r.eq.Workers())
 	parallel.Runs(len(partial), end-first, func(worker, from, to int) {
 		from, to = (first+from)*core.Lanes, (first+to)*core.Lanes
 		kernel.Best[float64]().Gram(&partial[worker], x[from:to], y[from:to])
@@ -230,7 +230,7 @@ func (r *run) gram(x, y []float64, first, end int) []float64 {
 
 // mix sets the panel dst to the panel x times a square matrix.
 func (r *run) mix(dst, x []float64, matrix *mat.Dense) {
-	parallel.Runs(r.workers(), r.eq.Rows.Rows(), func(_, from, to int) {
+	parallel.Runs(r.eq.Workers(), r.eq.Rows.Rows(), func(_, from, to int) {
 		kernel.Best[float64]().Mix(dst[from*core.Lanes:to*core.Lanes], x[from*core.Lanes:], 0, matrix.RawMatrix().Data)
 	})
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/parasine/parasine/internal/discrete"
 	"github.com/parasine/parasine/internal/job"
 	"github.com/parasine/parasine/internal/kernel"
-	"github.com/parasine/parasine/internal/multigrid"
 	"github.com/parasine/parasine/internal/native"
 	"github.com/parasine/parasine/internal/pencil"
 	"github.com/parasine/parasine/internal/sparse"
@@ -126,11 +125,7 @@ func pencilOf[T core.Float](k *toolkit, st *stage) (core.Pencil[T], error) {
 	}
 	t := toolsOf[T](k)
 	if t.operators == nil || k.eq.Terms == nil {
-		operators := make([]core.Operator, len(st.terms))
-		for j, term := range st.terms {
-			operators[j] = term
-		}
-		t.operators = core.NewPencil[T](k.eq.Mass, operators...)
+		t.operators = operatorPencil[T](k.eq, st, func(term *discrete.Term) core.Operator { return term })
 	}
 	return t.operators, nil
 }
@@ -141,98 +136,15 @@ func (k *toolkit) residualPencil(st *stage, compensated bool) (core.Pencil[float
 		return pencilOf[float64](k, st)
 	}
 	if k.compensated == nil || k.eq.Terms == nil {
-		operators := make([]core.Operator, len(st.terms))
-		for j, term := range st.terms {
-			operators[j] = term.Compensated()
-		}
-		k.compensated = core.NewPencil[float64](k.eq.Mass, operators...)
+		k.compensated = operatorPencil[float64](k.eq, st, (*discrete.Term).Compensated)
 	}
 	return k.compensated, nil
 }
 
-func backendOf[T core.Float](k *toolkit) (backend spatial.Backend[T], err error) {
-	t := toolsOf[T](k)
-	switch {
-	case t.backend != nil:
-	case isBatched(k.kind):
-		t.backend, err = newBatched[T](k)
-	default: // always in double precision
-		k.double.backend = k.newUnbatched()
+func operatorPencil[T core.Float](eq *discrete.Equation, st *stage, operator func(*discrete.Term) core.Operator) core.Pencil[T] {
+	operators := make([]core.Operator, len(st.terms))
+	for j, term := range st.terms {
+		operators[j] = operator(term)
 	}
-	return t.backend, err
-}
-
-func isBatched(kind job.Spatial) bool { return kind == job.AMG || kind == job.Geometric }
-
-func newBatched[T core.Float](k *toolkit) (spatial.Backend[T], error) {
-	interpolations, smoother := k.options.Interpolations, multigrid.Jacobi
-	if k.kind == job.AMG {
-		if err := k.coarsen(); err != nil {
-			return nil, err
-		}
-		interpolations, smoother = k.interpolations, multigrid.GaussSeidel
-	}
-	fine, err := matricesOf[T](k, k.eq.Team.Threads())
-	if err != nil {
-		return nil, err
-	}
-	return spatial.NewBatched(k.eq.Team.Threads(), k.double.matrices, fine, interpolations, smoother), nil
-}
-
-func (k *toolkit) coarsen() error {
-	if k.interpolations != nil {
-		return nil
-	}
-	tau := k.basis.Tau
-	if k.eq.Constant { // a hierarchy for the longest step serves all
-		tau = slices.Max(k.eq.Lengths)
-	}
-	weight, err := k.eq.Definite(k.basis.Shift(), tau, k.basis.Reference)
-	if err == nil {
-		k.interpolations, err = native.Interpolation(weight)
-	}
-	return err
-}
-
-// binRatio trades set-ups against iterations.
-const binRatio = 1.4
-
-func binsFor(plan *window.Plan) spatial.Bins {
-	return spatial.Bins{Shift: plan.Shift(), Tau: plan.Tau, Ratio: binRatio}
-}
-
-func (k *toolkit) newUnbatched() spatial.Backend[float64] {
-	eq, reference, bins := k.eq, k.basis.Reference, binsFor(k.basis)
-	workers := eq.Team.Threads()
-	switch k.kind {
-	case job.Direct:
-		assemble := func(mass, step float64) sparse.CSR { return eq.Assemble(mass, step, reference) }
-		return spatial.NewDirect(workers, k.analyze(), assemble, bins)
-	case job.Custom:
-		return spatial.NewColumns(workers, func(mass, step float64) (core.Inverse, error) {
-			return spatial.PrepareCustom(k.options.Custom, mass, step, reference.Time)
-		}, bins)
-	case job.BoomerAMG:
-		if eq.Rows.Shared() {
-			workers = 1
-		}
-		return spatial.NewColumns(workers, func(mass, step float64) (core.Inverse, error) {
-			matrix, err := eq.Definite(mass, step, reference)
-			if err != nil {
-				return nil, err
-			}
-			return native.NewBoomerAMG(eq.Rows.Comm, matrix)
-		}, bins)
-	}
-	if rows := eq.Rows.Rows(); eq.MatrixFree {
-		return spatial.NewJacobi(slices.Repeat([]float64{eq.Mass.Magnitude}, rows), slices.Repeat([]float64{reference.Magnitude()}, rows))
-	}
-	return spatial.NewJacobi(eq.Mass.Diagonal, eq.Diagonal(0, 1, reference))
-}
-
-func (k *toolkit) analyze() *cholesky.Analysis {
-	if k.analysis == nil {
-		k.analysis = cholesky.Analyze(k.eq.Assemble(1, 1, k.basis.Reference))
-	}
-	return k.analysis
+	return core.NewPencil[T](eq.Mass, operators...)
 }

@@ -1,18 +1,14 @@
 package march
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/fault"
-	"github.com/parasine/parasine/internal/job"
 	"github.com/parasine/parasine/internal/spatial"
 	"github.com/parasine/parasine/internal/spectrum"
-	"github.com/parasine/parasine/uzawa"
 )
 
 const (
@@ -157,80 +153,4 @@ func (it *iteration[T]) measure(
 		err = fault.ErrNotDefinite
 	}
 	return e, err
-}
-
-// checkStiffness looks for a negative eigenvalue of the A_n, which the shift would hide.
-func (it *iteration[T]) checkStiffness(ctx context.Context) error {
-	st, suspect := it.stage, []float64{0}
-	for _, step := range st.Own {
-		if !step.Stiffness.IsDominant() {
-			suspect[0] = 1
-		}
-	}
-	if it.team.Max(suspect); suspect[0] == 0 {
-		return it.team.Agree(nil)
-	}
-	if err := it.checkDefiniteOtherwise(ctx); err != nil {
-		return err
-	}
-	const steps = 8
-	r := it.noise()
-	defer r.Release()
-	e, err := it.lanczos(ctx, it.multiplyBy(st.window.Blocks), it.solveBy(it.weightSolver(it.choice.weight)), r, steps)
-	if err != nil || !e.Broken {
-		return err
-	}
-	// Rounding makes a singular A look broken too, so the direction must convict it in float64.
-	column := it.panelColumns(1)[0]
-	for n := 0; n < len(st.Own) && err == nil; n++ {
-		r.Steps(st.OwnFirst+n, column)
-		err = it.eq.CheckDirection(st.Own[n].Stiffness, column)
-	}
-	return it.team.Agree(err)
-}
-
-// checkDefiniteOtherwise covers what a few Lanczos steps on the A_n cannot see.
-func (it *iteration[T]) checkDefiniteOtherwise(ctx context.Context) error {
-	own := it.stage.Own
-	if len(own) > 0 {
-		it.team.Fail(it.eq.CheckByFactoring(ctx, own[len(own)-1].Stiffness))
-	}
-	if err := it.team.Agree(nil); err != nil || it.choice.kind != job.Custom {
-		return err
-	}
-	// An exact inverse of an indefinite matrix looks perfect beside it, but not beside M.
-	const steps = 12
-	_, err := it.measure(ctx, slices.Repeat([]core.Block{{Mass: 1 / it.eq.Mass.Magnitude}}, len(own)), it.plainWeight, steps)
-	return err
-}
-
-// chooseDamping sets ω. For Uzawa it takes the best that the convergence theorem allows for the measured constants.
-func (it *iteration[T]) chooseDamping(ctx context.Context) error {
-	c := it.choice
-	switch {
-	case it.options.Method == job.GMRES:
-		const papersOmega = 0.9
-		c.omega = cmp.Or(it.options.Omega, papersOmega)
-		return nil
-	case it.options.Method != job.Uzawa:
-		return nil
-	case it.options.Omega != 0:
-		c.omega = it.options.Omega
-		return nil
-	}
-	// A solver that needs more cycles than this leaves Uzawa a tiny ω anyway.
-	const mostCycles = 9
-	exact := spatial.Strengthen(c.lowest, c.highest)
-	exact.Cycles = min(exact.Cycles, mostCycles)
-	invA := spatial.Repeat(exact, it.weightSolver(c.weight), it.pencil, it.stage.window.Shifted())
-	r := it.noise()
-	defer r.Release()
-	schur := func(dst, x *core.Vector[T]) { it.system.S(dst, x, invA) }
-	e, err := it.lanczos(ctx, schur, it.newPreconditioner().InvH, r, quickSteps)
-	if err == nil && e.Broken {
-		err = fault.ErrNotDefinite
-	}
-	const margin = 1.1 // for the inexact A⁻¹, and a Ritz value that is still rising
-	c.omega = uzawa.Bounds{RhoA: min(c.contraction(), 0.99), LambdaMin: e.Min, LambdaMax: margin * e.Max}.BestDamping()
-	return err
 }

@@ -77,12 +77,14 @@ func (l *loop) wait() {
 func (l *loop) run(part int32) {
 	defer l.finished.Done()
 	defer l.left.Add(-1)
+	hasReturned := false
 	defer func() {
-		if r := recover(); r != nil {
-			l.panicked.CompareAndSwap(nil, new(fmt.Errorf("%v\n\n%s", r, debug.Stack())))
+		if !hasReturned { // after a panic, or runtime.Goexit
+			l.panicked.CompareAndSwap(nil, new(fmt.Errorf("a worker did not return: %v\n\n%s", recover(), debug.Stack())))
 		}
 	}()
 	l.body(int(part))
+	hasReturned = true
 }
 
 func (l *loop) drain() {
@@ -92,11 +94,12 @@ func (l *loop) drain() {
 }
 
 func help(l *loop, mayLinger bool) {
-	l.drain()
 	if !mayLinger {
+		l.drain()
 		return
 	}
 	defer lingering.Add(-1)
+	l.drain()
 	hasWork := func() bool {
 		l = offered.Load()
 		return l != nil && l.next.Load() < l.parts

@@ -236,7 +236,7 @@ func (h *heat) algebraicMultigrid(method Method) (backend, error) {
 	if isShared {
 		workers = 1 // collective calls must come in one order
 	}
-	return spatial.NewColumns(workers, func(mass, step float64) (core.Inverse, error) {
+	return spatial.NewColumns(workers, func(_ context.Context, mass, step float64) (core.Inverse, error) {
 		a, err := h.matrix(mass, step)
 		if err != nil {
 			return nil, err

@@ -63,6 +63,7 @@ type stepSolver struct {
 	prepared   stepMatrix
 	preparedAt int
 	lowest     float64
+	measured   float64 // lowest, when the inverse was made
 	analysis   *cholesky.Analysis
 	factorizer Factorizer // nil for our own Cholesky
 	// checkedAt is the last step at which A was searched for a negative eigenvalue.
@@ -71,6 +72,14 @@ type stepSolver struct {
 
 // moveTo makes step n the present one. A factor is made anew for any change, and a preconditioner for a twofold one.
 func (s *stepSolver) moveTo(ctx context.Context, n int, a discrete.Stiffness) error {
+	if s.eq.Rows.Shared() && !s.eq.Constant { // the ranks must take the same branches below
+		if err := s.eq.Unify("the weights", a.Weights); err != nil {
+			return err
+		}
+	}
+	if n == 0 { // an earlier run may have lowered it
+		s.lowest = s.measured
+	}
 	next := stepMatrix{s.eq.Lengths[n], a}
 	if err := s.assemble(next); err != nil {
 		return err
@@ -157,6 +166,7 @@ func (s *stepSolver) measure(ctx context.Context) error {
 		}
 		s.lowest, _ = out.Ritz.Extremes()
 	}
+	s.measured = s.lowest
 	// With a set-up for every step, testing each would take longer than the steps.
 	if a.IsDominant() || s.checkedAt < s.preparedAt && s.preparedAt < min(s.checkedAt+16, eq.Steps()-1) {
 		return nil

@@ -16,19 +16,22 @@ import (
 // columns solves one step at a time with a black box, such as BoomerAMG or a user's solver. Each worker has a fixed
 // run of the steps and its own inverse for each bin among them, so no inverse is ever shared.
 type columns struct {
-	prepare func(mass, step float64) (core.Inverse, error)
+	prepare Prepare
 	bins    Bins
 	workers []columnWorker
 }
+
+// Prepare returns an inverse of mass·M + step·A, unless the context has ended.
+type Prepare func(ctx context.Context, mass, step float64) (core.Inverse, error)
 
 type columnWorker struct {
 	inverses map[float64]core.Inverse
 	rhs, x   []float64
 }
 
-// NewColumns returns the solver that gets its inverses of mass·M + step·A from prepare.
+// NewColumns returns the solver that gets its inverses from prepare.
 // With one worker, all calls come in a fixed order, and may be collective.
-func NewColumns(workers int, prepare func(mass, step float64) (core.Inverse, error), bins Bins) Backend[float64] {
+func NewColumns(workers int, prepare Prepare, bins Bins) Backend[float64] {
 	c := &columns{prepare: prepare, bins: bins, workers: make([]columnWorker, workers)}
 	for k := range c.workers {
 		c.workers[k].inverses = map[float64]core.Inverse{}
@@ -36,7 +39,7 @@ func NewColumns(workers int, prepare func(mass, step float64) (core.Inverse, err
 	return c
 }
 
-func (c *columns) Bind(_ context.Context, lists ...[]core.Block) ([]core.SpatialSolver[float64], error) {
+func (c *columns) Bind(ctx context.Context, lists ...[]core.Block) ([]core.SpatialSolver[float64], error) {
 	var solvers []core.SpatialSolver[float64]
 	needed := make([][]float64, len(c.workers))
 	for _, blocks := range lists {
@@ -61,7 +64,7 @@ func (c *columns) Bind(_ context.Context, lists ...[]core.Block) ([]core.Spatial
 		}
 		for _, mass := range needed[k] {
 			if worker.inverses[mass] == nil {
-				inverse, err := c.prepare(mass, c.bins.Tau)
+				inverse, err := c.prepare(ctx, mass, c.bins.Tau)
 				if err != nil {
 					return nil, err
 				}

@@ -22,7 +22,7 @@ type census struct {
 	made, open int
 }
 
-func (c *census) prepare(_, _ float64) (core.Inverse, error) {
+func (c *census) prepare(_ context.Context, _, _ float64) (core.Inverse, error) {
 	c.made++
 	c.open++
 	return &countedInverse{c}, nil
@@ -116,7 +116,7 @@ func TestAUsersSolverFailsWithAnError(t *testing.T) {
 		}),
 	} {
 		withRig(t, func(r rig) {
-			solvers, err := spatial.NewColumns(threads, func(mass, step float64) (core.Inverse, error) {
+			solvers, err := spatial.NewColumns(threads, func(_ context.Context, mass, step float64) (core.Inverse, error) {
 				return spatial.PrepareCustom(solver, mass, step, 0)
 			}, r.bins(2)).Bind(t.Context(), r.lists...)
 			if err == nil {

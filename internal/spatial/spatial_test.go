@@ -1,6 +1,7 @@
 package spatial_test
 
 import (
+	"context"
 	"math"
 	"math/cmplx"
 	"testing"
@@ -54,7 +55,7 @@ func (r rig) direct(ratio float64) spatial.Backend[float64] {
 }
 
 func (r rig) columns(ratio float64) spatial.Backend[float64] {
-	return spatial.NewColumns(threads, func(mass, step float64) (core.Inverse, error) {
+	return spatial.NewColumns(threads, func(_ context.Context, mass, step float64) (core.Inverse, error) {
 		inverse := dense.Inverse(r.Problem.Block(core.Block{Mass: mass, Step: step, Weights: []float64{1}}))
 		matrix, err := core.FromGonum(inverse)
 		return inverseFunc(matrix.MulVec), err
@@ -75,7 +76,7 @@ func (r rig) batched(smoother multigrid.Smoother) spatial.Backend[float64] {
 }
 
 func (r rig) boomerAMG() spatial.Backend[float64] {
-	return spatial.NewColumns(threads, func(mass, step float64) (core.Inverse, error) {
+	return spatial.NewColumns(threads, func(_ context.Context, mass, step float64) (core.Inverse, error) {
 		a := r.assemble(mass, step)
 		matrix, err := core.FromCSR(a.Rows, a.Cols, a.Start, a.Index, a.Value)
 		if err != nil {
