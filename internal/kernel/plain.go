@@ -14,24 +14,32 @@ type rowSums[T Float] struct {
 func (s *rowSums[T]) add(part *Rows[T], i, terms int, weights, x []T) {
 	first, end := int(part.Start[i]), int(part.Start[i+1])
 	cols, values := part.Index[first:end], part.Value[first*terms:end*terms]
-	if terms > 2 {
-		for k, col := range cols {
-			s.addEntry(values[k*terms:(k+1)*terms], weights, Row(x, int(col)))
-		}
-		return
-	}
-	// Four lanes at a time, so that the eight sums stay in registers.
+	// Few lanes at a time, so that the eight sums stay in registers: first M with one term, and then each other term.
 	for l := 0; l <= Lanes-4; l += 4 {
 		var m0, m1, m2, m3, a0, a1, a2, a3 T
 		for k, col := range cols {
 			at := int(col)*Lanes + l
-			xs, v := x[at:at+4:at+4], values[2*k:2*k+2:2*k+2]
+			xs, v := x[at:at+4:at+4], values[terms*k:terms*k+2:terms*k+2]
 			m0, m1, m2, m3 = m0+v[0]*xs[0], m1+v[0]*xs[1], m2+v[0]*xs[2], m3+v[0]*xs[3]
 			a0, a1, a2, a3 = a0+v[1]*xs[0], a1+v[1]*xs[1], a2+v[1]*xs[2], a3+v[1]*xs[3]
 		}
 		m, a, w := s.mass[l:l+4], s.stiffness[l:l+4], weights[Lanes+l:Lanes+l+4]
 		m[0], m[1], m[2], m[3] = m[0]+m0, m[1]+m1, m[2]+m2, m[3]+m3
 		a[0], a[1], a[2], a[3] = a[0]+w[0]*a0, a[1]+w[1]*a1, a[2]+w[2]*a2, a[3]+w[3]*a3
+	}
+	for t := 2; t < terms; t++ {
+		for l := 0; l <= Lanes-8; l += 8 {
+			var a0, a1, a2, a3, a4, a5, a6, a7 T
+			for k, col := range cols {
+				at := int(col)*Lanes + l
+				xs, v := x[at:at+8:at+8], values[terms*k+t]
+				a0, a1, a2, a3 = a0+v*xs[0], a1+v*xs[1], a2+v*xs[2], a3+v*xs[3]
+				a4, a5, a6, a7 = a4+v*xs[4], a5+v*xs[5], a6+v*xs[6], a7+v*xs[7]
+			}
+			a, w := s.stiffness[l:l+8], weights[t*Lanes+l:t*Lanes+l+8]
+			a[0], a[1], a[2], a[3] = a[0]+w[0]*a0, a[1]+w[1]*a1, a[2]+w[2]*a2, a[3]+w[3]*a3
+			a[4], a[5], a[6], a[7] = a[4]+w[4]*a4, a[5]+w[5]*a5, a[6]+w[6]*a6, a[7]+w[7]*a7
+		}
 	}
 }
 
