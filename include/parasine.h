@@ -102,7 +102,7 @@ typedef struct parasine_settings {
 	int threads;        /* on this rank; default: its share of the cores */
 	int method;         /* default PARASINE_CG */
 	int spatial;        /* default PARASINE_AUTO */
-	int window;         /* the most steps solved at once; default 16 for each thread and time rank */
+	int window;         /* the most steps solved at once; default: the fewest that fill the cores */
 	int max_iterations; /* in a window, by default 1000; for PARASINE_SEQUENTIAL in a step, by default 20000 */
 	int cycles;         /* in a spatial solve; default 1, or more if that measures too weak */
 	int restart;        /* of GMRES; default 30 */
