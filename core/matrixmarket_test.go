@@ -16,14 +16,12 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/fixture"
 )
 
 func TestReadMatrixMarketFromRealTools(t *testing.T) {
-	const folder = "../../shared/mtx"
+	folder := fixture.SharedDir(t, "mtx")
 	readme, err := os.ReadFile(filepath.Join(folder, "README.md"))
-	if os.IsNotExist(err) {
-		t.Skipf("the third-party files in %s are absent", folder)
-	}
 	require.NoError(t, err)
 	listed := regexp.MustCompile(`(?m)^\| (\S+) \| (\d+×\d+) \| (\S+) \|`).FindAllStringSubmatch(string(readme), -1)
 	files, err := os.ReadDir(folder)
