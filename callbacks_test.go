@@ -122,6 +122,7 @@ func someCalls(total int64, growth float64) (calls []int64) {
 }
 
 func TestMishapInAnyCallbackComesBack(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	p := varyingSquare(3, 24)
 	each(t, allMethods, func(t *testing.T, method parasine.Method) {

@@ -42,6 +42,7 @@ func everySolver(t *testing.T, p core.Problem, cells int, body func(t *testing.T
 }
 
 func TestIndefiniteMatricesAreNamed(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	const cells = 12
 	good := square(cells, 20)
@@ -67,6 +68,7 @@ func TestIndefiniteMatricesAreNamed(t *testing.T) {
 }
 
 func TestLargeIndefiniteStiffnessIsNamed(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	// Too large to be factored just for a check. The lowest eigenvalue is 19.8.
 	const cells = 40
@@ -107,6 +109,7 @@ func TestInsulatedBodyFromAFileWithFewDigits(t *testing.T) {
 }
 
 func TestStiffnessThatTurnsIndefiniteIsNamed(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	p := square(8, 60)
 	// The lowest eigenvalue is about 20.
@@ -119,6 +122,7 @@ func TestStiffnessThatTurnsIndefiniteIsNamed(t *testing.T) {
 }
 
 func TestBarelyDefiniteMatricesAreNotAccused(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	const cells = 8
 	good := square(cells, 20)

@@ -59,6 +59,7 @@ func TestDirichletRowsAreEliminatedExactly(t *testing.T) {
 }
 
 func TestPenaltyRows(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	const cells = 8
 	mass, stiffness := fixture.Insulated(cells)

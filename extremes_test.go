@@ -143,6 +143,7 @@ func TestTinyProblems(t *testing.T) {
 }
 
 func TestToleranceBelowRoundingEndsPromptly(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	p := square(8, 40)
 	each(t, allMethods, func(t *testing.T, method parasine.Method) {

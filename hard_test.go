@@ -39,6 +39,7 @@ func TestHardModelsNeedNoSettings(t *testing.T) {
 }
 
 func TestWeakCycleGivesWayToCholeskyIfThatFits(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	p := upTo(10, 16)(fixture.Elasticity(24, 0.49))
 	want := cholesky(t, p)
@@ -55,6 +56,7 @@ func TestWeakCycleGivesWayToCholeskyIfThatFits(t *testing.T) {
 }
 
 func TestWeakSolverIsNotMistakenForRounding(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	p := upTo(1e3, 4)(fixture.Elasticity(8, 0.499))
 	each(t, parallelMethods, func(t *testing.T, method parasine.Method) {
@@ -88,6 +90,7 @@ func TestStalledIterationMovesToAStrongerSolver(t *testing.T) {
 }
 
 func TestInsulatedAndDisconnectedBodies(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	mass, stiffness := fixture.Insulated(6)
 	heldMass, held := fixture.Jumps(6, 10)

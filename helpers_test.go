@@ -34,6 +34,14 @@ func algebraicSolvers() []parasine.Spatial {
 	return solvers
 }
 
+// skipIfShort marks a slow test of logic that is the same in both builds. Make test runs it in one of them.
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("slow")
+	}
+}
+
 // each runs body as a subtest for each of the values.
 func each[T ~string](t *testing.T, values []T, body func(t *testing.T, value T)) {
 	t.Helper()

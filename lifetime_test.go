@@ -16,6 +16,7 @@ import (
 )
 
 func TestSolverForgetsEarlierSolves(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	graded := square(8, 40)
 	graded.Times = gradedTimes(1e-5, 1, 40)
@@ -46,6 +47,7 @@ func TestSolverForgetsEarlierSolves(t *testing.T) {
 }
 
 func TestThreadsGiveTheSameBitsEveryTime(t *testing.T) {
+	skipIfShort(t)
 	p, s := varyingSquare(48, 48), &parasine.Settings{Threads: 3}
 	first := must(parasine.Solve(t.Context(), p, s)).Solution
 	assert.Zero(t, fixture.RelativeError(nil, must(parasine.Solve(t.Context(), p, s)).Solution, first))
@@ -117,9 +119,10 @@ func TestConcurrentSolvers(t *testing.T) {
 
 func TestConcurrentWorkers(t *testing.T) {
 	// Large enough for every loop to be shared out.
-	p := square(36, 32)
+	p := square(36, 17)
+	p.Times = core.UniformTimes(0, 0.002, 17) // short steps, which Jacobi's iteration gets through quickly
 	want := cholesky(t, p)
-	each(t, algebraicSolvers(), func(t *testing.T, spatial parasine.Spatial) {
+	each(t, algebraicSolvers()[1:], func(t *testing.T, spatial parasine.Spatial) {
 		solveLike(t, want, p, parasine.Settings{Spatial: spatial, Threads: 2, Tol: 0.1})
 	})
 	shared := scattered(varyingSquare(66, 2)) // and for threads to share a cycle

@@ -45,6 +45,7 @@ func peakOf(t testing.TB, p core.Problem, s parasine.Settings, every int) (peak 
 }
 
 func TestRefusalNamesAWindowThatFits(t *testing.T) {
+	skipIfShort(t)
 	const limit = 6_000_000
 	for name, p := range map[string]core.Problem{
 		"easy": square(32, 200), "needs float64": upTo(0.1, 200)(fixture.Jumps(32, 1e16)), "weak cycle": upTo(10, 200)(fixture.Elasticity(16, 0.45)),
@@ -67,6 +68,7 @@ func TestRefusalNamesAWindowThatFits(t *testing.T) {
 }
 
 func TestDefaultWindowShrinksToFit(t *testing.T) {
+	skipIfShort(t)
 	p := square(32, 128)
 	want := cholesky(t, p)
 	for _, spatial := range []parasine.Spatial{parasine.Auto, parasine.Direct, parasine.Jacobi} {

@@ -51,6 +51,7 @@ func TestScatteredUnknownsAreRenumberedOutOfSight(t *testing.T) {
 }
 
 func TestThreadsTakeAPanelEachWhereNoNumberingHelps(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	rng := rand.New(rand.NewPCG(1, 2))
 	p := upTo(1, 32)(fixture.RandomSPD(rng, 4000), fixture.RandomSPD(rng, 4000))

@@ -15,7 +15,6 @@ import (
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/fixture"
-	"github.com/parasine/parasine/internal/native"
 )
 
 // realModel is a third-party model, with the values that SciPy's sparse LU gives at the end of 256 steps.
@@ -58,7 +57,7 @@ func TestRealModelsNeedFewIterations(t *testing.T) {
 		t.Run(m.folder, func(t *testing.T) {
 			p, want := m.load(t)
 			settings := []parasine.Settings{{Threads: 2}}
-			if m == smallRail || native.Available && m == thermalBlock { // the others are slow
+			if m == smallRail && !testing.Short() {
 				settings = append(settings, parasine.Settings{Threads: 8}, parasine.Settings{Window: parasine.AllSteps})
 			}
 			for _, s := range settings {

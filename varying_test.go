@@ -14,6 +14,7 @@ import (
 )
 
 func TestWeightsThatVanishOrTurnNegative(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	base := varyingSquare(6, 40)
 	left, right := base.Terms[0].Stiffness.(*core.Matrix), base.Terms[1].Stiffness.(*core.Matrix)

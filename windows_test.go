@@ -94,6 +94,7 @@ func TestGradedStepsNeedFewIterations(t *testing.T) {
 }
 
 func TestToleranceHoldsOverAHundredThousandSteps(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	// An insulated body forgets no error, so those of the windows add up.
 	const steps = 100_000

@@ -7,8 +7,9 @@ lint_version=v2.14.0
 tools=${XDG_CACHE_HOME:-$HOME/.cache}/parasine/golangci-lint-$lint_version
 PATH=$tools:$PATH
 
-# From a cold cache most of the time goes to compiling. So leave out the debug tables, and use the tags with which
-# the two builds have the same standard library.
+# From a cold cache most of the time goes to compiling. So leave out the debug tables, collect garbage less often,
+# and use the tags with which the two builds have the same standard library.
+export GOGC=400 GOMEMLIMIT=3GiB
 export GOFLAGS="${GOFLAGS:-} -gcflags=all=-dwarf=false -ldflags=-w"
 common="netgo osusergo"
 export TAGS="$common ${TAGS:-}"
@@ -45,7 +46,7 @@ wait "$installing" || has_native=
 step formatted
 export CGO_ENABLED=0
 check "$common"
-run_tests -tags "$common" -cpu 1 ./... # packages run side by side, and idle workers would poll
+run_tests -tags "$common" ${has_native:+-short} ./...
 if [ -z "$has_native" ]; then
 	echo "parasine: the pure-Go build passed; the native build, MPI, the C library and the race detector were left out" >&2
 	exit 0
