@@ -30,7 +30,11 @@ func TestTameProblemsMeetTheTolerance(t *testing.T) {
 func TestWildProblemsMeetTheToleranceOrSaySo(t *testing.T) {
 	t.Parallel()
 	var tried, solved int
+	drawn := []uint64{354} // a weak solver that could hide rounding
 	for seed := range *seeds {
+		drawn = append(drawn, seed)
+	}
+	for _, seed := range drawn {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			d := draw(seed, true)
 			t.Log(strings.Join(d.story, " "))

@@ -21,7 +21,8 @@ give_up() {
 }
 
 if [ "${CGO_ENABLED:-}" = 0 ] || [[ " ${TAGS:-} " == *" purego "* ]]; then
-	give_up "the pure-Go build was asked for"
+	echo "parasine: the pure-Go build was asked for; $loss" >&2
+	exit 1
 fi
 go mod download # so that a failure below means missing C libraries
 works 2>/dev/null && exit 0

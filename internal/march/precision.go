@@ -41,6 +41,7 @@ func (it *iteration[T]) checkDouble() error {
 		return it.team.Agree(nil)
 	}
 	condition, lasts := it.slowestMode(diagonal, it.weightSolver(it.choice.weight))
+	condition /= it.choice.lowest // a weak solver damps the slowest mode most
 	if lasts {
 		condition *= windows
 	}
