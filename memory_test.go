@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"strconv"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -29,19 +30,29 @@ func liveBytes() int64 {
 	return int64(stats.HeapAlloc)
 }
 
+// restingBytes is liveBytes once the idle workers of earlier solves have ended, and let go of their vectors.
+func restingBytes() int64 {
+	least := liveBytes()
+	for range 3 {
+		time.Sleep(5 * time.Millisecond)
+		least = min(least, liveBytes())
+	}
+	return least
+}
+
 // peakOf streams a solve, and returns the most of Go's heap that is live after every so many iterations.
 func peakOf(t testing.TB, p core.Problem, s parasine.Settings, every int) (peak int64) {
 	t.Helper()
-	before, calls := liveBytes(), 0
+	before, calls := restingBytes(), 0
 	s.OnStep, s.Monitor = discard, func(parasine.Progress) error {
 		if calls++; calls%every == 0 {
-			peak = max(peak, liveBytes()-before)
+			peak = max(peak, liveBytes())
 		}
 		return nil
 	}
 	_, err := parasine.Solve(t.Context(), p, &s)
 	require.NoError(t, err)
-	return peak
+	return peak - min(before, restingBytes())
 }
 
 func TestRefusalNamesAWindowThatFits(t *testing.T) {
