@@ -5,18 +5,19 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"runtime/debug"
 	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/parasine/parasine/internal/fixture"
 )
 
 var answers = regexp.MustCompile(`^.* = (\S+)\nby formula +(\S+)\n`)
 
 func TestExamples(t *testing.T) {
 	dir := t.TempDir()
-	run(t, exec.Command("go", "build", "-tags="+buildTags(), "-ldflags=-s -w", "-o", dir, "./..."))
+	run(t, exec.Command("go", "build", "-tags="+fixture.BuildTags(), "-ldflags=-s -w", "-o", dir, "./..."))
 	sources, err := filepath.Glob("*/main.go")
 	require.NoError(t, err)
 	require.NotEmpty(t, sources)
@@ -44,16 +45,6 @@ func number(t *testing.T, text string) float64 {
 	value, err := strconv.ParseFloat(text, 64)
 	require.NoError(t, err)
 	return value
-}
-
-func buildTags() string {
-	info, _ := debug.ReadBuildInfo()
-	for _, setting := range info.Settings {
-		if setting.Key == "-tags" {
-			return setting.Value
-		}
-	}
-	return ""
 }
 
 func run(t *testing.T, cmd *exec.Cmd) string {

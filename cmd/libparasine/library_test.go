@@ -9,13 +9,14 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/parasine/parasine/internal/fixture"
 )
 
 var strictC = []string{"-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"}
@@ -85,7 +86,7 @@ func buildLibrary(t *testing.T) library {
 		require.NoError(t, err)
 	}
 	var (
-		tags     = "-tags=" + buildTags()
+		tags     = "-tags=" + fixture.BuildTags()
 		format   = `{{join .CgoLDFLAGS " "}}|{{join .CgoPkgConfig " "}}`
 		l        = library{compile: strings.Fields(os.Getenv("CGO_CFLAGS")), libs: strings.Fields(os.Getenv("CGO_LDFLAGS"))}
 		packages []string
@@ -120,16 +121,6 @@ func (l library) link(t *testing.T, compiler string, args ...string) string {
 	}
 	output(t, words[0], slices.Concat(words[1:], args, l.libs, []string{"-pthread", "-o", program})...)
 	return program
-}
-
-func buildTags() string {
-	info, _ := debug.ReadBuildInfo()
-	for _, setting := range info.Settings {
-		if setting.Key == "-tags" {
-			return setting.Value
-		}
-	}
-	return ""
 }
 
 func output(t *testing.T, program string, args ...string) string {

@@ -12,13 +12,14 @@ import (
 	"maps"
 	"os"
 	"os/exec"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/parasine/parasine/internal/fixture"
 )
 
 const module, recordFile = "github.com/parasine/parasine", "go.txt"
@@ -70,13 +71,7 @@ func publicPackages(t *testing.T) (packages []*types.Package) {
 
 // goList runs "go list" with the tags of this test.
 func goList(t *testing.T, args ...string) []string {
-	info, _ := debug.ReadBuildInfo()
-	for _, setting := range info.Settings {
-		if setting.Key == "-tags" {
-			args = append([]string{"-tags", setting.Value}, args...)
-		}
-	}
-	cmd := exec.CommandContext(t.Context(), "go", append([]string{"list"}, args...)...)
+	cmd := exec.CommandContext(t.Context(), "go", append([]string{"list", "-tags=" + fixture.BuildTags()}, args...)...)
 	cmd.Stderr = t.Output()
 	output, err := cmd.Output()
 	require.NoError(t, err)

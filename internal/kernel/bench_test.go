@@ -86,7 +86,7 @@ func kernels[T kernel.Float](set kernel.Set[T], pencil *kernel.Pencil[float64], 
 		wideP.Start = append(wideP.Start, int32(start))
 	}
 	p, size, n := kernel.RoundRows[T](1, wideP), kernel.SizeOf[T](), a.Size*lanes
-	const mixed = 2 * lanes // the default window on two threads
+	const mixed = 2 * lanes // a window of two panels
 	x, y, dst, window, wide := filled[T](n), filled[T](n), filled[T](n), filled[T](2*n), filled[float64](n)
 	coarse, weights, matrix := filled[T](interpolation.Cols*lanes), filled[T](a.Terms*lanes), filled[T](mixed*lanes)
 	product := kernel.Product[T]{
