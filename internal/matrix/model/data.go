@@ -1,6 +1,10 @@
 package model
 
-import "math"
+import (
+	"math"
+
+	"github.com/parasine/parasine/internal/kernel/sparse"
+)
 
 // Sine returns the paper's initial value: the product of sin(πx) over the axes.
 func (m Model) Sine() []float64 { return m.Exact(0) }
@@ -34,8 +38,12 @@ var waves = [3]struct{ periods, phase float64 }{{math.Sqrt2, 0.5}, {math.E, 2}, 
 // rate. It keeps the solution about as large as RoughInitial is after one step of end/256, so no part of the run
 // is easier than the rest. The balance is statistical, and looser when steps are so long that few modes survive one.
 func (m Model) RoughLoad(end float64) func(dst []float64, t float64) {
-	mass := m.assemble(m.massElement(), 0, m.cells)
-	patterns := make([][len(waves)]float64, m.rows())
+	return m.RoughLoadOn(m.assemble(m.massElement(), 0, m.cells), end)
+}
+
+// RoughLoadOn is RoughLoad for another mesh about as fine as the model's, given a run of the rows of its mass matrix.
+func (m Model) RoughLoadOn(mass sparse.CSR, end float64) func(dst []float64, t float64) {
+	patterns := make([][len(waves)]float64, mass.Rows)
 	for i := range patterns {
 		cols, values := mass.Row(i)
 		for k, col := range cols {
@@ -57,37 +65,68 @@ func (m Model) RoughLoad(end float64) func(dst []float64, t float64) {
 	}
 }
 
-// loadAmplitude balances two expected squared M-norms, so that it needs no solve and no communication. Noise holds
-// all modes equally. A step divides the mode with eigenvalue λ by 1 + τλ, and a unit load at frequency ω drives it
-// to a mean square of ½ / (λ² + ω²).
-func (m Model) loadAmplitude(end float64) float64 {
-	const typicalSteps = 256
-	tau := end / typicalSteps
-	var stepped, forced float64
-	m.sampleModes(m.dim, 0, 1, func(lambda, weight float64) {
+// NoisyLoad returns a load for so many equal steps from 0 to end > 0. It is random in every row and every step, so no
+// few vectors span the solution. It keeps the solution about as large as RoughLoad does.
+func (m Model) NoisyLoad(end float64, steps int) func(dst []float64, t float64) {
+	tau := end / float64(steps)
+	// Unit noise in every step drives a mode to a mean square of (τ / mass)² / ((1 + τλ)² − 1).
+	var forced float64
+	m.sampleModes(m.dim, 0, 1, 1, func(lambda, mass, weight float64) {
 		decay := tau * lambda
-		stepped += weight / ((1 + decay) * (1 + decay))
+		forced += weight / (mass * mass * decay * (2 + decay))
+	})
+	amplitude := math.Sqrt(m.steppedNoise(end)/forced) / tau / math.Pow(float64(m.cells), float64(m.dim))
+	first, rows := m.first, m.rows()
+	return func(dst []float64, t float64) {
+		// By rounding, times that differ in their last bits get the same load.
+		pattern := 1 + len(waves) + int(math.Round(t/tau))
+		for i := range dst[:rows] {
+			dst[i] = amplitude * noise(pattern, first+i)
+		}
+	}
+}
+
+const typicalSteps = 256
+
+// steppedNoise returns the expected squared M-norm of noise after a typical step, up to a factor. Noise holds all
+// modes equally, and a step divides the mode with eigenvalue λ by 1 + τλ.
+func (m Model) steppedNoise(end float64) (square float64) {
+	tau := end / typicalSteps
+	m.sampleModes(m.dim, 0, 1, 1, func(lambda, _, weight float64) {
+		decay := tau * lambda
+		square += weight / ((1 + decay) * (1 + decay))
+	})
+	return square
+}
+
+// loadAmplitude balances two expected squared M-norms, so that it needs no solve and no communication. A unit load at
+// frequency ω drives the mode with eigenvalue λ to a mean square of ½ / (λ² + ω²).
+func (m Model) loadAmplitude(end float64) float64 {
+	tau := end / typicalSteps
+	var forced float64
+	m.sampleModes(m.dim, 0, 1, 1, func(lambda, _, weight float64) {
+		decay := tau * lambda
 		for _, wave := range waves {
 			turn := 2 * math.Pi * wave.periods / typicalSteps
 			forced += weight / 2 / (decay*decay + turn*turn)
 		}
 	})
-	return math.Sqrt(stepped/forced) / tau
+	return math.Sqrt(m.steppedNoise(end)/forced) / tau
 }
 
 // sampleModes visits the sine modes along the given number of axes, the high ones sparsely. A mode's weight is its
 // mass times the number of modes it stands for. The values are those of tensor elements, close enough for triangles.
-func (m Model) sampleModes(axes int, lambda, weight float64, visit func(lambda, weight float64)) {
+func (m Model) sampleModes(axes int, lambda, mass, weight float64, visit func(lambda, mass, weight float64)) {
 	if axes == 0 {
-		visit(lambda, weight)
+		visit(lambda, mass, weight)
 		return
 	}
 	cells := float64(m.cells)
 	for k := 1; k < m.cells; {
 		stride := min(1+k/8, m.cells-k)
 		sine := math.Sin(math.Pi * float64(k) / (2 * cells))
-		stiffness, mass := 4*sine*sine*cells*cells, 1-2*sine*sine/3
-		m.sampleModes(axes-1, lambda+stiffness/mass, weight*mass*float64(stride), visit)
+		axisStiffness, axisMass := 4*sine*sine*cells*cells, 1-2*sine*sine/3
+		m.sampleModes(axes-1, lambda+axisStiffness/axisMass, mass*axisMass, weight*axisMass*float64(stride), visit)
 		k += stride
 	}
 }

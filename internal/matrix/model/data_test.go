@@ -54,3 +54,17 @@ func TestRoughLoadMattersThroughoutTheRun(t *testing.T) {
 		}
 	}
 }
+
+func TestNoisyLoadDependsOnlyOnTheStep(t *testing.T) {
+	m := mustNew(t, 2, 101)
+	load := m.NoisyLoad(1, 10)
+	at := func(time float64) []float64 {
+		f := make([]float64, m.Unknowns())
+		load(f, time)
+		return f
+	}
+	third, fourth := at(0.3), at(0.4)
+	assert.Equal(t, third, at(math.Nextafter(0.3, 0)))
+	assert.InDelta(t, 0, stat.Correlation(third, fourth, nil), 0.03)
+	assert.InDelta(t, 0, stat.Correlation(third[1:], third[:len(third)-1], nil), 0.03)
+}
