@@ -37,7 +37,7 @@ func newBenchCommand(w *world) *cobra.Command {
 		Use:   "bench",
 		Short: "Race the solver against sequential stepping, at equal true error",
 		Long: `Race the solver against sequential stepping and the paper's configuration, on
-a suite of problems or on your own. Allow twenty minutes for the suite.
+a suite of problems or on your own. Allow half an hour for the suite.
 
 Each run has a process of its own. The clock covers the solver's set-up and the
 solve, but not building the problem or starting MPI. We run at the tolerance
@@ -46,6 +46,8 @@ solve, but not building the problem or starting MPI. We run at the tolerance
 Problems, each with 256 steps and rough data:
   heat3d, heat3d-large  32 and 64 cells a side
   moving                heat3d with a moving source
+  noisy                 heat3d with a new random load in every step
+  tets, slivers         heat3d on unstructured tetrahedra, well and badly shaped
   heat2d                256 cells a side
   varying               heat2d with 128 cells and a time-dependent A
   rail                  the steel rail, from --rail

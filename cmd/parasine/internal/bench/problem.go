@@ -6,16 +6,20 @@ import (
 	"math"
 	"math/rand/v2"
 	"path/filepath"
+	"runtime/debug"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/setup"
+	"github.com/parasine/parasine/cmd/parasine/internal/tetmesh"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/memory"
+	"github.com/parasine/parasine/internal/machine/parallel"
+	"github.com/parasine/parasine/internal/matrix/model"
 )
 
 // Problem describes an equation in a form that can be handed to another process.
 type Problem struct {
-	// Name selects what is added to the spec: see load.
+	// Name selects how the problem departs from the spec: see builders.
 	Name, Description string
 	Spec              setup.Spec
 }
@@ -27,6 +31,9 @@ const (
 	heat2d      = "heat2d"
 	varying     = "varying"
 	moving      = "moving"
+	noisy       = "noisy"
+	tets        = "tets"
+	slivers     = "slivers"
 	// Rail is the one problem of the suite that needs files.
 	Rail = "rail"
 )
@@ -44,6 +51,9 @@ func Suite(railFolder string, shrink int) []Problem {
 		model(heat3d, "heat3d", 32, 0.1, ""),
 		model(heat3dLarge, "heat3d", 64, 0.1, ""),
 		model(moving, "heat3d", 32, 0.1, ", a moving source"),
+		model(noisy, "heat3d", 32, 0.1, ", a new random load in every step"),
+		model(tets, "heat3d", 32, 0.1, ", remeshed with well-shaped tetrahedra"),
+		model(slivers, "heat3d", 32, 0.1, ", remeshed with tetrahedra that include slivers"),
 		model(heat2d, "heat2d", 256, 1, ""),
 		model(varying, "heat2d", 128, 1, ", A(t) of two terms that do not commute"),
 		{Rail, railFolder + ", T = 4500", setup.Spec{
@@ -55,29 +65,86 @@ func Suite(railFolder string, shrink int) []Problem {
 // Own returns a user's problem, to which nothing is added.
 func Own(spec setup.Spec) Problem { return Problem{"own", "the problem that the flags describe", spec} }
 
+// A builder builds one rank's share of a problem, whose spec has passed its check.
+type builder func(context.Context, setup.Spec, setup.Share) (*setup.Problem, error)
+
+// builders has the problems that are more than their specs.
+var builders = map[string]builder{
+	varying: altered(varyStiffness),
+	moving:  altered(moveSource),
+	noisy:   altered(drawLoadAfresh),
+	tets:    remeshed(tetmesh.WellShaped),
+	slivers: remeshed(tetmesh.WithSlivers),
+	Rail:    buildRail,
+}
+
 // load builds one of so many runs of the rows.
 func (p Problem) load(ctx context.Context, part, parts int) (*setup.Problem, error) {
 	if err := p.Spec.Check(); err != nil {
 		return nil, err
 	}
-	contents, err := setup.Read(ctx, p.Spec)
-	if err != nil {
-		return nil, err
+	build, ok := builders[p.Name]
+	if !ok {
+		build = setup.Load
 	}
 	// Whether a solver fits is for the solver to say.
-	built, err := contents.Problem(ctx, setup.Share{Part: part, Parts: parts, Memory: memory.Available(), IsSequential: true})
+	return build(ctx, p.Spec, setup.Share{Part: part, Parts: parts, Memory: memory.Available(), IsSequential: true})
+}
+
+// altered builds what the spec describes, and then changes it.
+func altered(change func(p *setup.Problem, end float64)) builder {
+	return func(ctx context.Context, spec setup.Spec, share setup.Share) (*setup.Problem, error) {
+		p, err := setup.Load(ctx, spec, share)
+		if err == nil {
+			change(p, spec.End)
+		}
+		return p, err
+	}
+}
+
+// remeshed builds the rough cube on another mesh, which has no more unknowns than the spec's grid.
+func remeshed(generate func(cells int) *tetmesh.Mesh) builder {
+	return func(ctx context.Context, spec setup.Spec, share setup.Share) (*setup.Problem, error) {
+		grid, err := model.New(3, spec.Cells)
+		if err != nil {
+			return nil, err
+		}
+		spec.Cells = 2 // only the times are kept, and the grid's matrices would count towards the peak memory
+		timed, err := setup.Load(ctx, spec, share)
+		if err != nil {
+			return nil, err
+		}
+		mesh := generate(grid.Cells())
+		debug.FreeOSMemory() // so would the generator's garbage
+		p := &setup.Problem{Unknowns: mesh.Unknowns(), Scheme: timed.Scheme}
+		p.First, p.End = parallel.Share(p.Unknowns, share.Parts, share.Part)
+		mass, stiffness, err := mesh.Matrices(p.First, p.End)
+		if err != nil {
+			return nil, err
+		}
+		p.Problem = core.Problem{
+			Mass: mass, Stiffness: stiffness, Times: timed.Times,
+			Initial: grid.Rows(p.First, p.End).RoughInitial(), Load: grid.RoughLoadOn(sparse.View(mass), spec.End),
+		}
+		return p, nil
+	}
+}
+
+func buildRail(ctx context.Context, spec setup.Spec, share setup.Share) (*setup.Problem, error) {
+	contents, err := setup.Read(ctx, spec)
 	if err != nil {
 		return nil, err
 	}
-	switch p.Name {
-	case varying:
-		varyStiffness(built, p.Spec.End)
-	case moving:
-		moveSource(built, p.Spec.End)
-	case Rail:
-		roughenRail(built, sparse.View(contents.Load), p.Spec.End)
+	p, err := contents.Problem(ctx, share)
+	if err == nil {
+		roughenRail(p, sparse.View(contents.Load), spec.End)
 	}
-	return built, nil
+	return p, err
+}
+
+// drawLoadAfresh makes the steps' loads independent, so that a first guess from a few vectors cannot help.
+func drawLoadAfresh(p *setup.Problem, end float64) {
+	p.Load = p.Model.Rows(p.First, p.End).NoisyLoad(end, len(p.Times)-1)
 }
 
 // varyStiffness lets the conductivity of each half of the domain swing between ½ and 1½, at its own rate.

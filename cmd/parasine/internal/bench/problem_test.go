@@ -45,7 +45,7 @@ func loadAt(p *setup.Problem, step int) []float64 {
 }
 
 func TestRanksShareOutTheSameProblem(t *testing.T) {
-	for _, name := range []string{moving, varying, Rail} {
+	for _, name := range []string{moving, noisy, tets, slivers, varying, Rail} {
 		p := small(t, name, 8)
 		whole, first, second := build(t, p, 0, 1), build(t, p, 0, 2), build(t, p, 1, 2)
 		assert.Equal(t, whole.Initial, slices.Concat(first.Initial, second.Initial), name)
@@ -66,7 +66,7 @@ func TestTheVaryingStiffnessDoesNotCommuteWithItself(t *testing.T) {
 	assert.Greater(t, commutator.Norm(2), 0.05*product.Norm(2))
 }
 
-func TestOnlyTheMovingSourceHasNoLowRank(t *testing.T) {
+func TestOnlyTheMovingAndNoisyLoadsHaveNoLowRank(t *testing.T) {
 	rank := func(name string) int {
 		p := build(t, small(t, name, 2), 0, 1)
 		loads := mat.NewDense(32, p.Unknowns, nil)
@@ -78,7 +78,28 @@ func TestOnlyTheMovingSourceHasNoLowRank(t *testing.T) {
 		return svd.Rank(1e-2)
 	}
 	assert.Equal(t, 3, rank(heat3d))
+	assert.Equal(t, 3, rank(tets))
 	assert.Greater(t, rank(moving), 28)
+	assert.Equal(t, 32, rank(noisy))
+}
+
+func TestSolutionsStayAboutAsLargeAsOnHeat3d(t *testing.T) {
+	// size returns the root mean square of the M-norm in the second half of the run, when the start is forgotten.
+	size := func(name string) float64 {
+		p := small(t, name, 4)
+		p.Spec.Steps = 256
+		built := build(t, p, 0, 1)
+		sum, weighted := 0.0, make([]float64, built.Unknowns)
+		for _, u := range fixture.Euler(t, built.Problem)[129:] {
+			require.NoError(t, built.Mass.MulVec(weighted, u))
+			sum += floats.Dot(u, weighted)
+		}
+		return math.Sqrt(sum / 128)
+	}
+	want := size(heat3d)
+	for _, name := range []string{noisy, tets, slivers} {
+		assert.InEpsilon(t, want, size(name), 0.3, name)
+	}
 }
 
 func TestEnlargementsAreTenfold(t *testing.T) {
