@@ -37,7 +37,11 @@ KERNEL NAME(peak)(ptrdiff_t size, double *peak, const void *x) {
 INLINE void NAME(mix_rows)(int count, vec *dst, const REAL *x, ptrdiff_t stride, const void *matrix, int steps,
                            int adds) {
 	vec sum[BLOCK][PARTS];
-	EACH_OF(count) EACH_PART sum[r][h] = (vec){0};
+	EACH_OF(count) {
+		FETCH_ROW(x, r + ROWS_AHEAD);
+		FETCH_ROW(dst, r + ROWS_AHEAD);
+		EACH_PART sum[r][h] = (vec){0};
+	}
 	for (int k = 0; k < steps; k++) {
 		const REAL *step = x + k / LANES * stride + k % LANES;
 		EACH_OF(count) EACH_PART sum[r][h] += step[r * LANES] * ROW(matrix, k)[h];
@@ -61,8 +65,10 @@ KERNEL NAME(gram)(ptrdiff_t size, void *sums, const void *x, const void *y) {
 		for (int k = 0; k < LANES; k += BLOCK) {
 			vec sum[BLOCK][PARTS];
 			EACH_OF(BLOCK) EACH_PART sum[r][h] = (vec){0};
-			for (ptrdiff_t i = first; i < end; i++)
+			for (ptrdiff_t i = first; i < end; i++) {
+				FETCH_ROW(k < LANES / 2 ? x : y, i + RUN);
 				EACH_OF(BLOCK) EACH_PART sum[r][h] += ((REAL *)ROW(x, i))[k + r] * ROW(y, i)[h];
+			}
 			EACH_OF(BLOCK) EACH_PART ROW(sums, k + r)[h] += sum[r][h];
 		}
 	}

@@ -24,6 +24,8 @@ INLINE void NAME(add_entry)(sums *s, const REAL *value, int terms, const vec *we
 // Adds the entries of one triangle from first towards end, which is left out, in steps of 1 or −1.
 INLINE void NAME(add_entries)(sums *s, rows part, ptrdiff_t first, ptrdiff_t end, int step, int terms,
                               const vec *weights, const void *x) {
+	FETCH((const REAL *)part.value + (first + step * ENTRIES_AHEAD) * terms, 32 * sizeof(REAL));
+	FETCH(part.index + first + step * ENTRIES_AHEAD, 1);
 	for (ptrdiff_t k = first; k != end; k += step)
 		NAME(add_entry)(s, (const REAL *)part.value + k * terms, terms, weights, ROW(x, part.index[k]));
 }

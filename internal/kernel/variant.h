@@ -21,6 +21,12 @@ typedef INTEGER NAME(mask) __attribute__((vector_size(VECTOR_BYTES)));
 #define ROW(panel, i) ((vec *)(panel) + (ptrdiff_t)(i) * PARTS)
 #define SPLAT(x) ((REAL)(x) - (vec){0})
 
+// The processor's own prefetching loses track of so many streams. FETCH asks for some bytes, and never faults.
+#define FETCH(address, bytes) UNROLLED for (int at = 0; at < (int)(bytes); at += 64) __builtin_prefetch((const char *)(address) + at)
+#define FETCH_ROW(panel, i) FETCH(ROW(panel, i), LANES * sizeof(REAL))
+#define ENTRIES_AHEAD 160
+#define ROWS_AHEAD 24
+
 // WINDOW(a, b, n) is the WIDTH values from position n of a followed by b. SWAP(a) exchanges the lanes of each slot.
 #if WIDTH == 2
 #define FROM(n) n, n + 1
