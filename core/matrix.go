@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
@@ -59,8 +60,9 @@ func FromCSR[S, I Index](rows, cols int, rowStart []S, columns []I, values []flo
 	}
 	a := sparse.CSR{
 		Rows: rows, Cols: cols,
-		Start: make([]int, rows+1), Index: make([]int32, len(columns)), Value: slices.Clone(values),
+		Start: make([]int, rows+1), Index: kernel.Alloc[int32](len(columns)), Value: kernel.Alloc[float64](len(values)),
 	}
+	copy(a.Value, values)
 	for i := range rows {
 		a.Start[i+1] = int(rowStart[i+1])
 		for k := a.Start[i]; k < a.Start[i+1]; k++ {

@@ -27,10 +27,26 @@ func newCycle(t testing.TB, a sparse.CSR, hierarchy []*core.Matrix) *cycle {
 		c.p = sparse.View(hierarchy[0])
 		require.Equal(t, a.Rows, c.p.Rows)
 		c.restriction = c.p.Transpose()
-		var ap, galerkin sparse.CSR
-		ap.SetProduct(a, c.p)
-		galerkin.SetProduct(c.restriction, ap)
-		c.coarser = newCycle(t, galerkin, hierarchy[1:])
+		c.coarser = newCycle(t, product(c.restriction, product(a, c.p)), hierarchy[1:])
+	}
+	return c
+}
+
+// product leaves the rows unsorted.
+func product(a, b sparse.CSR) sparse.CSR {
+	c, places := sparse.CSR{Rows: a.Rows, Cols: b.Cols, Start: []int{0}}, slices.Repeat([]int{-1}, b.Cols)
+	for i := range a.Rows {
+		middles, factors := a.Row(i)
+		for k, middle := range middles {
+			cols, row := b.Row(int(middle))
+			for l, col := range cols {
+				if places[col] < c.Start[i] {
+					places[col], c.Index, c.Value = len(c.Index), append(c.Index, col), append(c.Value, 0)
+				}
+				c.Value[places[col]] += factors[k] * row[l]
+			}
+		}
+		c.Start = append(c.Start, len(c.Index))
 	}
 	return c
 }

@@ -6,14 +6,11 @@ import (
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/spatial/multigrid"
 )
 
-const (
-	// coarsestRows is the size at which a level needs no coarser one.
-	coarsestRows = 9
-	// maxLevels ends a coarsening that barely shrinks the matrix.
-	maxLevels = 25
-)
+// coarsestRows is the size at which a level needs no coarser one.
+const coarsestRows = 9
 
 // Interpolation coarsens a symmetric positive definite matrix by classical algebraic multigrid. It returns the
 // interpolation matrices P_0, P_1, …, each fine × coarse: with A_0 = a, level l+1 has the matrix P_lᵀ A_l P_l.
@@ -22,8 +19,8 @@ const (
 // or strongly dominant matrix gives no P at all, and a dominant row gives an empty row of P.
 // The same matrix always gives the same result.
 //
-// The method is that of BoomerAMG's defaults: the first pass of Ruge and Stüben's coarsening with a strength
-// threshold of 0.25, and extended+i interpolation cut to 4 entries a row.
+// The method is near BoomerAMG's defaults: independent coarse points with a strength threshold of 0.25, and
+// extended+i interpolation cut to 4 entries a row. A mesh with slivers first gets a level that eliminates a node of each.
 //
 // A matrix that is not square, or whose diagonal is not positive, gives an error that matches [core.ErrInvalid].
 // Symmetry is not checked.
@@ -31,24 +28,13 @@ func Interpolation(a *core.Matrix) ([]*core.Matrix, error) {
 	if err := checkCoarsenable(a); err != nil {
 		return nil, err
 	}
-	var (
-		hierarchy    []*core.Matrix
-		ap, galerkin sparse.CSR // their storage serves every level
-	)
-	for level := sparse.View(a); level.Rows > coarsestRows && len(hierarchy)+1 < maxLevels; {
-		strong := strongConnections(level)
-		p := extendedInterpolation(level, strong, split(strong))
-		if p.Cols == 0 || p.Cols == p.Rows {
-			break
-		}
+	var hierarchy []*core.Matrix
+	for l, p := range multigrid.Interpolations(sparse.View(a), coarsestRows) {
 		checked, err := core.FromCSR(p.Rows, p.Cols, p.Start, p.Index, p.Value)
 		if err != nil {
-			return nil, fmt.Errorf("coarsening overflowed on level %d; scale the matrix: %w", len(hierarchy), err)
+			return nil, fmt.Errorf("coarsening overflowed on level %d; scale the matrix: %w", l, err)
 		}
 		hierarchy = append(hierarchy, checked)
-		ap.SetProduct(level, p)
-		galerkin.SetProduct(p.Transpose(), ap)
-		level = galerkin
 	}
 	return hierarchy, nil
 }

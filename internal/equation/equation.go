@@ -313,14 +313,13 @@ func (e *Equation) Assemble(mass, step float64, a Stiffness) sparse.CSR {
 	return sum
 }
 
-// Definite is Assemble for a sum that goes to a multigrid set-up, which needs a positive diagonal.
+// CheckDiagonal returns an error unless that of mass·M + step·A is positive, as a multigrid set-up needs.
 // It is collective in space.
-func (e *Equation) Definite(mass, step float64, a Stiffness) (*core.Matrix, error) {
-	matrix, err := ToMatrix(e.Assemble(mass, step, a))
+func (e *Equation) CheckDiagonal(mass, step float64, a Stiffness) (err error) {
 	if slices.ContainsFunc(e.Diagonal(mass, step, a), func(d float64) bool { return d <= 0 }) {
 		err = fault.ErrNotDefinite
 	}
-	return matrix, e.AgreeInSpace(err)
+	return e.AgreeInSpace(err)
 }
 
 func isFinite(x float64) bool { return x-x == 0 }

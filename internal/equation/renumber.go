@@ -9,6 +9,7 @@ import (
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/machine/memory"
 	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/matrix/halo"
 	"github.com/parasine/parasine/internal/matrix/ordering"
@@ -53,6 +54,7 @@ func (e *Equation) renumber() error {
 		}
 	}
 	e.Places, e.IsRenumbered = places, true
+	memory.CollectIfCheap(12 * float64(e.MostEntries))
 	return nil
 }
 
@@ -60,7 +62,7 @@ func (e *Equation) renumber() error {
 func permuted(a sparse.CSR, order, places []int32) sparse.CSR {
 	b := sparse.CSR{
 		Rows: a.Rows, Cols: a.Cols,
-		Start: make([]int, 1, a.Rows+1), Index: make([]int32, 0, len(a.Index)), Value: make([]float64, 0, len(a.Value)),
+		Start: make([]int, 1, a.Rows+1), Index: kernel.Alloc[int32](len(a.Index))[:0], Value: kernel.Alloc[float64](len(a.Value))[:0],
 	}
 	for _, i := range order {
 		cols, values := a.Row(int(i))

@@ -7,12 +7,14 @@ import (
 
 // Alloc returns n zeros. Large arrays are put on huge pages where Linux allows it: sweeps miss the TLB less,
 // and the first touch is several times cheaper.
-func Alloc[T Float | int32](n int) []T {
-	const hugePage = 2 << 20
+func Alloc[T any](n int) []T {
+	const hugePage, leastBytes = 2 << 20, 256 << 10
 	s := make([]T, n)
-	if raw := Bytes(s); len(raw) >= hugePage {
-		skip := int(-uintptr(unsafe.Pointer(&raw[0])) % uintptr(syscall.Getpagesize()))
-		_ = syscall.Madvise(raw[skip:], syscall.MADV_HUGEPAGE) // only a hint
+	if size := uintptr(n) * unsafe.Sizeof(*new(T)); size >= leastBytes {
+		// Only whole huge pages count, so the hint goes on to their edges. Go maps its heap in larger pieces than that.
+		start := uintptr(unsafe.Pointer(&s[0]))
+		first, end := start&^(hugePage-1), (start+size+hugePage-1)&^(hugePage-1)
+		_, _, _ = syscall.Syscall(syscall.SYS_MADVISE, first, end-first, syscall.MADV_HUGEPAGE)
 	}
 	return s
 }

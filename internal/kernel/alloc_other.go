@@ -3,4 +3,4 @@
 package kernel
 
 // Alloc returns n zeros.
-func Alloc[T Float | int32](n int) []T { return make([]T, n) }
+func Alloc[T any](n int) []T { return make([]T, n) }

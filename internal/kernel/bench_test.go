@@ -10,10 +10,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/fallback"
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/matrix/model"
-	"github.com/parasine/parasine/internal/spatial/native"
 )
 
 const lanes = kernel.Lanes
@@ -72,7 +72,7 @@ func BenchmarkKernel(b *testing.B) {
 	sum := sparse.Sum(1, shift, terms[0], tau, terms[1])
 	weight, err := core.FromCSR(sum.Rows, sum.Cols, sum.Start, sum.Index, sum.Value)
 	require.NoError(b, err)
-	interpolations, err := native.Interpolation(weight)
+	interpolations, err := fallback.Interpolation(weight)
 	require.NoError(b, err)
 
 	a, p := kernel.NewPencil(1, terms, []float64{shift, tau}), sparse.View(interpolations[0])

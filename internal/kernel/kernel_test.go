@@ -93,7 +93,7 @@ func results[T Float](set Set[T], n, terms int) map[string][]T {
 		set.Multiply(a, Product[T]{
 			Dst: output(kind+"multiply", n*Lanes), X: x, Weights: weights, MassX: output(kind+"M x", n*Lanes), MassScale: 0.3,
 		}, n/4, n)
-		for name, a := range []*Pencil[T]{a, Round[T](2, Split(2, exact, 3))} {
+		for name, a := range []*Pencil[T]{a, Split[T](2, exact, 3)} {
 			set.SweepDown(a, weights, output(fmt.Sprint(kind, "down ", name), n*Lanes), x, n/5, n-n/7)
 			set.SweepUp(a, weights, output(fmt.Sprint(kind, "up ", name), n*Lanes), x, n/5, n-n/7)
 		}
@@ -144,7 +144,7 @@ func TestSweepsSolveTheirTriangles(t *testing.T) {
 	for count := 2; count <= 4; count++ {
 		a, terms := randomPencil(rng, n, count)
 		weights, b := randomValues[float64](rng, count*Lanes), randomValues[float64](rng, n*Lanes)
-		a = Split(2, a, count-1)
+		a = Split[float64](2, a, count)
 		sweepParts := func(sweep func(a *Pencil[float64], weights, x, b []float64, first, end int), x []float64) {
 			for _, part := range rng.Perm(len(a.Parts) - 1) { // any order must do
 				sweep(a, weights, x, b, a.Parts[part], a.Parts[part+1])

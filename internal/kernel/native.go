@@ -56,7 +56,7 @@ func (n native[T]) Name() string { return n.name }
 // Each call into C does a few dozen microseconds of work. Go's scheduler takes the processor away from a longer one and
 // hands it round, at the price of system calls and interrupts on the very cores that are computing.
 const (
-	entriesPerCall = 24_000
+	entriesPerCall = 72_000
 	denseRows      = 2048 // for a pass over a few vectors
 )
 

@@ -47,7 +47,7 @@ func (a *Pencil[T]) row(k int) int {
 // NewPencil merges the terms, each multiplied by its scale.
 func NewPencil(workers int, terms []sparse.CSR, scales []float64) *Pencil[float64] {
 	n, count := terms[0].Rows, len(terms)
-	a := &Pencil[float64]{Size: n, Terms: count, Diagonal: make([]float64, n*count)}
+	a := &Pencil[float64]{Size: n, Terms: count, Diagonal: Alloc[float64](n * count)}
 	a.Lower.Start, a.Upper.Start = make([]int32, n+1), make([]int32, n+1)
 	eachRow := func(visit func(i int, union []int32)) {
 		parallel.Runs(workers, n, func(_, first, end int) {
@@ -118,24 +118,31 @@ func Round[T Float](workers int, a *Pencil[float64]) *Pencil[T] {
 	if same, ok := any(a).(*Pencil[T]); ok {
 		return same
 	}
-	rounded := &Pencil[T]{
+	return &Pencil[T]{
 		Size: a.Size, Terms: a.Terms, Order: a.Order, Parts: a.Parts,
 		Lower: RoundRows[T](workers, a.Lower), Upper: RoundRows[T](workers, a.Upper),
-		Diagonal: roundValues[T](workers, a.Diagonal), Excess: make([]T, a.Size),
+		Diagonal: roundValues[T](workers, a.Diagonal), Excess: excessOf[T](workers, a),
 	}
+}
+
+func excessOf[T Float](workers int, a *Pencil[float64]) []T {
+	if SizeOf[T]() == 8 {
+		return nil
+	}
+	excess := make([]T, a.Size)
 	lost := func(v float64) float64 { return v - float64(T(v)) }
 	parallel.Runs(workers, a.Size, func(_, first, end int) {
 		for i := first; i < end; i++ {
-			excess := lost(a.Diagonal[i*a.Terms+1])
+			sum := lost(a.Diagonal[i*a.Terms+1])
 			for _, part := range [...]*Rows[float64]{&a.Lower, &a.Upper} {
 				for k := int(part.Start[i]); k < int(part.Start[i+1]); k++ {
-					excess += lost(part.Value[k*a.Terms+1])
+					sum += lost(part.Value[k*a.Terms+1])
 				}
 			}
-			rounded.Excess[i] = T(excess)
+			excess[i] = T(sum)
 		}
 	})
-	return rounded
+	return excess
 }
 
 // RoundRows returns r in the precision T, on the same pattern.
@@ -148,10 +155,13 @@ func roundValues[T Float](workers int, values []float64) []T {
 		return same
 	}
 	rounded := Alloc[T](len(values))
-	parallel.Runs(workers, len(values), func(_, first, end int) {
-		for k, v := range values[first:end] {
-			rounded[first+k] = T(v)
-		}
-	})
+	parallel.Runs(workers, len(values), func(_, first, end int) { convert(rounded[first:], values[first:end]) })
 	return rounded
+}
+
+func convert[T Float](dst []T, values []float64) {
+	dst = dst[:len(values)]
+	for k, v := range values {
+		dst[k] = T(v)
+	}
 }

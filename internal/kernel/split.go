@@ -6,13 +6,19 @@ import (
 	"github.com/parasine/parasine/internal/machine/parallel"
 )
 
-// Split returns a with its sweeps reordered, so that several threads can share one and it is still Gauss-Seidel.
-// The rows are cut into equal runs. Those that are coupled to a later run form the seam, and move to the end of the
+// Split returns a in the precision T, with its sweeps reordered, so that several threads can share one and
+// it is still Gauss-Seidel. The rows are cut into equal runs. Those that are coupled to a later run form the seam, and move to the end of the
 // order. What is left of each run, its part, then depends on no other. The vectors keep their layout.
 // The pencil must be square and in its natural order.
-func Split(workers int, a *Pencil[float64], parts int) *Pencil[float64] {
+func Split[T Float](workers int, a *Pencil[float64], parts int) *Pencil[T] {
+	if parts <= 1 {
+		return Round[T](workers, a)
+	}
 	isSeam := findSeam(a, parts)
-	split := &Pencil[float64]{Size: a.Size, Terms: a.Terms, Diagonal: a.Diagonal, Order: make([]int32, 0, a.Size), Parts: []int{0}}
+	split := &Pencil[T]{
+		Size: a.Size, Terms: a.Terms, Diagonal: roundValues[T](workers, a.Diagonal), Excess: excessOf[T](workers, a),
+		Order: make([]int32, 0, a.Size), Parts: []int{0},
+	}
 	var seam []int32
 	for part := range parts {
 		for i, end := parallel.Share(a.Size, parts, part); i < end; i++ {
@@ -52,12 +58,12 @@ func findSeam(a *Pencil[float64], parts int) []bool {
 func (r *Rows[T]) columns(i int) []int32 { return r.Index[r.Start[i]:r.Start[i+1]] }
 
 // sortEntries deals the entries of natural to the triangles that a's order gives them.
-func (a *Pencil[T]) sortEntries(workers int, natural *Pencil[T]) {
+func (a *Pencil[T]) sortEntries(workers int, natural *Pencil[float64]) {
 	position := make([]int32, a.Size)
 	for k, i := range a.Order {
 		position[i] = int32(k)
 	}
-	sources := [...]*Rows[T]{&natural.Lower, &natural.Upper}
+	sources := [...]*Rows[float64]{&natural.Lower, &natural.Upper}
 	triangle := func(i int, col int32) int {
 		if position[col] < position[i] {
 			return 0
@@ -89,7 +95,7 @@ func (a *Pencil[T]) sortEntries(workers int, natural *Pencil[T]) {
 						count = len(cols)
 					}
 					copy(targets[t].Index[next[t]:], cols[:count])
-					copy(targets[t].Value[next[t]*a.Terms:], source.Value[from*a.Terms:(from+count)*a.Terms])
+					convert(targets[t].Value[next[t]*a.Terms:], source.Value[from*a.Terms:(from+count)*a.Terms])
 					next[t], from, cols = next[t]+count, from+count, cols[count:]
 				}
 			}

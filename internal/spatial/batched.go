@@ -3,11 +3,13 @@ package spatial
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/machine/memory"
 	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/spatial/multigrid"
 	"github.com/parasine/parasine/internal/spatial/pencil"
@@ -26,14 +28,10 @@ type batched[T core.Float] struct {
 // It is a ComplexBackend too.
 func NewBatched[T core.Float](
 	threads int, exact *pencil.Matrices[float64], fine *pencil.Matrices[T],
-	interpolations []*core.Matrix, smoother multigrid.Smoother,
+	coarsener multigrid.Coarsener, smoother multigrid.Smoother,
 ) Backend[T] {
-	levels := make([]sparse.CSR, len(interpolations))
-	for l, p := range interpolations {
-		levels[l] = sparse.View(p)
-	}
-	hierarchy := multigrid.New(threads, exact.Merged, fine.Merged, levels, smoother)
-	if exact.Merged.Parts != nil {
+	hierarchy := multigrid.New(threads, exact.Merged, fine.Merged, coarsener, smoother)
+	if fine.Merged.Parts != nil {
 		threads = 1
 	}
 	return &batched[T]{fine: fine, hierarchy: hierarchy, workspaces: make([]*multigrid.Workspace[T], threads)}
@@ -100,12 +98,27 @@ func (b *batched[T]) solver(cycles []*multigrid.Cycle[T]) Func[T] {
 
 func (*batched[T]) Close() error { return nil }
 
-func newBatchedOn[T core.Float](c *Cache, interpolations []*core.Matrix, smoother multigrid.Smoother) (Backend[T], error) {
-	fine, err := MatricesOf[T](c, c.eq.Team.Threads())
+// coarsening returns the coarsener for a block of a pencil.
+type coarsening func(exact *pencil.Matrices[float64], block core.Block) multigrid.Coarsener
+
+func newBatchedOn[T core.Float](c *Cache, coarsen coarsening, smoother multigrid.Smoother) (Backend[T], error) {
+	fine, err := MatricesOf[T](c)
 	if err != nil {
 		return nil, err
 	}
-	return NewBatched(c.eq.Team.Threads(), c.double.matrices, fine, interpolations, smoother), nil
+	if c.Parts > 1 && fine.Merged.Parts == nil { // float64 stays whole for the products
+		fine = pencil.Split[T](c.eq.Team.Threads(), c.double.matrices, c.Parts)
+	}
+	block := core.Block{Mass: c.basis.Shift, Step: c.basis.Tau, Weights: c.basis.A.Weights}
+	if c.eq.Constant { // a hierarchy for the longest step serves all
+		block.Step = slices.Max(c.eq.Lengths)
+	}
+	if err := c.eq.CheckDiagonal(block.Mass, block.Step, c.basis.A); err != nil {
+		return nil, err
+	}
+	const garbagePerEntry = 20
+	defer memory.CollectIfCheap(garbagePerEntry * float64(c.eq.MostEntries))
+	return NewBatched(c.eq.Team.Threads(), c.double.matrices, fine, coarsen(c.double.matrices, block), smoother), nil
 }
 
 func batchedBytes(c *Cache, use Use) float64 {
@@ -114,24 +127,18 @@ func batchedBytes(c *Cache, use Use) float64 {
 }
 
 // newLoneCycle returns the batched cycle for one matrix, with one lane in use.
-func newLoneCycle(
-	ctx context.Context, eq *equation.Equation, m Matrix, coarsen func(*core.Matrix) ([]*core.Matrix, error), smoother multigrid.Smoother,
-) (core.Inverse, error) {
-	matrix, err := eq.Definite(m.Mass, m.Step, m.A)
-	if err != nil {
-		return nil, err
-	}
-	interpolations, err := coarsen(matrix)
-	if err != nil {
+func newLoneCycle(ctx context.Context, eq *equation.Equation, m Matrix, coarsen coarsening, smoother multigrid.Smoother) (core.Inverse, error) {
+	if err := eq.CheckDiagonal(m.Mass, m.Step, m.A); err != nil {
 		return nil, err
 	}
 	team, rows := eq.Team, eq.Rows.Rows()
 	unused, magnitude := sparse.CSR{Rows: rows, Cols: rows, Start: make([]int, rows+1)}, m.Mass*eq.Mass.Magnitude+m.Step*m.A.Magnitude()
-	matrices, err := pencil.New(team.Threads(), eq.Rows, []sparse.CSR{sparse.View(matrix), unused}, []float64{magnitude, 0})
+	matrices, err := pencil.New(team.Threads(), eq.Rows, []sparse.CSR{m.entries(eq), unused}, []float64{magnitude, 0})
 	if err != nil {
 		return nil, err
 	}
-	solvers, err := NewBatched(team.Threads(), matrices, matrices, interpolations, smoother).Bind(ctx, []core.Block{{Mass: 1}})
+	whole := core.Block{Mass: 1}
+	solvers, err := NewBatched(team.Threads(), matrices, matrices, coarsen(matrices, whole), smoother).Bind(ctx, []core.Block{whole})
 	b, x := core.NewVector[float64](team, rows, 1), core.NewVector[float64](team, rows, 1)
 	return InverseFunc(func(dst, rhs []float64) error {
 		b.SetSteps(0, rhs)

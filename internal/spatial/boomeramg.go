@@ -1,9 +1,11 @@
 package spatial
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/spatial/native"
 )
 
@@ -20,8 +22,8 @@ func (boomerAMG) Bytes(c *Cache, use Use) float64 {
 }
 
 func (boomerAMG) Inverse(_ context.Context, c *Cache, m Matrix) (core.Inverse, error) {
-	matrix, err := c.eq.Definite(m.Mass, m.Step, m.A)
-	if err != nil {
+	matrix, err := equation.ToMatrix(m.entries(c.eq))
+	if err = cmp.Or(c.eq.CheckDiagonal(m.Mass, m.Step, m.A), c.eq.AgreeInSpace(err)); err != nil {
 		return nil, err
 	}
 	return native.NewBoomerAMG(c.eq.Rows.Comm, matrix)

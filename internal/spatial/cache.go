@@ -25,10 +25,9 @@ type Cache struct {
 	// Made from terms:
 	terms    []*equation.Term
 	analysis *cholesky.Analysis
-	// Made from solver and basis:
-	solver         Solver
-	basis          *Basis
-	interpolations []*core.Matrix
+	// The backends are made from these:
+	solver Solver
+	basis  *Basis
 
 	single store[float32]
 	double store[float64]
@@ -62,7 +61,7 @@ func storeOf[T core.Float](c *Cache) *store[T] {
 func (c *Cache) Use(s Solver, basis *Basis) (err error) {
 	if s != c.solver || basis != c.basis {
 		err = c.Close()
-		c.solver, c.basis, c.interpolations = s, basis, nil
+		c.solver, c.basis = s, basis
 	}
 	c.follow(basis.A.Terms)
 	return err
@@ -122,8 +121,9 @@ func (c *Cache) newColumns() Backend[float64] {
 
 func (c *Cache) bins() Bins { return Bins{Shift: c.basis.Shift, Tau: c.basis.Tau, Ratio: BinRatio} }
 
-// MatricesOf returns the mass matrix merged with the terms of the basis, made on so many threads.
-func MatricesOf[T core.Float](c *Cache, threads int) (_ *pencil.Matrices[T], err error) {
+// MatricesOf returns the mass matrix merged with the terms of the basis.
+func MatricesOf[T core.Float](c *Cache) (_ *pencil.Matrices[T], err error) {
+	threads := c.eq.Team.Threads()
 	if c.double.matrices == nil {
 		var terms []sparse.CSR
 		var magnitudes []float64
@@ -133,13 +133,10 @@ func MatricesOf[T core.Float](c *Cache, threads int) (_ *pencil.Matrices[T], err
 		if c.double.matrices, err = pencil.New(threads, c.eq.Rows, terms, magnitudes); err != nil {
 			return nil, err
 		}
-		if c.Parts > 1 {
-			c.double.matrices.Merged = kernel.Split(threads, c.double.matrices.Merged, c.Parts)
-		}
 	}
 	s := storeOf[T](c)
 	if s.matrices == nil {
-		s.matrices = pencil.Round[T](threads, c.double.matrices)
+		s.matrices = pencil.Split[T](threads, c.double.matrices, c.Parts)
 	}
 	return s.matrices, nil
 }

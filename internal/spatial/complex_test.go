@@ -12,7 +12,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/parasine/parasine/core"
-	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/matrix/model"
 	"github.com/parasine/parasine/internal/spatial"
@@ -96,10 +95,7 @@ func withBatched[T core.Float](
 	dense.Grid{Threads: threads, Time: 1, Space: 1}.Run(func(team *core.Team) {
 		rank := dense.NewRank[T](s.Problem, team)
 		exact := rank.Merged()
-		if parts > 1 {
-			exact.Merged = kernel.Split(threads, exact.Merged, parts)
-		}
-		backend := spatial.NewBatched(threads, exact, pencil.Round[T](threads, exact), interpolations, smoother)
+		backend := spatial.NewBatched(threads, exact, pencil.Split[T](threads, exact, parts), multigrid.Given(interpolations), smoother)
 		test(rank, backend, backend.(spatial.ComplexBackend[T]))
 	})
 }

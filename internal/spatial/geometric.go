@@ -8,6 +8,7 @@ import (
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/spatial/multigrid"
+	"github.com/parasine/parasine/internal/spatial/pencil"
 )
 
 // Geometric is the batched cycle on the user's hierarchy, with Jacobi smoothing.
@@ -19,11 +20,15 @@ func (geometric) Traits() Traits                  { return Traits{Name: "geometr
 func (geometric) Bytes(c *Cache, use Use) float64 { return batchedBytes(c, use) }
 
 func (geometric) Inverse(ctx context.Context, c *Cache, m Matrix) (core.Inverse, error) {
-	return newLoneCycle(ctx, c.eq, m, func(*core.Matrix) ([]*core.Matrix, error) { return c.hierarchy, nil }, multigrid.Jacobi)
+	return newLoneCycle(ctx, c.eq, m, c.given, multigrid.Jacobi)
 }
 
 func (geometric) backend(c *Cache, _ float64) (Backend[float64], error) {
-	return newBatchedOn[float64](c, c.hierarchy, multigrid.Jacobi)
+	return newBatchedOn[float64](c, c.given, multigrid.Jacobi)
+}
+
+func (c *Cache) given(*pencil.Matrices[float64], core.Block) multigrid.Coarsener {
+	return multigrid.Given(c.hierarchy)
 }
 
 func (geometric) check(c *Cache) error {

@@ -72,7 +72,7 @@ func (r rig) jacobi() spatial.Backend[float64] {
 
 func (r rig) batched(smoother multigrid.Smoother) spatial.Backend[float64] {
 	matrices := r.Merged()
-	return spatial.NewBatched(threads, matrices, matrices, r.mesh.Interpolations(), smoother)
+	return spatial.NewBatched(threads, matrices, matrices, multigrid.Given(r.mesh.Interpolations()), smoother)
 }
 
 func (r rig) boomerAMG() spatial.Backend[float64] {

@@ -2,7 +2,6 @@
 package sparse
 
 import (
-	"cmp"
 	"math"
 	"slices"
 )
@@ -74,25 +73,10 @@ func FromTriplets[I ~int | ~int32 | ~int64](rows, cols int, i, j []I, v []float6
 
 // Normalize sorts each row by column, sums repeated entries and drops zeros, in place.
 func (a *CSR) Normalize() {
-	type entry struct {
-		col   int32
-		value float64
-	}
-	var unsorted []entry
 	kept, from := 0, 0
 	for i := range a.Rows {
 		cols, values := a.Index[from:a.Start[i+1]], a.Value[from:a.Start[i+1]]
-		if !slices.IsSorted(cols) {
-			unsorted = unsorted[:0]
-			for k, col := range cols {
-				unsorted = append(unsorted, entry{col, values[k]})
-			}
-			// Stable, so that (i, j) and (j, i) add their repeats in one order and stay equal.
-			slices.SortStableFunc(unsorted, func(x, y entry) int { return cmp.Compare(x.col, y.col) })
-			for k, e := range unsorted {
-				cols[k], values[k] = e.col, e.value
-			}
-		}
+		sortRow(cols, values)
 		for k := 0; k < len(cols); {
 			col, sum := cols[k], values[k]
 			for k++; k < len(cols) && cols[k] == col; k++ {
@@ -106,6 +90,32 @@ func (a *CSR) Normalize() {
 		from, a.Start[i+1] = a.Start[i+1], kept
 	}
 	a.Index, a.Value = a.Index[:kept], a.Value[:kept]
+}
+
+// sortRow is stable, so that (i, j) and (j, i) add their repeats in one order and stay equal.
+func sortRow(cols []int32, values []float64) {
+	const longRow = 64
+	if len(cols) > longRow && !slices.IsSorted(cols) {
+		sortLongRow(cols, values)
+	}
+	for k := 1; k < len(cols); k++ {
+		col, value, at := cols[k], values[k], k
+		for ; at > 0 && cols[at-1] > col; at-- {
+			cols[at], values[at] = cols[at-1], values[at-1]
+		}
+		cols[at], values[at] = col, value
+	}
+}
+
+func sortLongRow(cols []int32, values []float64) {
+	keys, unsorted := make([]int64, len(cols)), slices.Clone(values)
+	for k, col := range cols {
+		keys[k] = int64(col)<<32 | int64(k)
+	}
+	slices.Sort(keys)
+	for k, key := range keys {
+		cols[k], values[k] = int32(key>>32), unsorted[uint32(key)]
+	}
 }
 
 // Row returns the columns and values of row i.

@@ -9,16 +9,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"sync"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/equation"
-	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/method/galerkin"
 	"github.com/parasine/parasine/internal/method/refine"
 	"github.com/parasine/parasine/internal/method/window"
-	"github.com/parasine/parasine/internal/spatial"
 )
 
 // Method implements driver.Method.
@@ -58,11 +55,8 @@ func (m *Method) setUp(ctx context.Context, options driver.Options) (err error) 
 	if err := t.chooseLength(m.firstChoice); err != nil {
 		return err
 	}
-	checkMass := sync.OnceValue(eq.CheckMass)
-	if !traits.Sweeps || !eq.Constant { // or else it can wait for the coarsening
-		if err := eq.Team.Agree(checkMass()); err != nil {
-			return err
-		}
+	if err := eq.Team.Agree(eq.CheckMass()); err != nil {
+		return err
 	}
 	m.planner, err = window.NewPlanner(eq, window.Options{
 		Length: t.memory.length, AtSteps: traits.Foreign, ReferenceStep: options.ReferenceStep, ReferenceTime: options.ReferenceTime,
@@ -73,49 +67,11 @@ func (m *Method) setUp(ctx context.Context, options driver.Options) (err error) 
 	if m.firstPlan, err = m.plan(0, eq.Steps(), &m.firstChoice); err != nil {
 		return err
 	}
-	if traits.Sweeps && eq.Team.Threads() > 1 {
-		m.coarsenBeside(checkMass)
-	}
-	if err := eq.Team.Agree(checkMass()); err != nil {
-		return err
-	}
 	c, err := m.prepare(ctx, m.firstPlan, &m.firstChoice)
 	if err == nil {
 		m.firstPlan = c.system.Plan
 	}
 	return err
-}
-
-// coarsenBeside coarsens, which takes one thread, while the others do the rest of the set-up that they can.
-// Whatever fails here is tried again, and reported, in its turn.
-func (m *Method) coarsenBeside(checkMass func() error) {
-	cache, c := m.tuner.cache, &m.firstChoice
-	c.follow(m.eq, m.firstPlan)
-	if cache.Use(c.Solver, c.basis) != nil {
-		return
-	}
-	parallel.Beside(func() { _ = cache.Coarsen() }, func() {
-		if checkMass() != nil {
-			return
-		}
-		_, _ = spatial.MatricesOf[float32](cache, m.eq.Team.Threads()-1)
-		touch[float32](m.eq, m.firstPlan.Lanes(m.firstPlan.Steps), 7)
-		touch[float64](m.eq, m.firstPlan.Lanes(m.firstPlan.Steps), 3)
-	})
-}
-
-// touch puts vectors of so many lanes in the team's pool, with their pages mapped.
-func touch[T core.Float](eq *equation.Equation, lanes, count int) {
-	if lanes > 4*core.Lanes { // that would outlast the coarsening
-		return
-	}
-	for range count {
-		v := core.NewScratch[T](eq.Team, eq.Rows.Rows(), lanes)
-		defer v.Release()
-		for p := range v.Panels() {
-			clear(v.Panel(p))
-		}
-	}
 }
 
 func (m *Method) plan(first, mostSteps int, c *Choice) (*window.Plan, error) {

@@ -107,7 +107,7 @@ func (o *operators[T]) fit(ctx context.Context, lists [][]core.Block, solvers []
 	}
 	if o.isComplex {
 		c.Weight, c.Frequency = spatial.Polynomial{}, spatial.Polynomial{}
-		return o.Judge(ctx, length, lists[len(lists)-1], solvers[len(lists)-1], lanes.WeakCondition)
+		return o.Judge(ctx, length, lists[len(lists)-1], solvers[len(lists)-1], 30)
 	}
 	if c.Weight, _, err = o.Fit(ctx, o.System.Window.Steps, lists[0], solvers[0], math.Inf(1)); err == nil {
 		c.Frequency, e, err = o.Fit(ctx, length, lists[1], solvers[1], lanes.WeakCondition)

@@ -81,7 +81,7 @@ func (s *System) Diagonal() []float64 {
 // PencilOf returns the pencil that the system's blocks refer to.
 func PencilOf[T core.Float](s *System) (core.Pencil[T], error) {
 	if s.eq.Terms != nil && !s.eq.MatrixFree {
-		return spatial.MatricesOf[T](s.cache, s.eq.Team.Threads())
+		return spatial.MatricesOf[T](s.cache)
 	}
 	return operatorPencil[T](s, func(term *equation.Term) core.Operator { return term }), nil
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/matrix/model"
 	"github.com/parasine/parasine/internal/spatial/multigrid"
+	"github.com/parasine/parasine/internal/spatial/multigrid/coarsen"
 )
 
 // BenchmarkCycleAgainstBoomerAMG runs both cycles in turn on one core, on τA + M/256 of the built-in models.
@@ -42,14 +43,8 @@ func BenchmarkCycleAgainstBoomerAMG(b *testing.B) {
 				require.NoError(b, matrix.Close())
 			})
 
-			interpolations, err := hypre.Interpolation(weight, nil)
-			require.NoError(b, err)
-			var levels []sparse.CSR
-			for _, p := range interpolations {
-				levels = append(levels, sparse.View(p))
-			}
 			exact := kernel.NewPencil(1, terms, []float64{1.0 / 256, c.tau})
-			hierarchy := multigrid.New(1, exact, kernel.Round[float32](1, exact), levels, multigrid.GaussSeidel)
+			hierarchy := multigrid.New(1, exact, kernel.Round[float32](1, exact), coarsen.New(1, []float64{1, 1}), multigrid.GaussSeidel)
 			cycle, err := hierarchy.Cycle(slices.Repeat([]float32{1}, 2*kernel.Lanes))
 			require.NoError(b, err)
 			complexCycle, err := hierarchy.Cycle(append(

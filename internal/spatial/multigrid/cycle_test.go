@@ -11,12 +11,11 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/parasine/parasine/core"
-	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/fallback"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/matrix/model"
 	"github.com/parasine/parasine/internal/spatial"
 	"github.com/parasine/parasine/internal/spatial/multigrid"
-	"github.com/parasine/parasine/internal/spatial/native"
 	"github.com/parasine/parasine/internal/spatial/pencil"
 	"github.com/parasine/parasine/internal/testkit/dense"
 	"github.com/parasine/parasine/internal/testkit/fixture"
@@ -43,15 +42,11 @@ func withCycle[T core.Float](
 	t *testing.T, p dense.Problem, interpolations []*core.Matrix, smoother multigrid.Smoother,
 	test func(dense.Rank[T], core.SpatialSolver[T]),
 ) {
-	var levels []sparse.CSR
-	for _, interpolation := range interpolations {
-		levels = append(levels, sparse.View(interpolation))
-	}
 	dense.Alone.Run(func(team *core.Team) {
 		rank := dense.NewRank[T](p, team)
 		exact := rank.Merged()
-		fine := pencil.Round[T](1, exact)
-		hierarchy := multigrid.New(3, exact.Merged, fine.Merged, levels, smoother)
+		fine := pencil.Split[T](1, exact, 1)
+		hierarchy := multigrid.New(3, exact.Merged, fine.Merged, multigrid.Given(interpolations), smoother)
 		cycle, err := hierarchy.Cycle(fine.Weights(p.Blocks, 0))
 		if !assert.NoError(t, err) {
 			return
@@ -187,7 +182,7 @@ func TestEveryCycleIsSymmetricPositiveDefiniteAndConverges(t *testing.T) {
 		p := panelOf(mass, stiffness)
 		weight, err := core.FromGonum(p.Block(p.Blocks[0]))
 		require.NoError(t, err)
-		interpolations, err := native.Interpolation(weight)
+		interpolations, err := fallback.Interpolation(weight)
 		require.NoError(t, err)
 		return hierarchy{p, interpolations, 0}
 	}
@@ -235,7 +230,7 @@ func TestAnIndefiniteCoarsestMatrixIsAnError(t *testing.T) {
 	p.Blocks[11].Step = -1
 	dense.Alone.Run(func(team *core.Team) {
 		matrices := dense.NewRank[float64](p, team).Merged()
-		_, err := multigrid.New(1, matrices.Merged, matrices.Merged, nil, multigrid.GaussSeidel).Cycle(matrices.Weights(p.Blocks, 0))
+		_, err := multigrid.New(1, matrices.Merged, matrices.Merged, multigrid.Given(nil), multigrid.GaussSeidel).Cycle(matrices.Weights(p.Blocks, 0))
 		assert.ErrorIs(t, err, fault.ErrNotDefinite)
 	})
 }

@@ -1,7 +1,7 @@
 package multigrid
 
 import (
-	"bytes"
+	"math"
 	"slices"
 
 	"github.com/parasine/parasine/internal/kernel"
@@ -10,137 +10,151 @@ import (
 
 type rows = kernel.Rows[float64]
 
-// galerkin returns Pᵀ a P, term by term. It keeps the lower triangle and mirrors it, so it is symmetric to the last bit.
+// galerkin returns Pᵀ a P, term by term. It forms the lower triangle and mirrors it, so it is symmetric to the last bit.
 func galerkin(workers int, a *kernel.Pencil[float64], p, pt *rows) *kernel.Pencil[float64] {
-	const runLength = 256
 	terms, size := a.Terms, pt.Len()
 	coarse := &kernel.Pencil[float64]{Size: size, Terms: terms, Diagonal: make([]float64, size*terms)}
-	lower, runs := rows{Start: make([]int32, size+1)}, make([]rows, (size+runLength-1)/runLength)
-	products := make([]*rowProduct, workers)
-	parallel.Tasks(workers, len(runs), func(worker, run int) {
-		if products[worker] == nil {
-			products[worker] = &rowProduct{a: a, p: p, pt: pt, fine: newAccumulator(a.Size, terms), coarse: newAccumulator(size, terms)}
-		}
-		product := products[worker]
-		product.index, product.value = product.index[:0], product.value[:0]
-		for i := run * runLength; i < min(size, (run+1)*runLength); i++ {
-			lower.Start[i+1] = product.appendRow(i, coarse.Diagonal[i*terms:(i+1)*terms])
-		}
-		runs[run] = rows{Index: slices.Clone(product.index), Value: slices.Clone(product.value)}
+	product := rowProduct{a: a, p: p, pt: pt, firstSource: firstColumns(p)}
+	lower, pieces := rows{Start: make([]int32, size+1)}, make([][]rows, workers)
+	parallel.Runs(workers, size, func(worker, first, end int) {
+		pieces[worker] = product.form(first, end, lower.Start[1:], coarse.Diagonal)
 	})
 	lower.Allocate(terms)
-	parallel.Tasks(workers, len(runs), func(_, run int) {
-		at := int(lower.Start[run*runLength])
-		copy(lower.Index[at:], runs[run].Index)
-		copy(lower.Value[at*terms:], runs[run].Value)
-	})
+	at := 0
+	for _, piece := range slices.Concat(pieces...) {
+		copy(lower.Value[at*terms:], piece.Value)
+		at += copy(lower.Index[at:], piece.Index)
+	}
 	coarse.Upper = transpose(&lower, size, terms)
 	transposeInto(&lower, &coarse.Upper, terms) // which sorts its rows
 	coarse.Lower = lower
 	return coarse
 }
 
-// rowProduct forms rows of (Pᵀ a) P, and collects their entries left of the diagonal, unsorted.
-type rowProduct struct {
-	a            *kernel.Pencil[float64]
-	p, pt        *rows
-	fine, coarse accumulator
-	index        []int32
-	value        []float64
+// firstColumns returns the least column in each row.
+func firstColumns(p *rows) []int32 {
+	first := slices.Repeat([]int32{math.MaxInt32}, p.Len())
+	for i := range first {
+		for _, col := range p.Index[p.Start[i]:p.Start[i+1]] {
+			first[i] = min(first[i], col)
+		}
+	}
+	return first
 }
 
-// appendRow sets the diagonal of row i, and returns how many entries it has collected.
-func (r *rowProduct) appendRow(i int, diagonal []float64) int32 {
-	a, terms := r.a, r.a.Terms
-	for k := r.pt.Start[i]; k < r.pt.Start[i+1]; k++ {
-		j, share := int(r.pt.Index[k]), r.pt.Value[k]
-		for _, part := range [...]*rows{&a.Lower, &a.Upper} {
-			first, end := int(part.Start[j]), int(part.Start[j+1])
-			r.fine.addScaled(share, part.Index[first:end], part.Value[first*terms:end*terms])
+// rowProduct forms rows of (Pᵀ a) P.
+type rowProduct struct {
+	a           *kernel.Pencil[float64]
+	p, pt       *rows
+	firstSource []int32
+}
+
+// form returns the entries left of the diagonal in the rows first to end, unsorted and in several pieces.
+// It sets the number of those in each row, and the diagonal.
+func (r rowProduct) form(first, end int, counts []int32, diagonal []float64) (pieces []rows) {
+	const pieceLength = 1 << 15
+	a, p, pt, terms := r.a, r.p, r.pt, r.a.Terms
+	fine, coarse := newAccumulator(a.Size, terms), newAccumulator(pt.Len(), terms)
+	var piece rows
+	for i := first; i < end; i++ {
+		for k := pt.Start[i]; k < pt.Start[i+1]; k++ {
+			j, share := int(pt.Index[k]), pt.Value[k]
+			for _, part := range [...]*rows{&a.Lower, &a.Upper} {
+				first, end := int(part.Start[j]), int(part.Start[j+1])
+				fine.addScaled(share, part.Index[first:end], part.Value[first*terms:end*terms])
+			}
+			fine.addScaled(share, pt.Index[k:k+1], a.Diagonal[j*terms:(j+1)*terms])
 		}
-		r.fine.addScaled(share, r.pt.Index[k:k+1], a.Diagonal[j*terms:(j+1)*terms])
-	}
-	for j, values := range r.fine.drain {
-		first, end := r.p.Start[j], r.p.Start[j+1]
-		r.coarse.addOuter(r.p.Index[first:end], r.p.Value[first:end], values)
-	}
-	before := len(r.index)
-	for j, values := range r.coarse.drain {
-		if int(j) < i {
-			r.index, r.value = append(r.index, j), append(r.value, values...)
-		} else if int(j) == i {
-			copy(diagonal, values)
+		for k, j := range fine.columns {
+			if int(r.firstSource[j]) <= i {
+				coarse.addOuter(p.Index[p.Start[j]:p.Start[j+1]], p.Value[p.Start[j]:p.Start[j+1]], fine.sums[k*terms:(k+1)*terms])
+			}
 		}
+		if length := max(len(coarse.columns), min(pieceLength, 8*(end-i))); cap(piece.Index)-len(piece.Index) < len(coarse.columns) {
+			pieces = append(pieces, piece)
+			piece = rows{Index: make([]int32, 0, length), Value: kernel.Alloc[float64](length * terms)[:0]}
+		}
+		for k, j := range coarse.columns {
+			if values := coarse.sums[k*terms : (k+1)*terms]; int(j) < i {
+				piece.Index, piece.Value = append(piece.Index, j), append(piece.Value, values...)
+				counts[i]++
+			} else if int(j) == i {
+				copy(diagonal[i*terms:], values)
+			}
+		}
+		fine.reset()
+		coarse.reset()
 	}
-	return int32(len(r.index) - before)
+	return append(pieces, piece)
 }
 
 // accumulator sums sparse rows, whose entries have two or more values, into one.
 type accumulator struct {
 	terms int
-	sums  []float64 // dense, and zero between rows
-	// isAbsent is 1 for a column that is not among the first count of columns. Adding it to count lists a new column
-	// without a branch, which would be mispredicted half the time.
-	isAbsent []uint8
-	columns  []int32
-	count    int
+	// columns lists those of the sum so far, and sums holds their values. The rest of sums is zero.
+	columns []int32
+	sums    []float64
+	// places holds where the values of each column end in sums, or 0.
+	places []int32
 }
 
-func newAccumulator(cols, terms int) accumulator {
-	return accumulator{
-		terms: terms, sums: kernel.Alloc[float64](cols * terms), isAbsent: bytes.Repeat([]byte{1}, cols), columns: make([]int32, cols+1),
-	}
+func newAccumulator(cols, terms int) *accumulator {
+	return &accumulator{terms: terms, places: make([]int32, cols)}
 }
 
-func (r *accumulator) list(cols []int32) {
-	count, columns, isAbsent := r.count, r.columns, r.isAbsent
-	for _, col := range cols {
-		columns[count] = col
-		count += int(isAbsent[col])
-		isAbsent[col] = 0
+// reserve makes room for so many more columns.
+func (r *accumulator) reserve(count int) {
+	if count += len(r.columns); count*r.terms > len(r.sums) {
+		r.columns, r.sums = slices.Grow(r.columns, count), append(r.sums, make([]float64, 2*count*r.terms-len(r.sums))...)
 	}
-	r.count = count
 }
 
 // addScaled adds factor times a row.
 func (r *accumulator) addScaled(factor float64, cols []int32, values []float64) {
-	r.list(cols)
-	sums, terms := r.sums, r.terms
+	r.reserve(len(cols))
+	sums, places, terms := r.sums, r.places, r.terms
 	for k, col := range cols {
-		sum, value := sums[int(col)*terms:], values[k*terms:]
-		sum[1] += factor * value[1]
-		sum[0] += factor * value[0]
-		for t := 2; t < terms; t++ {
-			sum[t] += factor * value[t]
+		end := int(places[col])
+		if end == 0 {
+			r.columns = append(r.columns, col)
+			end = len(r.columns) * terms
+			places[col] = int32(end)
+		}
+		from := (k + 1) * terms
+		sums[end-1] += factor * values[from-1]
+		sums[end-2] += factor * values[from-2]
+		for t := 3; t <= terms; t++ {
+			sums[end-t] += factor * values[from-t]
 		}
 	}
 }
 
 // addOuter adds a row of single factors, times the same values in each column.
 func (r *accumulator) addOuter(cols []int32, factors, values []float64) {
-	r.list(cols)
-	sums, mass, stiffness := r.sums, values[0], values[1]
+	r.reserve(len(cols))
+	sums, places, terms := r.sums, r.places, len(values)
+	last, before := values[terms-1], values[terms-2]
 	for k, col := range cols {
-		sum, factor := sums[int(col)*len(values):], factors[k]
-		sum[1] += factor * stiffness
-		sum[0] += factor * mass
-		for t := 2; t < len(values); t++ {
-			sum[t] += factor * values[t]
+		end, factor := int(places[col]), factors[k]
+		if end == 0 {
+			r.columns = append(r.columns, col)
+			end = len(r.columns) * terms
+			places[col] = int32(end)
+		}
+		sums[end-1] += factor * last
+		sums[end-2] += factor * before
+		for t := 3; t <= terms; t++ {
+			sums[end-t] += factor * values[terms-t]
 		}
 	}
 }
 
-// drain yields every entry of the row, and leaves the accumulator empty.
-func (r *accumulator) drain(yield func(col int32, values []float64) bool) {
-	for _, col := range r.columns[:r.count] {
-		sum := r.sums[int(col)*r.terms:][:r.terms]
-		yield(col, sum)
-		sum[1], sum[0], r.isAbsent[col] = 0, 0, 1
-		if len(sum) > 2 {
-			clear(sum[2:])
-		}
+func (r *accumulator) reset() {
+	for _, col := range r.columns {
+		r.places[col] = 0
 	}
-	r.count = 0
+	clear(r.sums[:len(r.columns)*r.terms])
+	r.columns = r.columns[:0]
 }
 
 // transpose returns mᵀ, whose rows are sorted.

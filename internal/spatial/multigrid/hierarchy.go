@@ -4,12 +4,14 @@ package multigrid
 
 import (
 	"github.com/parasine/parasine/internal/kernel"
-	"github.com/parasine/parasine/internal/kernel/sparse"
 )
 
 // maxDense is the largest level that is solved exactly. A larger last level, where coarsening has stalled
 // because the matrix is nearly diagonal, is only smoothed.
 const maxDense = 24
+
+// maxLevels ends a coarsening that barely shrinks the matrix.
+const maxLevels = 25
 
 // Smoother is the relaxation in a cycle.
 type Smoother int
@@ -40,33 +42,29 @@ type Hierarchy[T kernel.Float] struct {
 	coarsest *kernel.Pencil[float64]
 }
 
-// New forms the coarse levels. Fine is a in the precision T, and interpolations[l] maps level l+1 to level l.
-// If a has been split, that many threads share each Gauss-Seidel cycle.
-func New[T kernel.Float](
-	workers int, a *kernel.Pencil[float64], fine *kernel.Pencil[T], interpolations []sparse.CSR, smoother Smoother,
-) *Hierarchy[T] {
+// New forms the coarse levels. Fine is a in the precision T.
+// If that has been split, that many threads share each Gauss-Seidel cycle.
+func New[T kernel.Float](workers int, a *kernel.Pencil[float64], fine *kernel.Pencil[T], coarsener Coarsener, smoother Smoother) *Hierarchy[T] {
 	h := &Hierarchy[T]{kernels: kernel.Best[T](), smoother: smoother, levels: []level[T]{{a: fine}}}
-	for l, interpolation := range interpolations {
-		if a.Size <= maxDense {
+	for l := 0; a.Size > maxDense && l < maxLevels; l++ {
+		p, cols := coarsener.Interpolation(a)
+		if cols == 0 {
 			break
 		}
-		p := rows{Start: make([]int32, a.Size+1), Index: interpolation.Index, Value: interpolation.Value}
-		for i, start := range interpolation.Start {
-			p.Start[i] = int32(start)
-		}
-		pt := transpose(&p, interpolation.Cols, 1)
+		pt := transpose(&p, cols, 1)
 		h.levels[l].p = kernel.RoundRows[T](workers, p)
 		if smoother == Jacobi {
 			h.levels[l].pt = kernel.RoundRows[T](workers, pt)
 		} else {
-			h.levels[l].restriction = newRestriction(h.levels[l].p, interpolation.Cols, h.levels[l].parts())
+			h.levels[l].restriction = newRestriction(h.levels[l].p, cols, h.levels[l].parts())
 		}
 		a = galerkin(workers, a, &p, &pt)
-		swept := a
-		if smoother == GaussSeidel && a.Size > maxDense {
-			swept = splitIfItPays(workers, thin(workers, a), h.levels[l].parts())
+		swept, parts := a, 1
+		if smoother == GaussSeidel && a.Size > maxDense { // the next product takes all entries, or it might not be definite
+			swept = thin(workers, a)
+			parts = partsThatPay(swept, h.levels[l].parts())
 		}
-		h.levels = append(h.levels, level[T]{a: kernel.Round[T](workers, swept)})
+		h.levels = append(h.levels, level[T]{a: kernel.Split[T](workers, swept, parts)})
 	}
 	if a.Size <= maxDense {
 		h.coarsest = a

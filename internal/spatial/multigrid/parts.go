@@ -9,13 +9,13 @@ import (
 
 // Threads share a cycle by taking a part each of the levels that [kernel.Split] has cut. The rest is left to one.
 
-// splitIfItPays splits a coarse level, unless its parts would be too little work to hand out.
-func splitIfItPays(workers int, a *kernel.Pencil[float64], parts int) *kernel.Pencil[float64] {
+// partsThatPay returns 1 where so many parts of a coarse level would be too little work to hand out.
+func partsThatPay(a *kernel.Pencil[float64], parts int) int {
 	const leastEntries = 2000
-	if parts == 1 || len(a.Lower.Index) < parts*leastEntries {
-		return a
+	if len(a.Lower.Index) < parts*leastEntries {
+		return 1
 	}
-	return kernel.Split(workers, a, parts)
+	return parts
 }
 
 func (l *level[T]) parts() int { return max(1, len(l.a.Parts)-1) }

@@ -21,9 +21,6 @@ func Versions() []string { return []string{fftw.Version(), hypre.Version(), mpi.
 // NewTransform returns the sine transforms of length n.
 func NewTransform[T core.Float](n int) (Transform[T], error) { return fftw.NewDST[T](n) }
 
-// Interpolation coarsens a, and returns the interpolation matrices, finest first.
-func Interpolation(a *core.Matrix) ([]*core.Matrix, error) { return hypre.Interpolation(a, nil) }
-
 type boomerAMG struct {
 	amg *hypre.AMG
 	pcg *hypre.PCG

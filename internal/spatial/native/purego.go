@@ -23,8 +23,5 @@ func NewTransform[T core.Float](n int) (Transform[T], error) {
 	return goTransform[T]{dst}, err
 }
 
-// Interpolation coarsens a, and returns the interpolation matrices, finest first.
-func Interpolation(a *core.Matrix) ([]*core.Matrix, error) { return fallback.Interpolation(a) }
-
 // NewBoomerAMG fails: this build has no hypre.
 func NewBoomerAMG(core.Communicator, *core.Matrix) (BoomerAMG, error) { return nil, ErrNoHypre }

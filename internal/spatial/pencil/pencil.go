@@ -53,25 +53,30 @@ func New(threads int, rows halo.Partition, terms []sparse.CSR, magnitudes []floa
 	return m, nil
 }
 
-// Round returns m in the precision T.
-func Round[T core.Float](threads int, m *Matrices[float64]) *Matrices[T] {
-	if same, ok := any(m).(*Matrices[T]); ok {
-		return same
-	}
+// Split returns m in the precision T, with sweeps that so many threads can share. It must not have been split before.
+func Split[T core.Float](threads int, m *Matrices[float64], parts int) *Matrices[T] {
 	return &Matrices[T]{
-		Merged: kernel.Round[T](threads, m.Merged), magnitudes: m.magnitudes,
+		Merged: kernel.Split[T](threads, m.Merged, parts), magnitudes: m.magnitudes,
 		halo: m.halo, kernels: kernel.Best[T](), carry: make([]T, len(m.carry)),
 	}
+}
+
+// TermWeights returns the factors of the merged terms that make a block.
+func (m *Matrices[T]) TermWeights(block core.Block) []float64 {
+	weights := make([]float64, m.Merged.Terms)
+	weights[0] = block.Mass * m.magnitudes[0]
+	for j, weight := range block.Weights {
+		weights[j+1] = block.Step * weight * m.magnitudes[j+1]
+	}
+	return weights
 }
 
 // Weights returns the kernels' weights for one panel of the blocks. Lanes past the last block repeat it.
 func (m *Matrices[T]) Weights(blocks []core.Block, panel int) []T {
 	weights := make([]T, m.Merged.Terms*kernel.Lanes)
 	for l := range kernel.Lanes {
-		block := blocks[min(panel*kernel.Lanes+l, len(blocks)-1)]
-		weights[l] = T(block.Mass * m.magnitudes[0])
-		for j, weight := range block.Weights {
-			weights[(j+1)*kernel.Lanes+l] = T(block.Step * weight * m.magnitudes[j+1])
+		for t, weight := range m.TermWeights(blocks[min(panel*kernel.Lanes+l, len(blocks)-1)]) {
+			weights[t*kernel.Lanes+l] = T(weight)
 		}
 	}
 	return weights

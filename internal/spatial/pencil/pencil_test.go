@@ -104,7 +104,7 @@ func checkProduct[T core.Float](t *testing.T, rank dense.Rank[T], product core.P
 func checkApart[T core.Float](t *testing.T, rank dense.Rank[T], massScale float64, add, x, want *mat.VecDense) {
 	p, zero := rank.Problem, mat.NewVecDense(x.Len(), nil)
 	wantMassX := multiply(t, p, core.Product{Blocks: slices.Repeat([]core.Block{{Mass: massScale}}, p.Steps)}, zero, x)
-	matrices, inPlace := pencil.Round[T](1, rank.Merged()), rank.Scatter(add)
+	matrices, inPlace := pencil.Split[T](1, rank.Merged(), 1), rank.Scatter(add)
 	for _, c := range []struct {
 		dst, add *core.Vector[T]
 		want     *mat.VecDense

@@ -88,7 +88,9 @@ func (r Rank[T]) Merged() *pencil.Matrices[float64] {
 }
 
 // SparsePencil returns the pencil on the SIMD kernels.
-func (r Rank[T]) SparsePencil() core.Pencil[T] { return pencil.Round[T](r.Team.Threads(), r.Merged()) }
+func (r Rank[T]) SparsePencil() core.Pencil[T] {
+	return pencil.Split[T](r.Team.Threads(), r.Merged(), 1)
+}
 
 // OperatorPencil returns the pencil that sees the matrices only as operators.
 func (r Rank[T]) OperatorPencil() core.Pencil[T] {

@@ -116,7 +116,7 @@ func (h *heat) direct() backend {
 }
 
 func (h *heat) multigrid(interpolations []*core.Matrix, smoother multigrid.Smoother) backend {
-	return spatial.NewBatched(h.team.Threads(), h.pencil, h.pencil, interpolations, smoother)
+	return spatial.NewBatched(h.team.Threads(), h.pencil, h.pencil, multigrid.Given(interpolations), smoother)
 }
 
 func (h *heat) frequencies() []core.Block {

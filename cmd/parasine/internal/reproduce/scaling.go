@@ -8,6 +8,7 @@ import (
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/fallback"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/matrix/model"
 	"github.com/parasine/parasine/internal/spatial"
@@ -230,7 +231,7 @@ func (h *heat) algebraicMultigrid(method Method) (backend, error) {
 		if err != nil {
 			return nil, err
 		}
-		interpolations, err := native.Interpolation(a)
+		interpolations, err := fallback.Interpolation(a)
 		return h.multigrid(interpolations, multigrid.GaussSeidel), err
 	}
 	if isShared {

@@ -1,0 +1,44 @@
+package coarsen
+
+// role is what becomes of a point on the next level.
+type role uint8
+
+const (
+	undecided role = iota
+	coarse         // kept
+	fine           // interpolated from coarse points
+	smoothed       // depends on nothing, so the smoother leaves no error there to interpolate
+)
+
+// split goes through the points in order, and keeps each that does not yet depend on a coarse one. On a mesh that is
+// numbered as a front, that does as well as Ruge and Stüben's queue. Where twice as many points depend on a neighbour,
+// as on the hub of a star, the neighbour is kept instead.
+func split(strong *couplings) []role {
+	roles, dependants := make([]role, len(strong.points)), make([]int32, len(strong.points))
+	for i := range int32(len(roles)) {
+		if len(strong.of(i)) == 0 {
+			roles[i] = smoothed
+		}
+		for _, l := range strong.of(i) {
+			dependants[l.to]++
+		}
+	}
+	for i := range int32(len(roles)) {
+		if roles[i] != undecided {
+			continue
+		}
+		kept, most := i, 2*dependants[i]-1
+		for _, l := range strong.of(i) {
+			if roles[l.to] == coarse {
+				kept = l.to
+				break
+			}
+			if roles[l.to] == undecided && dependants[l.to] > most {
+				kept, most = l.to, dependants[l.to]
+			}
+		}
+		roles[i] = fine
+		roles[kept] = coarse
+	}
+	return roles
+}
