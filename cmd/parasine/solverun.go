@@ -10,6 +10,7 @@ import (
 	"github.com/parasine/parasine/cmd/parasine/internal/output"
 	"github.com/parasine/parasine/cmd/parasine/internal/setup"
 	"github.com/parasine/parasine/cmd/parasine/internal/verify"
+	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
@@ -72,6 +73,8 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	condensed := r.condense()
+	remaining.Load, remaining.FixedValues, remaining.Breaks = condensed.Load, condensed.FixedValues, condensed.Breaks
 	settings, r.tol = withBound(settings, tol), tol
 	solver, err := parasine.NewSolver(ctx, remaining, &settings)
 	if err != nil {
@@ -80,7 +83,7 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 	defer func() { err = fault.Agree(r.w.comm, cmp.Or(err, solver.Close())) }()
 	if r.flags.verify {
 		start := time.Now()
-		if r.verifier, err = verify.For(ctx, r.problem.Problem, r.problem.BreaksFor, r.flags.settings); err != nil {
+		if r.verifier, err = verify.For(ctx, r.problem.Problem, condensed, r.problem.BreaksFor, r.flags.settings); err != nil {
 			return err
 		}
 		r.addVerifyTime(start)
@@ -107,6 +110,13 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 		return r.finishVerifying(ctx)
 	}
 	return err
+}
+
+// condense returns the problem to hand to the solver. Its time counts as reading. It is not collective.
+func (r *solveRun) condense() core.Problem {
+	start := time.Now()
+	defer func() { r.report.Seconds.Read += time.Since(start).Seconds() }()
+	return r.problem.Condensed()
 }
 
 func (r *solveRun) onStep(step int, _ float64, u []float64) error {

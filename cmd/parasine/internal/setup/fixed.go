@@ -87,7 +87,8 @@ func (b *builder) setFixed() error {
 		values := slices.Repeat([]float64{value}, len(own))
 		b.FixedValues = func(dst []float64, _ float64) { copy(dst, values) }
 	case b.contents.fixedValues != nil:
-		b.FixedValues = timesInputs(pickRows(b.fixedValues, own), b.inputs)
+		b.ownFixedValues = pickRows(b.fixedValues, own)
+		b.FixedValues = timesInputs(b.ownFixedValues, b.inputs)
 	}
 	return nil
 }

@@ -47,6 +47,8 @@ type Problem struct {
 
 	spec            Spec
 	weights, inputs *input.PiecewiseLinear
+	// These are the rank's rows of the matrices that multiply the inputs. Without such a matrix, they have no columns.
+	ownLoad, ownFixedValues sparse.CSR
 }
 
 // Load checks a spec, reads its files and builds the problem.
@@ -207,7 +209,8 @@ func (b *builder) setData() error {
 	}
 	own, err := b.ownRows(b.contents.Load, false)
 	if err == nil {
-		b.Load = timesInputs(sparse.View(own), b.inputs)
+		b.ownLoad = sparse.View(own)
+		b.Load = timesInputs(b.ownLoad, b.inputs)
 	}
 	return err
 }

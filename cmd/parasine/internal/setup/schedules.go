@@ -43,14 +43,18 @@ func (b *builder) inputCount() int {
 
 // timesInputs returns the function that writes a g(t) to dst. Without a schedule every g_j is 1.
 func timesInputs(a sparse.CSR, inputs *input.PiecewiseLinear) func(dst []float64, t float64) {
-	g := slices.Repeat([]float64{1}, a.Cols)
-	if inputs == nil {
-		constant := make([]float64, a.Rows)
-		a.MulVec(constant, g)
-		return func(dst []float64, _ float64) { copy(dst, constant) }
+	if inputs != nil {
+		return timesSchedule(a, inputs.At)
 	}
+	constant := make([]float64, a.Rows)
+	a.MulVec(constant, slices.Repeat([]float64{1}, a.Cols))
+	return func(dst []float64, _ float64) { copy(dst, constant) }
+}
+
+func timesSchedule(a sparse.CSR, at func(g []float64, t float64)) func(dst []float64, t float64) {
+	g := make([]float64, a.Cols)
 	return func(dst []float64, t float64) {
-		inputs.At(g, t)
+		at(g, t)
 		a.MulVec(dst, g)
 	}
 }

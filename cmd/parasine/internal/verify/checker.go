@@ -22,9 +22,10 @@ type Checker interface {
 type Breaks func(accuracy float64) []float64
 
 // For returns the checker of a run with these settings. The conditions of New hold, with Accuracy or Tol.
-func For(ctx context.Context, problem core.Problem, breaks Breaks, settings parasine.Settings) (Checker, error) {
+// A run to an accuracy may solve a condensed problem, but is compared with the problem as given.
+func For(ctx context.Context, problem, condensed core.Problem, breaks Breaks, settings parasine.Settings) (Checker, error) {
 	if settings.Accuracy != 0 {
-		return newOwnSteps(problem, settings)
+		return newOwnSteps(problem, condensed, settings)
 	}
 	v, err := New(ctx, problem, settings)
 	if err != nil {

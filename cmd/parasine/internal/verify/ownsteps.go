@@ -15,22 +15,24 @@ import (
 )
 
 // ownSteps checks a run to an accuracy. Its reference takes fixed steps of the highest order, at most half as long as the
-// run's, and ends one at every output. So it relies on no estimate of an error, and on no interpolation. Those steps are
-// known only at the end, and until then the outputs wait on disk.
+// run's, and ends one at every output and break. So it relies on no estimate of an error, and on no interpolation. Those
+// steps are known only at the end, and until then the outputs wait on disk.
 type ownSteps struct {
 	*Verifier
+	// given is the reference's problem. Sequential stepping gets the run's, so that the race is fair.
+	given core.Problem
 	// held is nil until this rank has had an output. rowOf says where it has each.
 	held    *checkpoint.Table
 	rowOf   map[int]int
 	heldErr error
 }
 
-func newOwnSteps(problem core.Problem, settings parasine.Settings) (Checker, error) {
-	v, err := newVerifier(problem, settings)
+func newOwnSteps(given, condensed core.Problem, settings parasine.Settings) (Checker, error) {
+	v, err := newVerifier(condensed, settings)
 	if err != nil {
 		return nil, err
 	}
-	return &ownSteps{Verifier: v, rowOf: map[int]int{}}, nil
+	return &ownSteps{Verifier: v, given: given, rowOf: map[int]int{}}, nil
 }
 
 func (o *ownSteps) Step(output int, u []float64) {
@@ -68,7 +70,7 @@ func (o *ownSteps) Finish(ctx context.Context, result *parasine.Result) (out Out
 		}
 		steps = slices.Concat(rival.StepTimes[:sort.SearchFloat64s(rival.StepTimes, steps[0])], steps)
 	}
-	err = o.compareOn(ctx, halved(slices.Concat(steps, outputs)), &out)
+	err = o.compareOn(ctx, halved(slices.Concat(steps, outputs, o.given.Breaks)), &out)
 	return out, err
 }
 
@@ -85,7 +87,7 @@ func halved(times []float64) []float64 {
 // compareOn steps the reference through times that include the outputs.
 func (o *ownSteps) compareOn(ctx context.Context, times []float64, out *Outcome) error {
 	const mostStages, margin = 8, 10
-	p, outputs := o.problem, o.problem.Times
+	p, outputs := o.given, o.given.Times
 	p.Times = times
 	if err := o.startReference(ctx, p, scheme.Radau(mostStages), o.settings.Accuracy/margin); err != nil {
 		return err

@@ -16,7 +16,7 @@ import (
 func TestOwnStepsAreJudgedByTheScaleAtTheOutputs(t *testing.T) {
 	// u = exp(−t) is far larger at the first steps than at any output.
 	p := core.Problem{Stiffness: fixture.Diagonal(1), Initial: []float64{1}, Times: []float64{0, 5, 6, 7}}
-	checker, err := verify.For(t.Context(), p, nil, parasine.Settings{Accuracy: 1e-8, Comm: core.Serial(), SpaceRanks: 1})
+	checker, err := verify.For(t.Context(), p, p, nil, parasine.Settings{Accuracy: 1e-8, Comm: core.Serial(), SpaceRanks: 1})
 	require.NoError(t, err)
 	defer func() { require.NoError(t, checker.Close()) }()
 	checker.Step(2, []float64{math.Exp(-6) + 2e-6})

@@ -1,0 +1,28 @@
+package setup
+
+import (
+	"github.com/parasine/parasine/cmd/parasine/internal/condense"
+	"github.com/parasine/parasine/core"
+)
+
+// Condensed returns a problem whose outputs are the same, well within the accuracy, but which has far fewer breaks.
+// If it finds none, it returns the problem as given.
+func (p *Problem) Condensed() core.Problem {
+	problem := p.Problem
+	// With weights there are no fixed modes, and a stretch that looks far from an output may be felt as near.
+	if p.Accuracy == 0 || p.inputs == nil || p.weights != nil {
+		return problem
+	}
+	inputs := condense.New(p.inputs, max(p.ownLoad.Cols, p.ownFixedValues.Cols), p.Times, p.Breaks, p.Accuracy)
+	if inputs == nil {
+		return problem
+	}
+	problem.Breaks = inputs.Breaks
+	if p.ownLoad.Cols > 0 {
+		problem.Load = timesSchedule(p.ownLoad, inputs.At)
+	}
+	if p.ownFixedValues.Cols > 0 {
+		problem.FixedValues = timesSchedule(p.ownFixedValues, inputs.At)
+	}
+	return problem
+}
