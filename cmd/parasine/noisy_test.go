@@ -12,6 +12,9 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/parasine/parasine/cmd/parasine/internal/format/input"
+	"github.com/parasine/parasine/internal/testkit/fixture"
 )
 
 // noisyRows returns 2,000 pieces up to t = 1, with a jump and a tall spike between outputs.
@@ -98,6 +101,8 @@ func TestNoisyFixedValuesDriveSlowAndFastModes(t *testing.T) {
 			}
 			putFile(t, name, text.String())
 		}
+		norm, err := input.Matrix("M")
+		require.NoError(t, err)
 		putFile(t, "zero", "0\n")
 		putFile(t, "one", "1\n")
 		exact := make([][]float64, 11)
@@ -113,9 +118,15 @@ func TestNoisyFixedValuesDriveSlowAndFastModes(t *testing.T) {
 		for _, accuracy := range []float64{1e-2, 1e-5, 1e-8} {
 			const line = "solve --mass M --stiffness A --fixed zero --fixed-values one --input g --end 1 --steps 10 --out u.npy --json "
 			report := call(t, line+fmt.Sprint("--accuracy ", accuracy)).expect(t, 0).object(t)
-			t.Logf("%v steps, with %.2g of the accuracy", report["steps_taken"], errorOfOut(t, exact)/accuracy)
-			assert.LessOrEqual(t, errorOfOut(t, exact), accuracy)
+			got := loadNPY(t, "u.npy")
+			inNorm := fixture.RelativeError(norm, got, exact)
+			t.Logf("%v steps, with %.2g of the accuracy", report["steps_taken"], inNorm/accuracy)
+			assert.LessOrEqual(t, inNorm, accuracy)
 			assert.Less(t, report["steps_taken"], 1500.0)
+			for n, u := range got {
+				assert.InDelta(t, exact[n][0], u[0], 1e-15)
+				assert.InDeltaSlice(t, exact[n], u, 100*accuracy*floats.Norm(slices.Concat(exact...), math.Inf(1)))
+			}
 		}
 	}
 }

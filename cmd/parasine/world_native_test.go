@@ -115,3 +115,10 @@ func TestRanksWriteTheOutputsThatTheirOwnStepsHold(t *testing.T) {
 		assertProbes(t, exact, probes, 0, 5)
 	}
 }
+
+func TestRanksCondenseANoisyScheduleAlike(t *testing.T) {
+	exact := enterRod(t, noisyRows(1, 0.05))
+	report := spawnRanks(t, 2, rodFlags+"--accuracy 1e-5 --space-ranks 2").expect(t, 0).object(t)
+	assert.LessOrEqual(t, errorOfOut(t, exact), 1e-5)
+	assert.Less(t, report["steps_taken"], 400.0)
+}
