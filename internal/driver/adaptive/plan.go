@@ -70,7 +70,7 @@ func newPlanner(c *Course, panels int) planner {
 	infinity := math.Inf(1)
 	return planner{
 		outputs: c.Outputs, breaks: c.breaks, panels: panels, dense: infinity, afterBreak: infinity,
-		damping: max(2, min(stepsToDamp(10/c.Accuracy), mostDamping)), patience: 4, caution: 1,
+		damping: max(2, min(stepsToDamp(1/c.Accuracy), mostDamping)), patience: 4, caution: 1,
 	}
 }
 

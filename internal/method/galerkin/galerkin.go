@@ -80,14 +80,15 @@ func (h *History) Remember(u *core.Vector[float64]) {
 	h.team.Fail(h.team.Time().Sum(history))
 }
 
-// Guess sets u to the start of a window, and returns its greatest M-norm.
-func (h *History) Guess(system *window.System, u, f *core.Vector[float64]) float64 {
+// Guess returns the start of a window, and its greatest M-norm.
+func (h *History) Guess(system *window.System, f *core.Vector[float64]) (*core.Vector[float64], float64) {
 	basis := h.steps.Scratch()
 	defer basis.Release()
 	model := h.reduce(system, basis)
+	u := f.Scratch()
 	if model == nil {
 		u.Zero()
-		return 0
+		return u, 0
 	}
 	loads := make([]*mat.Dense, f.Panels())
 	for p := range loads {
@@ -104,7 +105,7 @@ func (h *History) Guess(system *window.System, u, f *core.Vector[float64]) float
 		h.mix(u.Panel(p), basis.Panel(0), &inBasis)
 	}
 	h.team.Max(size)
-	return size[0]
+	return u, size[0]
 }
 
 // reduce sets basis to a well-conditioned one for the history, and projects the equation on it.
@@ -118,22 +119,21 @@ func (h *History) reduce(system *window.System, basis *core.Vector[float64]) *re
 	}
 	h.mix(basis.Panel(0), h.steps.Panel(0), whitening)
 
-	image := basis.Scratch()
+	image, massImage := basis.Scratch(), basis.Scratch()
 	defer image.Release()
-	projectBlock := func(block core.Block) *mat.SymDense {
-		_, err := pencil.Multiply(image, nil, basis, core.Product{Blocks: slices.Repeat([]core.Block{block}, core.Lanes)})
-		h.team.Fail(err)
-		return h.project(basis, image)
-	}
+	defer massImage.Release()
 	model := &reducedModel{step: system.Window.Reference.Step}
-	if model.toBasis = orthonormalizer(projectBlock(core.Block{Mass: system.Window.Mass}), 1e-11, false); model.toBasis == nil {
-		return nil
-	}
-	_, rank := model.toBasis.Dims()
 	for j := range system.Reference.Terms {
+		term := core.Block{Step: model.step, Weights: append(make([]float64, j), 1)}
+		h.team.Fail(window.MultiplyApart(system, pencil, image, massImage, nil, basis, slices.Repeat([]core.Block{term}, core.Lanes)))
+		if j == 0 {
+			if model.toBasis = orthonormalizer(h.project(basis, massImage), 1e-11, false); model.toBasis == nil {
+				return nil
+			}
+		}
 		var reduced mat.Dense
-		reduced.Product(model.toBasis.T(), projectBlock(core.Block{Step: model.step, Weights: append(make([]float64, j), 1)}), model.toBasis)
-		model.stiffness = append(model.stiffness, mat.NewSymDense(rank, reduced.RawMatrix().Data))
+		reduced.Product(model.toBasis.T(), h.project(basis, image), model.toBasis)
+		model.stiffness = append(model.stiffness, mat.NewSymDense(reduced.RawMatrix().Rows, reduced.RawMatrix().Data))
 	}
 	h.checkRitzVector(system, model, basis)
 	return model

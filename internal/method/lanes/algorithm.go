@@ -38,6 +38,7 @@ type Operators interface {
 	Estimate(r *core.Vector[float64]) float64
 	Peaks(meter *equation.Meter, unit float64) []float64
 	Correct(u *core.Vector[float64], goal float64, monitor func(reduction float64) bool) error
+	Settle(u *core.Vector[float64])
 	Release()
 	// Traits leaves out those that follow from the choice.
 	Traits() refine.Traits

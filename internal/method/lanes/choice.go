@@ -24,6 +24,8 @@ type Choice struct {
 	Omega             float64
 	// Lowest and Highest bound the eigenvalues of the matrices times their approximate inverse.
 	Lowest, Highest float64
+	// Slowest is the most that an iteration of the latest round has left of its residual.
+	Slowest float64
 
 	// compensated says that residuals are summed in twice the precision of float64.
 	compensated bool

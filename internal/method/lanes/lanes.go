@@ -158,17 +158,16 @@ func (s *stepper) Solve(ctx context.Context, w driver.Window) (_ *driver.Candida
 	system := corrector.system
 	plan = system.Plan
 	data := m.columns.Load(&plan.Span, system.Scale, w.State, s.load)
-	u := data.F.Scratch()
+	if err = m.eq.Team.Agree(ctx.Err()); err != nil {
+		data.F.Release()
+		return nil, err
+	}
+	u, size := s.history.Guess(system, data.F)
 	release := func() {
 		u.Release()
 		data.F.Release()
 	}
-	var size float64
-	if err = m.eq.Team.Agree(ctx.Err()); err == nil {
-		size = s.history.Guess(system, u, data.F)
-		err = m.eq.Team.Agree(nil)
-	}
-	if err != nil {
+	if err = m.eq.Team.Agree(nil); err != nil {
 		release()
 		return nil, err
 	}

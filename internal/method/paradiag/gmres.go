@@ -25,8 +25,11 @@ type gmres[T core.Float] struct {
 
 var errBreakdown = errors.New("the iteration broke down")
 
-// solve runs until the monitor says stop, and releases z. It returns how much larger e has proved to be than z.
-func (g gmres[T]) solve(z *core.Vector[T], goal float64, monitor func(reduction float64) bool) (gain float64, err error) {
+// observed is how much larger e has proved to be than z, and the most that an iteration has left of the residual.
+type observed struct{ gain, rate float64 }
+
+// solve runs until the monitor says stop, and releases z.
+func (g gmres[T]) solve(z *core.Vector[T], goal float64, monitor func(reduction float64) bool) (seen observed, err error) {
 	team, first := z.Team(), math.Sqrt(z.Dot(z))
 	addsResidual := g.contraction < 0.5
 	if addsResidual && g.contraction <= goal || first == 0 {
@@ -34,7 +37,7 @@ func (g gmres[T]) solve(z *core.Vector[T], goal float64, monitor func(reduction 
 		z.Scale(g.omega, z)
 		g.add(z)
 		monitor(min(g.contraction, goal))
-		return 0, nil
+		return seen, nil
 	}
 	for norm, goOn := first, true; goOn; {
 		a := arnoldi[T]{basis: []*core.Vector[T]{z}, norms: []float64{norm}, rhs: []float64{norm}}
@@ -44,15 +47,16 @@ func (g gmres[T]) solve(z *core.Vector[T], goal float64, monitor func(reduction 
 			reduction := a.residual() / first
 			if team.Err() != nil || reduction-reduction != 0 {
 				a.release()
-				return gain, errBreakdown
+				return seen, errBreakdown
 			}
+			seen.rate = max(seen.rate, a.residual()/before)
 			if addsResidual {
 				reduction *= min(max(g.contraction, 1.5*a.residual()/before), 1)
 			}
 			goOn = monitor(reduction) && !isExhausted
 		}
 		y, residual := a.solution(), a.residualCoordinates()
-		gain, norm = max(gain, floats.Norm(y, 2)/norm), a.residual()
+		seen.gain, norm = max(seen.gain, floats.Norm(y, 2)/norm), a.residual()
 		if !goOn && addsResidual {
 			floats.AddScaled(y, g.omega, residual)
 		} else if goOn {
@@ -61,7 +65,7 @@ func (g gmres[T]) solve(z *core.Vector[T], goal float64, monitor func(reduction 
 		g.add(a.combine(a.basis[0], y))
 		a.release()
 	}
-	return gain, nil
+	return seen, nil
 }
 
 // arnoldi is an orthogonal basis of the Krylov space, with the least-squares problem on it in triangular form.

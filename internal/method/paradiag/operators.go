@@ -1,6 +1,7 @@
 package paradiag
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,6 +21,10 @@ import (
 	"github.com/parasine/parasine/internal/method/refine"
 	"github.com/parasine/parasine/internal/spatial"
 )
+
+// weakForComplex is the condition number of a cycle times its matrix up to which GMRES does better than more cycles would,
+// since those need a rotation.
+const weakForComplex = 12
 
 // operators implements lanes.Operators in the precision T.
 type operators[T core.Float] struct {
@@ -52,7 +57,7 @@ func newOperators[T core.Float](ctx context.Context, a *algorithm, rig *lanes.Ri
 	}
 	const margin = 2 // the cycle is measured on real matrices, and in their own norm
 	if o.gain = margin * system.Alpha / c.Lowest; !o.isComplex {
-		o.gain *= 4
+		o.gain *= 6
 	}
 	return o, err
 }
@@ -107,7 +112,7 @@ func (o *operators[T]) fit(ctx context.Context, lists [][]core.Block, solvers []
 	}
 	if o.isComplex {
 		c.Weight, c.Frequency = spatial.Polynomial{}, spatial.Polynomial{}
-		return o.Judge(ctx, length, lists[len(lists)-1], solvers[len(lists)-1], 30)
+		return o.Judge(ctx, length, lists[len(lists)-1], solvers[len(lists)-1], weakForComplex)
 	}
 	if c.Weight, _, err = o.Fit(ctx, o.System.Window.Steps, lists[0], solvers[0], math.Inf(1)); err == nil {
 		c.Frequency, e, err = o.Fit(ctx, length, lists[1], solvers[1], lanes.WeakCondition)
@@ -226,20 +231,37 @@ func (o *operators[T]) Correct(u *core.Vector[float64], goal float64, monitor fu
 		core.Accumulate(u, o.unit, e)
 	}}
 	if o.isComplex {
-		g.omega = 2 / (o.Choice.Lowest + o.Choice.Highest)
-		g.contraction = (1 - g.omega*o.Choice.Lowest) + (o.System.Alpha - 1) + math.Abs(o.transform.spectrum.epsilon)
+		g.omega, g.contraction = o.damping()
 	} else {
 		o.inSteps.Release()
 	}
 	z := o.z
 	o.z, o.inSteps = nil, nil
-	gain, err := g.solve(z, goal, monitor)
-	o.gain = max(o.gain, 1.5*gain)
+	seen, err := g.solve(z, goal, monitor)
+	o.gain, o.Choice.Slowest = max(o.gain, 1.5*seen.gain), cmp.Or(seen.rate, o.Choice.Slowest)
 	return err
 }
 
+// damping returns the best ω for a plain step u ← u + ω P⁻¹ r with complex solves, and about what that leaves of the error.
+func (o *operators[T]) damping() (omega, contraction float64) {
+	omega = 2 / (o.Choice.Lowest + o.Choice.Highest)
+	return omega, (1 - omega*o.Choice.Lowest) + (o.System.Alpha - 1) + math.Abs(o.transform.spectrum.epsilon)
+}
+
+func (o *operators[T]) Settle(u *core.Vector[float64]) {
+	if omega, _ := o.damping(); o.z != nil {
+		core.Accumulate(u, omega*o.unit, o.z)
+	}
+}
+
 func (o *operators[T]) Traits() refine.Traits {
-	return refine.Traits{TracksEstimate: o.isComplex, Patience: 6 * o.System.Alpha, CanRecover: o.System.Steps > 1}
+	t := refine.Traits{TracksEstimate: o.isComplex, Patience: 6 * o.System.Alpha, CanRecover: o.System.Steps > 1}
+	if _, contraction := o.damping(); o.isComplex {
+		const margin, least = 1.5, 0.125 // single unknowns may fall more slowly than the norm
+		t.Leaves = max(margin*max(contraction, o.Choice.Slowest), least)
+		t.Patience *= max(1, math.Sqrt(o.Choice.Highest/o.Choice.Lowest/lanes.WeakCondition))
+	}
+	return t
 }
 
 // Retry asks for a shorter window where the iteration stalls, and the spatial solver is not to blame or cannot be helped.

@@ -1,7 +1,6 @@
 package paradiag
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -53,11 +52,6 @@ func negated(blocks []core.Block) []core.Block {
 	return blocks
 }
 
-// splitter is a pencil that gives M x too, in the same pass over its matrices.
-type splitter[T core.Float] interface {
-	MultiplyApart(dst, massX, add, x *core.Vector[T], blocks []core.Block, massScale float64) error
-}
-
 // Residual sets dst = f − B u, where f may be dst, or nil for zero.
 func (p *product[T]) Residual(dst, f, u *core.Vector[T]) {
 	if u.Panels() == 0 {
@@ -69,11 +63,7 @@ func (p *product[T]) Residual(dst, f, u *core.Vector[T]) {
 	}
 	team, y := u.Team(), u.Scratch()
 	defer y.Release()
-	if pencil, ok := p.pencil.(splitter[T]); ok {
-		team.Fail(pencil.MultiplyApart(dst, y, f, u, p.own, p.system.Window.Mass))
-	} else {
-		team.Fail(cmp.Or(p.multiply(dst, f, u, p.own), p.multiplyByMass(y, u, 0)))
-	}
+	team.Fail(window.MultiplyApart(p.system, p.pencil, dst, y, f, u, p.own))
 	p.mass.addTo(dst, y, p.clock)
 	if p.start != nil {
 		y.Zero()
@@ -87,13 +77,6 @@ func (p *product[T]) multiply(dst, add, x *core.Vector[T], blocks []core.Block) 
 	return err
 }
 
-// multiplyByMass adds a share of the reference τA to M.
-func (p *product[T]) multiplyByMass(dst, x *core.Vector[T], share float64) error {
-	block := p.system.Window.Reference
-	block.Mass, block.Step = p.system.Window.Mass, share*block.Step
-	return p.multiply(dst, nil, x, slices.Repeat([]core.Block{block}, len(p.system.Window.Blocks)))
-}
-
 // MaxNormM returns the largest M-norm at the end of any step.
 func (p *product[T]) MaxNormM(x *core.Vector[T]) float64 {
 	return p.maxNorm(x, int(p.system.Layout), 0)
@@ -105,7 +88,9 @@ func (p *product[T]) maxNorm(x *core.Vector[T], every int, share float64) float6
 	defer y.Release()
 	var squares []float64
 	if x.Panels() > 0 {
-		team.Fail(p.multiplyByMass(y, x, share))
+		block := p.system.Window.Reference
+		block.Mass, block.Step = p.system.Window.Mass, share*block.Step
+		team.Fail(p.multiply(y, nil, x, slices.Repeat([]core.Block{block}, len(p.system.Window.Blocks))))
 	}
 	for panel := range x.Panels() {
 		dots := laneDots(team, x.Panel(panel), y.Panel(panel))

@@ -26,6 +26,8 @@ type Corrector interface {
 	// Correct iterates on that residual until the monitor says stop, and adds the result to u.
 	// The monitor gets the reduction of the iteration's own residual norm, and says stop at the goal.
 	Correct(u *core.Vector[float64], goal float64, monitor func(reduction float64) (goOn bool)) error
+	// Settle adds to u the correction that came with the estimate.
+	Settle(u *core.Vector[float64])
 	// Release drops that residual, if Correct has not.
 	Release()
 
@@ -44,6 +46,8 @@ type Traits struct {
 	TracksEstimate bool
 	// MayCreep says that it can diverge too slowly to notice that itself.
 	MayCreep bool
+	// Leaves is the share of the error that Settle leaves, or 0 if it is not to be relied on.
+	Leaves float64
 	// Patience is the number of iterations in which it gains at least a digit, if it is healthy.
 	Patience float64
 	// Condition is about the most by which it magnifies the rounding of a residual, or 0 if that is unknown.

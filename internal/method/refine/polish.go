@@ -94,6 +94,7 @@ func (w *refinement) deepRound() (moved []float64, err error) {
 // describe measures the iterate in each part, and its error by the corrector's latest estimate.
 func (w *refinement) describe() {
 	c := driver.Parts{First: w.First, Steps: w.Steps, Stiffness: w.Stiffness, Error: w.corrector.Peaks(w.Meter, w.Data.Unit)}
+	floats.Scale(w.unsettled, c.Error)
 	steps := equation.OfVector(w.Meter, w.u)
 	if !w.isPolishing { // less change is the safe side, and is nearly always enough
 		steps = steps.Last()

@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/equation"
@@ -45,6 +47,8 @@ type refinement struct {
 	loads []float64
 	// isCompensated says that this window's residuals are summed in twice the precision.
 	isCompensated, isPolishing bool
+	// unsettled is 1, or the share of the error that the estimates count on the corrector's Settle to leave.
+	unsettled float64
 }
 
 // Solve improves u, whose norm is about size, until it has met its share of the tolerance. The candidate describes it,
@@ -58,6 +62,9 @@ func Solve(ctx context.Context, p Problem, c Corrector, u *core.Vector[float64],
 	err := w.solve()
 	if err == nil {
 		err = w.polish()
+	}
+	if err == nil && w.unsettled < 1 {
+		c.Settle(u)
 	}
 	return &driver.Candidate{
 		Steps: p.Steps, Iterations: w.iterations, Estimate: w.relative(),
@@ -120,7 +127,7 @@ func (w *refinement) assess(isSizeFresh bool) error {
 	if err != nil {
 		return err
 	}
-	w.system = system
+	w.system, w.unsettled = system, 1
 	r := w.u.Scratch()
 	w.system.Residual(r, w.Data.F, w.u)
 	w.estimate = w.corrector.Estimate(r)
@@ -136,14 +143,27 @@ func (w *refinement) assess(isSizeFresh bool) error {
 		return w.assess(isSizeFresh)
 	}
 	w.estimate = min(w.estimate, w.Meter.NormBound(w.parts.Error)/w.Data.NormUnit)
-	isSettled := w.leastSize > 0.9*w.size || (w.size+w.estimate)*w.Data.NormUnit < w.Budget.Largest
-	if !isSettled && !isSizeFresh {
+	isKnown := w.leastSize > 0.9*w.size || (w.size+w.estimate)*w.Data.NormUnit < w.Budget.Largest
+	if !isKnown && !isSizeFresh {
 		w.size = w.system.MaxNormM(w.u)
 	}
-	if !isSettled {
+	if !isKnown {
 		w.leastSize = max(w.leastSize, w.size-w.estimate)
 	}
+	w.countOnSettling()
 	return w.team.Agree(nil)
+}
+
+// countOnSettling lowers the estimates to what the correction that came with them will leave. That saves an iteration.
+// A guess that is good enough stays as it is.
+func (w *refinement) countOnSettling() {
+	// The scales were measured without that correction, so it must be small beside them.
+	share := max(w.corrector.Traits().Leaves, 20*driver.Factor*w.Budget.Tol)
+	isGood := w.iterations == 0 && w.estimate <= w.target(w.leastSize) && w.Budget.IsMet(w.parts)
+	if w.corrector.Traits().Leaves > 0 && share < 1 && !isGood {
+		w.estimate, w.unsettled = share*w.estimate, share
+		floats.Scale(share, w.parts.Error)
+	}
 }
 
 // target returns this window's share of what is left of the tolerance, if its solution has the given size.

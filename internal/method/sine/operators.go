@@ -158,3 +158,6 @@ func (o *operators[T]) Remedy() string {
 	}
 	return ""
 }
+
+// Settle has nothing to add: the estimate comes without a correction.
+func (*operators[T]) Settle(*core.Vector[float64]) {}

@@ -1,11 +1,13 @@
 package window
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/spatial"
+	"github.com/parasine/parasine/internal/spatial/pencil"
 )
 
 // System is a planned window as equations for space-time vectors.
@@ -84,6 +86,17 @@ func PencilOf[T core.Float](s *System) (core.Pencil[T], error) {
 		return spatial.MatricesOf[T](s.cache)
 	}
 	return operatorPencil[T](s, func(term *equation.Term) core.Operator { return term }), nil
+}
+
+// MultiplyApart sets dst = add + blocks · x, and massX to the system's M times x, in one pass where the pencil can.
+// Add may be dst, or nil for zero. It is collective in space.
+func MultiplyApart[T core.Float](s *System, p core.Pencil[T], dst, massX, add, x *core.Vector[T], blocks []core.Block) error {
+	if matrices, ok := p.(*pencil.Matrices[T]); ok {
+		return matrices.MultiplyApart(dst, massX, add, x, blocks, s.Window.Mass)
+	}
+	_, err := p.Multiply(dst, add, x, core.Product{Blocks: blocks})
+	_, massErr := p.Multiply(massX, nil, x, core.Product{Blocks: slices.Repeat([]core.Block{{Mass: s.Window.Mass}}, len(blocks))})
+	return cmp.Or(err, massErr)
 }
 
 func operatorPencil[T core.Float](s *System, operator func(*equation.Term) core.Operator) core.Pencil[T] {
