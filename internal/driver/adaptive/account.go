@@ -11,9 +11,9 @@ import (
 
 const (
 	// lasting is the share of the accuracy for errors that later steps carry on. The rest is for the outputs' own.
-	lasting = 0.8
+	lasting = 0.9
 	// iterationShare is the part of a window's allowance that its iteration may leave.
-	iterationShare = 0.6
+	iterationShare = 0.7
 	// A step cannot be held to fewer roundings than this, in the norm and in single unknowns.
 	normRoundings, peakRoundings = 64, 512
 )
@@ -53,7 +53,7 @@ func (r ratios) passes() bool { return r.ends <= 1 && r.outputs <= 1 && !r.isUns
 func (a *account) allowance(scale equation.Figures, fraction float64) equation.Figures {
 	allowance := slices.Clone(scale)
 	for k := range allowance {
-		allowance[k] = max(lasting*a.accuracy*scale[k]-a.spent[k], 0) * max(fraction, 1/(3+1.5*float64(a.windows)))
+		allowance[k] = max(lasting*a.accuracy*scale[k]-a.spent[k], 0) * max(fraction, 1/(2+1.5*float64(a.windows)))
 	}
 	return allowance
 }
@@ -83,7 +83,7 @@ func (a *account) judge(v *verdict, scale, allowance, floor equation.Figures) (r
 			r.ends, r.isFading = ratio, v.carried[k] < max(v.carriedBefore[k]/5, v.noise[k]/2)
 		}
 		r.outputs, r.within = max(r.outputs, over(v.inOutputs[k], passes)), max(r.within, over(v.inLastStep[k], passes))
-		r.isUnsolved = r.isUnsolved || v.unsolved[k] > 0.75*lasts
+		r.isUnsolved = r.isUnsolved || v.unsolved[k] > 0.8*lasts
 	}
 	return r
 }

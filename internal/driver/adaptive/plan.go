@@ -3,6 +3,7 @@ package adaptive
 import (
 	"math"
 	"sort"
+	"sync"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
@@ -70,7 +71,7 @@ func newPlanner(c *Course, panels int) planner {
 	infinity := math.Inf(1)
 	return planner{
 		outputs: c.Outputs, breaks: c.breaks, panels: panels, dense: infinity, afterBreak: infinity,
-		damping: max(2, min(stepsToDamp(1/c.Accuracy), mostDamping)), patience: 4, caution: 1,
+		damping: max(2, min(stepsToDamp(10/c.Accuracy), mostDamping)), patience: 4, caution: 1,
 	}
 }
 
@@ -94,7 +95,7 @@ func (p *planner) next(t float64) *plan {
 		w.unclipped = end - t
 		return w
 	}
-	for w.steps() < core.Lanes/stages*p.panels && t < p.breaks[len(p.breaks)-1] {
+	for (w.steps() < p.stepsAtOnce(w) || p.closesIn(w)) && t < p.breaks[len(p.breaks)-1] {
 		isBreak := p.isBreak(t)
 		if isBreak {
 			if w.steps() > 0 && (p.damping > 1 || !w.startsAtBreak || after(p.breaks, t)-t > stretch*p.afterBreak) {
@@ -111,6 +112,16 @@ func (p *planner) next(t float64) *plan {
 		t, step = end, growth*w.unclipped
 	}
 	return w
+}
+
+func (p *planner) stepsAtOnce(w *plan) int { return core.Lanes / w.fine.Stages() * p.panels }
+
+// closesIn reports whether a window goes from break to break in ever shorter steps, and has yet to reach an output.
+// It then goes on, since the short steps damp what the long ones have stirred up.
+func (p *planner) closesIn(w *plan) bool {
+	t, last := w.end(), w.length(w.steps()-1)
+	return w.isAllBreaks && w.steps() < mostDamping && after(p.outputs, w.times[0]) > t && last < w.length(0)/stretch &&
+		after(p.breaks, t)-t < stretch*last
 }
 
 // isResolved reports whether float64 can tell the stages of a step apart.
@@ -212,11 +223,11 @@ func (p *planner) reject(w *plan, r ratios) {
 	}
 }
 
-var schemes = func() (all [9]*scheme.Scheme) {
+var schemes = sync.OnceValue(func() (all [9]*scheme.Scheme) {
 	for stages := 2; stages < len(all); stages++ {
 		all[stages] = scheme.Radau(stages)
 	}
 	return all
-}()
+})
 
-func radau(stages int) *scheme.Scheme { return schemes[stages] }
+func radau(stages int) *scheme.Scheme { return schemes()[stages] }

@@ -185,16 +185,21 @@ func (r *Run) likelyScale(nearby equation.Figures) equation.Figures {
 	return scale
 }
 
-// solve takes the coarser scheme first, so that the finer one can start from its stages.
+// solve takes the schemes in turn through each panel of steps, so that the finer one can start from the other's stages.
 func (r *Run) solve(ctx context.Context, w *plan, allowance equation.Figures) error {
-	floats.Scale(iterationShare, allowance)
-	budget := func() *driver.Budget {
-		return driver.NewBudgetOf(allowance[equation.NormFigure], allowance[equation.FirstPartFigure:], r.tol, w.steps())
+	r.coarse.begin(w.coarse, r.now.u)
+	r.fine.begin(w.fine, r.now.u)
+	for first, most := 0, r.now.planner.stepsAtOnce(w); first < w.steps(); first += most {
+		end := min(first+most, w.steps())
+		share := floats.ScaleTo(slices.Clone(allowance), iterationShare*float64(end-first)/float64(w.steps()), allowance)
+		for _, s := range []*solution{&r.coarse, &r.fine} {
+			budget := driver.NewBudgetOf(share[equation.NormFigure], share[equation.FirstPartFigure:], r.tol, end-first)
+			if err := s.advance(ctx, w.times[first:end+1], end == w.steps(), budget); err != nil {
+				return err
+			}
+		}
 	}
-	if err := r.coarse.solve(ctx, w.times, w.coarse, r.now.u, budget()); err != nil {
-		return err
-	}
-	return r.fine.solve(ctx, w.times, w.fine, r.now.u, budget())
+	return nil
 }
 
 // recover returns nil if another try may not have the error of the iteration.

@@ -23,31 +23,41 @@ type solution struct {
 	// unsolved estimates what the iteration has left of the error.
 	unsolved equation.Figures
 
+	// The steps under way begin with this one, and may end the window.
+	first      int
+	endsWindow bool
+
 	room [][]float64
 	used int
 }
 
-// solve takes the steps from start on, with a budget for the iteration. It is collective.
-func (s *solution) solve(ctx context.Context, times []float64, steps *scheme.Scheme, start []float64, budget *driver.Budget) error {
+// begin starts a window.
+func (s *solution) begin(steps *scheme.Scheme, start []float64) {
+	s.scheme, s.points, s.used, s.end, s.unsolved = steps, nil, 0, start, s.run.Equation.NewFigures()
+}
+
+// advance takes the window's next steps, with a budget for the iteration. It is collective.
+func (s *solution) advance(ctx context.Context, times []float64, isLast bool, budget *driver.Budget) error {
 	eq := s.run.Equation
-	if err := eq.Retime(times, steps); err != nil {
+	if err := eq.Retime(times, s.scheme); err != nil {
 		return err
 	}
-	s.scheme, s.points, s.used = steps, make([][][]float64, eq.Steps()), 0
-	budget.Loss = steps.Loss()
-	run := driver.Run{Team: eq.Team, Stepper: s.run.Stepper, State: driver.NewState(1, start), Budget: budget, Observer: s}
+	s.first, s.endsWindow, budget.Loss = len(s.points), isLast, s.scheme.Loss()
+	s.points = append(s.points, make([][][]float64, eq.Steps())...)
+	run := driver.Run{Team: eq.Team, Stepper: s.run.Stepper, State: driver.NewState(1, s.end), Budget: budget, Observer: s}
 	if err := run.Complete(ctx); err != nil {
 		return err
 	}
-	s.end, s.unsolved = run.State.Latest(), slices.Concat([]float64{budget.Spent, 0}, budget.SpentInParts())
-	s.passStarts(start)
+	s.passStarts(s.end)
+	s.end = run.State.Latest()
+	floats.Add(s.unsolved, slices.Concat([]float64{budget.Spent, 0}, budget.SpentInParts()))
 	return eq.Team.Agree(nil)
 }
 
 // passStarts gives each step the end of the one before, which another time rank may have.
 func (s *solution) passStarts(start []float64) {
 	team := s.run.Equation.Team
-	for _, points := range s.points {
+	for _, points := range s.points[s.first:] {
 		if points != nil {
 			points[0], start = start, points[len(points)-1]
 		}
@@ -75,13 +85,13 @@ func (s *solution) Solved(_ int, c *driver.Candidate, isAccepted bool) {
 	if s.run.Iterations = max(s.run.Iterations, c.Iterations); isAccepted {
 		c.Stages(func(step int) [][]float64 {
 			points := make([][]float64, 1+s.scheme.Stages())
-			needsAll := step == len(s.points)-1 || s.run.holdsOutputs(s.run.Equation.Times, step)
+			needsAll := s.endsWindow && s.first+step == len(s.points)-1 || s.run.holdsOutputs(s.run.Equation.Times, step)
 			for j := 1; j < len(points); j++ {
 				if needsAll || j == len(points)-1 {
 					points[j] = s.column()
 				}
 			}
-			s.points[step] = points
+			s.points[s.first+step] = points
 			return points[1:]
 		})
 	}
