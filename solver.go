@@ -196,6 +196,9 @@ func (s *Solver) stepThroughTimes(ctx context.Context, stepper driver.Stepper, i
 	if run.Budget.Growths, run.Budget.Loss = s.growths, eq.Scheme.Loss(); eq.Scheme.IsUndamped {
 		o.ringing = driver.NewRinging(initial)
 	}
+	if s.settings.Method == AutoMethod && Method(stepper.Choice().Method) == Sequential {
+		run.Observer = driver.InWindows(o, eq.Lengths)
+	}
 	err = run.Complete(ctx)
 	o.result.Finished, o.result.PointwiseEstimate = run.Finished, run.Budget.PointwiseEstimate()
 	if warnings = driver.WarningsOf(o.result.PointwiseEstimate, s.tol); err == nil && o.ringing != nil {

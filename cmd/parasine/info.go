@@ -95,7 +95,7 @@ func gatherInfo(ctx context.Context, w *world, f *runFlags, flags *pflag.FlagSet
 	if err = f.check(w, flags); err == nil && hasProblem {
 		f.spec = withSomeTimes(f.spec)
 		err = f.spec.Check()
-		warmUp(f.settings.Method, f.settings.Spatial)
+		warmUp(f.settings.Spatial)
 	}
 	for _, file := range files {
 		if _, failure := parsePath(file); failure != nil {

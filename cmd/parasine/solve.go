@@ -86,7 +86,7 @@ func (f *solveFlags) solve(ctx context.Context, w *world, flags *pflag.FlagSet) 
 	if err := fault.Agree(w.comm, cmp.Or(f.check(w, flags), f.spec.Check())); err != nil {
 		return err
 	}
-	warmUp(f.settings.Method, f.settings.Spatial)
+	warmUp(f.settings.Spatial)
 	plan, err := output.NewPlan(w.comm, f.request, f.spec)
 	if err != nil {
 		return err

@@ -55,11 +55,10 @@ func (w *world) same(what, value string) error {
 	return fault.Agree(w.comm, err)
 }
 
-// warmUp starts MPI in the background if a solver with these settings will need it for hypre.
+// warmUp starts MPI in the background if the spatial solver will need it for hypre.
 // That takes tens of milliseconds, which then pass while the matrices are read or assembled.
-func warmUp(method parasine.Method, spatial parasine.Spatial) {
-	isAuto := spatial == "" || spatial == parasine.Auto
-	if spatial == parasine.AMG || spatial == parasine.BoomerAMG || isAuto && method != parasine.Sequential {
+func warmUp(spatial parasine.Spatial) {
+	if spatial == parasine.BoomerAMG {
 		go startMPI()
 	}
 }

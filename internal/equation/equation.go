@@ -47,8 +47,9 @@ type Equation struct {
 
 	warnings []string
 	// mayLackMass says that M is singular or nearly so, and determined holds the patterns of A that make up for it.
-	mayLackMass bool
-	determined  map[string]bool
+	mayLackMass   bool
+	determined    map[string]bool
+	isMassChecked bool
 
 	tol, longestStep, earlierLength float64
 	spare                           [3][]float64

@@ -26,8 +26,16 @@ func (e *Equation) checkMassDiagonal() error {
 }
 
 // CheckMass returns an error unless M is semidefinite, and definite together with the first step's A.
-// It is collective in space.
-func (e *Equation) CheckMass() error {
+// It is collective in space, and works only once.
+func (e *Equation) CheckMass() (err error) {
+	if !e.isMassChecked {
+		err = e.checkMass()
+		e.isMassChecked = e.AgreeInSpace(err) == nil
+	}
+	return err
+}
+
+func (e *Equation) checkMass() error {
 	lowest, err := e.lowestOfMass()
 	if err != nil {
 		return err

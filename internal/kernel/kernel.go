@@ -82,6 +82,11 @@ func All[T Float]() []Set[T] { return append(nativeSets[T](), plain[T]{}) }
 // Best returns the fastest set.
 func Best[T Float]() Set[T] { return All[T]()[0] }
 
+// Slowness returns about how many times as long a solve takes with the fastest set as with AVX-512.
+func Slowness() float64 {
+	return map[string]float64{"avx512": 1, "avx2": 1.3, "baseline": 2.2, "go": 5}[Best[float32]().Name()]
+}
+
 // Peak returns the greatest magnitude in x, with NaN as infinite.
 func Peak(x []float64) float64 { return Best[float64]().Peak(x) }
 

@@ -8,7 +8,9 @@ import (
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/equation"
+	"github.com/parasine/parasine/internal/method/lanes"
 	"github.com/parasine/parasine/internal/method/paradiag"
+	"github.com/parasine/parasine/internal/method/sequential"
 	"github.com/parasine/parasine/internal/method/sine"
 	"github.com/parasine/parasine/internal/scheme"
 	"github.com/parasine/parasine/internal/spatial"
@@ -16,6 +18,13 @@ import (
 
 // newAuto chooses from the problem and the settings alone, and notes why.
 func newAuto(ctx context.Context, eq *equation.Equation, options driver.Options) (driver.Method, error) {
+	if mayStep(eq, options) {
+		const leastGain = 0.02 // seconds
+		if m, err := sequential.NewIfFaster(ctx, eq, options, slownessOf(eq)*lanes.Seconds(eq)-leastGain); m != nil || err != nil {
+			eq.Notes = append(eq.Notes, "auto chose sequential stepping, which should be the fastest here")
+			return m, err
+		}
+	}
 	newMethod, note := New(paradiag.New), "auto chose paradiag, which needs the fewest cycles"
 	if eq.Scheme != scheme.Euler {
 		note = "auto chose paradiag, which takes the scheme " + eq.Scheme.Name
@@ -29,6 +38,24 @@ func newAuto(ctx context.Context, eq *equation.Equation, options driver.Options)
 	return newMethod(ctx, eq, options)
 }
 
+// mayStep reports whether sequential stepping can take the problem, and no setting speaks of windows or their iteration.
+func mayStep(eq *equation.Equation, o driver.Options) bool {
+	isPlain := o.Spatial == spatial.Auto && o.Window == 0 && o.Cycles == 0 && o.MaxIterations == 0 && !hasSineSettings(o)
+	return isPlain && eq.Scheme.Stages() == 1 && !eq.MatrixFree && eq.Team.Time().Size() == 1 && !eq.Rows.Shared()
+}
+
+func hasSineSettings(o driver.Options) bool {
+	return o.ReferenceStep != 0 || o.Omega != 0 || o.Restart != 0
+}
+
+// slownessOf returns how many times as long as usual a window takes: a matrix for each step needs a set-up for each window.
+func slownessOf(eq *equation.Equation) float64 {
+	if eq.Terms == nil {
+		return 8
+	}
+	return 1
+}
+
 // reasonForCG says why CG is the better choice for implicit Euler, or returns "". It is collective.
 func reasonForCG(eq *equation.Equation, options driver.Options) string {
 	const longWindow = 4 * core.Lanes
@@ -39,7 +66,7 @@ func reasonForCG(eq *equation.Equation, options driver.Options) string {
 	hasComplex, _ := spatial.Complex(solver, options.ShiftedSolver)
 	suitsParaDiag := spatial.HasSingle(solver) || hasComplex && solver.Traits().Foreign
 	switch {
-	case options.ReferenceStep != 0 || options.Omega != 0 || options.Restart != 0:
+	case hasSineSettings(options):
 		return "the settings are those of the sine methods"
 	case !suitsParaDiag || options.Cycles > 1:
 		return "it makes the better use of this spatial solver"

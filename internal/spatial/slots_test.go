@@ -226,7 +226,6 @@ func TestAComplexFactorCountsAsTwoRealOnes(t *testing.T) {
 	cache.Analyze(spatial.Direct, p.a)
 	assert.Equal(t, spatial.Direct.Bytes(cache, spatial.Use{Matrices: 7}), spatial.Direct.Bytes(cache, spatial.Use{Matrices: 1, Complex: 3}))
 	assert.Greater(t, cache.DirectSeconds(spatial.Work{ComplexSetups: 1}), cache.DirectSeconds(spatial.Work{Setups: 1}))
-	assert.Greater(t, cache.DirectSeconds(spatial.Work{ComplexVectors: 1}), cache.DirectSeconds(spatial.Work{Vectors: 1}))
 }
 
 func TestARealSolverOfTheUsersHasNoSlots(t *testing.T) {

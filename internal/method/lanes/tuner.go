@@ -154,7 +154,7 @@ func (t *tuner) obstacleToDirect(c *Choice, condition float64) string {
 		windows := math.Ceil(float64(eq.Steps()) / float64(length))
 		work.Setups, work.ComplexSetups = windows*work.Setups, windows*work.ComplexSetups
 	}
-	if t.cache.DirectSeconds(work) > float64(spatial.Strengthen(1, condition).Cycles)*t.cache.MultigridSeconds(work) {
+	if t.cache.DirectSeconds(work) > float64(spatial.Strengthen(1, condition).Cycles)*t.cache.MultigridSeconds(spatial.Work{Panels: work.Panels}) {
 		return " and sparse Cholesky would be slower"
 	}
 	return ""

@@ -3,6 +3,7 @@ package sequential
 import (
 	"cmp"
 	"context"
+	"math"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -13,7 +14,7 @@ import (
 
 // audit measures true errors, rounding included, by solving for a step's recomputed residual. That doubles the cost
 // of the step, so it takes samples. Once they show rounding that could add up to the tolerance, it follows the error
-// through every step. Where rounding would break the bound for every unknown, it corrects every step.
+// through every step. Where rounding would break either bound, it corrects the steps.
 type audit struct {
 	// steps is the number up to the last sample, and magnitude that of its matrix.
 	steps     int
@@ -69,7 +70,7 @@ func (s *stepper) auditStep(ctx context.Context, a *attempt) error {
 	return nil
 }
 
-// correct adds the step's error to it for as long as rounding is too large in some part, and that helps.
+// correct adds the step's error to it for as long as rounding is too large in the norm or in some part, and that helps.
 // It books that rounding, and returns the error that is left, solved for to the given aim.
 func (s *stepper) correct(ctx context.Context, a *attempt, aim float64) ([]float64, error) {
 	iterated := make([]float64, s.eq.Parts.Count)
@@ -78,12 +79,17 @@ func (s *stepper) correct(ctx context.Context, a *attempt, aim float64) ([]float
 	}
 	e, unseen := make([]float64, len(s.u)), make([]float64, len(iterated))
 	var before []float64
+	product, normBefore := make([]float64, len(e)), math.Inf(1)
 	for a.audit.hasCorrected = false; ; a.audit.hasCorrected, aim = true, aim/1000 {
 		rounding, err := s.measureError(ctx, a, e, aim)
 		if err != nil {
 			return nil, err
 		}
-		parts, mayGain := s.describe(a, rounding), false
+		norm, err := s.norm(product, e)
+		if err != nil {
+			return nil, err
+		}
+		parts, mayGain := s.describe(a, rounding), s.solver.isExact() && s.options.Tol*a.Size/4 < norm && norm < normBefore/2
 		for part := range rounding {
 			rounding[part] = max(0, rounding[part]-2*iterated[part])
 			if before == nil { // the steps since the last sample may each have had as much
@@ -98,7 +104,7 @@ func (s *stepper) correct(ctx context.Context, a *attempt, aim float64) ([]float
 			a.Parts = append(a.Parts, parts)
 			return e, nil
 		}
-		before = rounding
+		before, normBefore = rounding, norm
 		floats.Add(s.u, e)
 		if _, err := s.norm(s.massU, s.u); err != nil {
 			return nil, err

@@ -6,8 +6,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"slices"
 
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/equation"
@@ -19,6 +17,9 @@ import (
 
 // Name is the method's.
 const Name = "sequential"
+
+// mostIterations is the default limit for a step.
+const mostIterations = 20000
 
 // Method implements driver.Method.
 type Method struct {
@@ -33,17 +34,45 @@ func New(ctx context.Context, eq *equation.Equation, options driver.Options) (dr
 	if eq.Team.Time().Size() > 1 {
 		return nil, fault.Invalidf("sequential stepping cannot share its steps among ranks; make all the ranks space ranks")
 	}
-	options.MaxIterations = cmp.Or(options.MaxIterations, 20000)
 	if eq.Scheme.Stages() > 1 {
 		return newStaged(ctx, eq, options)
 	}
-	m := &Method{eq: eq, options: options, solver: stepSolver{
-		eq: eq, cache: spatial.NewCache(eq, options.Interpolations, options.ShiftedSolver), pcg: pcg.New(eq.Rows.Comm, eq.Rows.Rows()),
-	}}
+	m := newMethod(eq, options)
 	if err := eq.Team.Agree(m.setUp(ctx)); err != nil {
 		return nil, errors.Join(err, m.Close())
 	}
 	return m, nil
+}
+
+// NewIfFaster returns nil unless stepping on one rank is forecast to take less than so many seconds.
+// The equation must have entries, and a scheme without stages.
+func NewIfFaster(ctx context.Context, eq *equation.Equation, options driver.Options, seconds float64) (driver.Method, error) {
+	m := newMethod(eq, options)
+	first, err := m.firstStep()
+	if err != nil || m.checkFits() != nil {
+		return nil, err
+	}
+	if isFaster, err := m.chooseSimple(ctx, first, seconds); !isFaster || err != nil {
+		return nil, err
+	}
+	if err := eq.Team.Agree(m.solver.moveTo(ctx, 0, matrixOf(first))); err != nil {
+		return nil, errors.Join(err, m.Close())
+	}
+	return m, nil
+}
+
+func newMethod(eq *equation.Equation, options driver.Options) *Method {
+	options.MaxIterations = cmp.Or(options.MaxIterations, mostIterations)
+	return &Method{eq: eq, options: options, solver: stepSolver{
+		eq: eq, cache: spatial.NewCache(eq, options.Interpolations, options.ShiftedSolver), pcg: pcg.New(eq.Rows.Comm, eq.Rows.Rows()),
+	}}
+}
+
+func (m *Method) firstStep() (equation.Step, error) {
+	if err := m.eq.CheckMass(); err != nil {
+		return equation.Step{}, err
+	}
+	return m.eq.Step(0, m.eq.At)
 }
 
 func (m *Method) setUp(ctx context.Context) error {
@@ -54,10 +83,7 @@ func (m *Method) setUp(ctx context.Context) error {
 	if err = cmp.Or(err, m.checkFits()); err != nil {
 		return err
 	}
-	if err := m.eq.CheckMass(); err != nil {
-		return err
-	}
-	first, err := m.eq.Step(0, m.eq.At)
+	first, err := m.firstStep()
 	switch {
 	case err != nil:
 	case named != nil:
@@ -78,31 +104,6 @@ func (m *Method) use(kind spatial.Solver, first equation.Step) error {
 		return nil
 	}
 	return m.checkFits()
-}
-
-// choose factors, unless multigrid works and is faster.
-func (m *Method) choose(ctx context.Context, first equation.Step) error {
-	eq, cache := m.eq, m.solver.cache
-	iterative := cache.ForVectors()
-	if cache.Check(spatial.Direct) != nil {
-		return m.use(iterative, first)
-	}
-	tooLarge, work := m.use(spatial.Direct, first), spatial.Work{Setups: float64(eq.Steps()), Vectors: float64(eq.Steps())}
-	if eq.Constant {
-		work.Setups = float64(len(slices.Compact(slices.Clone(eq.Lengths))))
-	}
-	const negligible = 1 // second
-	if tooLarge == nil && cache.DirectSeconds(work) < max(negligible, cache.MultigridSeconds(work)) {
-		m.notes = []string{"sparse Cholesky is cheap for these matrices"}
-		return nil
-	}
-	m.solver.kind, m.notes = iterative, []string{"sparse Cholesky would be slower, or would not fit in memory"}
-	if err := m.solver.moveTo(ctx, 0, matrixOf(first)); err != nil || m.solver.lowest > 0.05 || tooLarge != nil {
-		return err
-	}
-	m.solver.kind = spatial.Direct
-	m.notes = []string{fmt.Sprintf("%s leaves %.3g of the error, so sparse Cholesky replaces it", iterative.Traits().Name, 1-m.solver.lowest)}
-	return m.solver.close()
 }
 
 // Bytes implements driver.Method.

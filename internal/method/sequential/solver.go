@@ -171,6 +171,9 @@ func (s *stepSolver) measure(ctx context.Context) error {
 	return s.cache.CheckDefinite(ctx, s.kind, []equation.Stiffness{a}, p)
 }
 
+// probeReduction is how far a solve on noise must go to have met the extreme eigenvalues.
+const probeReduction = 3e-4
+
 // probe implements spatial.Probe, on the present step.
 type probe struct {
 	ctx    context.Context
@@ -179,7 +182,7 @@ type probe struct {
 }
 
 func (p probe) run(matrix pcg.Map, iterations int) (pcg.Outcome, error) {
-	stop := pcg.Stop{Reduction: 3e-4, Iterations: iterations}
+	stop := pcg.Stop{Reduction: probeReduction, Iterations: iterations}
 	return p.solver.pcg.Solve(interruptible(p.ctx, matrix), p.solver.inverse.Solve, make([]float64, len(p.noise)), p.noise, stop)
 }
 
@@ -220,6 +223,21 @@ func (s *stepSolver) solve(ctx context.Context, x, rhs []float64, aim float64, l
 	if s.isExact() {
 		return 1, 0, s.inverse.Solve(x, rhs)
 	}
+	if aim == 0 || isModerate(aim) {
+		return s.iterate(ctx, x, rhs, aim, limit)
+	}
+	unit := equation.PowerOfTwo(aim)
+	floats.Scale(1/unit, x)
+	iterations, estimate, err = s.iterate(ctx, x, floats.ScaleTo(make([]float64, len(rhs)), 1/unit, rhs), aim/unit, limit)
+	floats.Scale(unit, x)
+	floats.Scale(unit, s.pcg.Correction())
+	return iterations, unit * estimate, err
+}
+
+// isModerate reports whether a size, and others many digits from it, can be squared.
+func isModerate(size float64) bool { return 1e-100 < size && size < 1e100 }
+
+func (s *stepSolver) iterate(ctx context.Context, x, rhs []float64, aim float64, limit int) (iterations int, estimate float64, err error) {
 	drift := s.current.drift(s.prepared)
 	root := math.Sqrt(s.lowest / drift)
 	if amg, ok := s.inverse.(native.BoomerAMG); ok && drift == 1 {

@@ -1,6 +1,7 @@
 package sequential
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/parasine/parasine/internal/driver"
@@ -13,7 +14,7 @@ import (
 type staged struct{ driver.Method }
 
 func newStaged(ctx context.Context, eq *equation.Equation, options driver.Options) (driver.Method, error) {
-	options.Window, options.Cycles = 1, 0
+	options.Window, options.Cycles, options.MaxIterations = 1, 0, cmp.Or(options.MaxIterations, mostIterations)
 	method, err := paradiag.New(ctx, eq, options)
 	return staged{method}, err
 }

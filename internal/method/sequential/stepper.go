@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/kernel"
@@ -118,7 +120,7 @@ func (s *stepper) begin(ctx context.Context, a *attempt, state *driver.State) (e
 // solve iterates until the step has met its share of what is left of both bounds. It reports whether the step is zero.
 func (s *stepper) solve(ctx context.Context, a *attempt) (isZero bool, err error) {
 	scale, err := s.solver.sizeOf(s.rhs)
-	if err == nil && a.Size == 0 && scale < 1e-130 {
+	if err == nil && a.Size == 0 && scale < 1e-280 {
 		err = s.checkZero()
 	}
 	if scale <= 1e-100*a.Size || err != nil {
@@ -172,7 +174,7 @@ func (s *stepper) describe(a *attempt, errors []float64) driver.Parts {
 	return parts
 }
 
-// checkZero refuses a right-hand side that is not zero, but whose squares underflow.
+// checkZero refuses a right-hand side that is not zero, but about to underflow.
 func (s *stepper) checkZero() error {
 	var err error
 	if kernel.Peak(s.rhs) > 0 {
@@ -187,8 +189,17 @@ func (s *stepper) norm(product, x []float64) (float64, error) {
 		return 0, err
 	}
 	square, err := pcg.Dot(s.eq.Rows.Comm, x, product)
-	if err == nil && square-square != 0 {
+	if norm := math.Sqrt(max(square, 0)); isModerate(norm) || err != nil {
+		return norm, err
+	}
+	units := []float64{kernel.Peak(x), kernel.Peak(product)}
+	err = s.eq.Rows.Comm.Max(units)
+	over := func(v []float64, unit float64) []float64 { return floats.ScaleTo(make([]float64, len(v)), 1/unit, v) }
+	ofX, ofProduct := equation.PowerOfTwo(units[0]), equation.PowerOfTwo(units[1])
+	square, sumErr := pcg.Dot(s.eq.Rows.Comm, over(x, ofX), over(product, ofProduct))
+	norm := math.Sqrt(ofX) * math.Sqrt(ofProduct) * math.Sqrt(max(square, 0))
+	if err = cmp.Or(err, sumErr); err == nil && norm-norm != 0 {
 		return 0, fault.Invalidf("the solution overflows; rescale the problem")
 	}
-	return math.Sqrt(max(square, 0)), err
+	return norm, err
 }
