@@ -9,6 +9,7 @@ import (
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/matrix/halo"
 )
 
@@ -31,11 +32,13 @@ const leastPenalty = 1e6
 // rowSizes holds, for each row of a matrix, its diagonal entry and the sum of the other entries' magnitudes.
 type rowSizes struct{ diagonal, others []float64 }
 
-func sizesOf(a sparse.CSR, firstRow int) rowSizes {
+func sizesOf(workers int, a sparse.CSR, firstRow int) rowSizes {
 	s := rowSizes{make([]float64, a.Rows), make([]float64, a.Rows)}
-	for i := range a.Rows {
-		s.diagonal[i], s.others[i] = sizeOfRow(a, i, firstRow)
-	}
+	parallel.Runs(workers, a.Rows, func(_, first, end int) {
+		for i := first; i < end; i++ {
+			s.diagonal[i], s.others[i] = sizeOfRow(a, i, firstRow)
+		}
+	})
 	return s
 }
 
@@ -69,7 +72,7 @@ func (e *Equation) findRoles(p core.Problem, terms []*Term) ([]Role, error) {
 	}
 	for _, term := range terms {
 		a := sparse.View(term.Matrix)
-		c.matrices, c.sizes = append(c.matrices, a), append(c.sizes, sizesOf(a, e.Rows.First()))
+		c.matrices, c.sizes = append(c.matrices, a), append(c.sizes, sizesOf(e.Workers(), a, e.Rows.First()))
 	}
 	if err := c.markPenalties(p.FindFixed); err != nil {
 		return nil, err

@@ -72,7 +72,7 @@ func (e *Equation) lowestOfMass() (float64, error) {
 	for i, d := range diagonal {
 		diagonal[i] = cmp.Or(d, 1)
 	}
-	out, _, err := e.probeShifted(e.Mass.MulVec, diagonal, shift, 1000)
+	out, _, err := e.probeShifted(e.multiplyByMass, diagonal, shift, 1000)
 	if errors.Is(err, fault.ErrNotDefinite) {
 		return 0, e.Mass.invalidf("is not positive semidefinite: it has a negative eigenvalue")
 	}

@@ -68,7 +68,7 @@ func (e *Equation) FiguresOf(x []float64) Figures {
 			in[place] = 0
 		}
 	}
-	e.Team.Fail(e.Mass.MulVec(out, in))
+	e.Team.Fail(e.multiplyByMass(out, in))
 	square := []float64{floats.Dot(in, out)}
 	e.Team.Fail(e.Rows.Comm.Sum(square))
 	f[NormFigure] = unit * math.Sqrt(max(square[0], 0))

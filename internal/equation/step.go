@@ -148,7 +148,7 @@ func (e *Equation) MovePast(rhs [][]float64, s Step, past []Earlier) (err error)
 		}
 		product := x.MassU
 		if product == nil {
-			product, err = e.multiply(e.Mass.MulVec, x.U, err)
+			product, err = e.multiply(e.multiplyByMass, x.U, err)
 		}
 		if subtract(s.Mass, k, product); s.HasForce(k) {
 			product, err = e.multiply(func(dst, x []float64) error { return s.A[k].ApplyCompensated(dst, x, e.scratch(2)) }, x.U, err)
@@ -171,6 +171,14 @@ func (e *Equation) multiply(matrix func(dst, x []float64) error, x []float64, ea
 	return in, cmp.Or(earlier, err)
 }
 
+// multiplyByMass is the product with M, on as many threads as it repays.
+func (e *Equation) multiplyByMass(dst, x []float64) error {
+	if e.Mass.Matrix == nil {
+		return e.Mass.MulVec(dst, x)
+	}
+	return e.Mass.product.MulVecOn(min(e.Team.Threads(), 1+len(x)/8192), dst, x)
+}
+
 // scratch returns room for a column, which the next call with the same k reuses.
 func (e *Equation) scratch(k int) []float64 {
 	if e.spare[k] == nil {
@@ -191,19 +199,23 @@ func (e *Equation) Split(solutions [][]float64) (free []Earlier, fixed [][]float
 }
 
 // ToPanel copies columns, in the user's numbering, to the first lanes of a panel, which has the equation's.
+// It clears the other lanes.
 func (e *Equation) ToPanel(panel []float64, columns ...[]float64) {
-	kernel.ToLanes(e.Workers(), len(e.Places), e.Places, pair(panel, 1, columns))
+	if len(columns) < kernel.Lanes {
+		parallel.Runs(e.Workers(), len(panel), func(_, first, end int) { clear(panel[first:end]) })
+	}
+	kernel.ToLanes(e.Workers(), len(e.Places), e.Places, pair(panel, 1, 1, columns))
 }
 
-// FromPanel is the reverse of ToPanel, for the last lane of every so many. It skips nil columns.
-func (e *Equation) FromPanel(panel []float64, every int, columns ...[]float64) {
-	kernel.FromLanes(e.Workers(), len(e.Places), e.Places, pair(panel, every, columns))
+// FromPanel is the reverse of ToPanel, times a scale, for the last lane of every so many. It skips nil columns.
+func (e *Equation) FromPanel(panel []float64, scale float64, every int, columns ...[]float64) {
+	kernel.FromLanes(e.Workers(), len(e.Places), e.Places, pair(panel, scale, every, columns))
 }
 
-func pair(panel []float64, every int, columns [][]float64) (pairs []kernel.Column[float64]) {
+func pair(panel []float64, scale float64, every int, columns [][]float64) (pairs []kernel.Column[float64]) {
 	for l, column := range columns {
 		if column != nil {
-			pairs = append(pairs, kernel.Column[float64]{Lane: panel[min((l+1)*every-1, len(panel)):], Values: column, Stride: 1, Scale: 1})
+			pairs = append(pairs, kernel.Column[float64]{Lane: panel[min((l+1)*every-1, len(panel)):], Values: column, Stride: 1, Scale: scale})
 		}
 	}
 	return pairs

@@ -8,43 +8,47 @@ type Column[T Float] struct {
 	Lane   []T
 	Values []float64
 	Stride int
-	// Scale multiplies the values on their way to the lane.
+	// Scale multiplies the values on their way, in either direction.
 	Scale float64
 }
 
 // ToLanes copies the columns' values to their lanes. Row i goes to the panel's row places[i], or to i if places is nil.
 func ToLanes[T Float](workers, rows int, places []int32, columns []Column[T]) {
-	eachTile(workers, rows, columns, func(c Column[T], first, end int) {
-		for i := first; i < end; i++ {
-			c.Lane[placeOf(places, i)*Lanes] = T(c.Scale * c.Values[i*c.Stride])
+	eachTile(workers, rows, places, func(first int, offsets []int) {
+		for _, c := range columns {
+			lane, values, scale := c.Lane, c.Values[first*c.Stride:], c.Scale
+			for k, offset := range offsets {
+				lane[offset] = T(scale * values[k*c.Stride])
+			}
 		}
 	})
 }
 
-// FromLanes is the reverse of ToLanes, without the scale.
+// FromLanes is the reverse of ToLanes.
 func FromLanes[T Float](workers, rows int, places []int32, columns []Column[T]) {
-	eachTile(workers, rows, columns, func(c Column[T], first, end int) {
-		for i := first; i < end; i++ {
-			c.Values[i*c.Stride] = float64(c.Lane[placeOf(places, i)*Lanes])
+	eachTile(workers, rows, places, func(first int, offsets []int) {
+		for _, c := range columns {
+			lane, values, scale := c.Lane, c.Values[first*c.Stride:], c.Scale
+			for k, offset := range offsets {
+				values[k*c.Stride] = scale * float64(lane[offset])
+			}
 		}
 	})
 }
 
-func placeOf(places []int32, i int) int {
-	if places == nil {
-		return i
-	}
-	return int(places[i])
-}
-
-// eachTile takes all columns through a cacheful of rows at a time, so that the panel is read once.
-func eachTile[T Float](workers, rows int, columns []Column[T], visit func(c Column[T], first, end int)) {
+// eachTile visits a cacheful of rows at a time, with their offsets in a panel, so that the panel is read once.
+func eachTile(workers, rows int, places []int32, visit func(first int, offsets []int)) {
 	const tileRows = 128
 	parallel.Runs(workers, rows, func(_, first, end int) {
+		offsets := make([]int, tileRows)
 		for ; first < end; first += tileRows {
-			for _, c := range columns {
-				visit(c, first, min(first+tileRows, end))
+			offsets = offsets[:min(tileRows, end-first)]
+			for k := range offsets {
+				if offsets[k] = (first + k) * Lanes; places != nil {
+					offsets[k] = int(places[first+k]) * Lanes
+				}
 			}
+			visit(first, offsets)
 		}
 	})
 }

@@ -57,7 +57,11 @@ func (b Bins) Count(steps int) int {
 
 // gather copies the members' steps of v to x, as [row][width].
 func gather(x []float64, width int, v *core.Vector[float64], members []member) {
-	kernel.FromLanes(1, len(x)/width, nil, pair(x, width, v, members))
+	columns := pair(x, width, v, members)
+	for k := range columns {
+		columns[k].Scale = 1
+	}
+	kernel.FromLanes(1, len(x)/width, nil, columns)
 }
 
 // scatter copies x back to the members' steps of v, times their scales.

@@ -41,9 +41,10 @@ func (c *Cache) HopefulDirectSeconds(w Work, a equation.Stiffness) float64 {
 		}
 	}
 	flops, entries := 0.0, float64(len(pattern.Index))/2
-	ordering.Pieces(pattern, func(p ordering.Piece) { // nested dissection fills in like n log n on a plane, and like s² in a body
+	ordering.Pieces(pattern, func(p ordering.Piece) { // the first term fits plane meshes, and the second bodies
 		separator := float64(p.Vertices) / float64(p.Fronts)
-		entries += 2.5*float64(p.Vertices)*math.Log2(separator) + 5*separator*separator
+		levels := math.Log2(separator)
+		entries += 0.55*float64(p.Vertices)*levels*levels + 5*separator*separator
 		flops += 4 * separator * separator * separator
 	})
 	return c.Seconds(0, analysisPerEntry) + factorSeconds(w, flops, 8*entries)

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/machine/parallel"
 )
 
 // Operator is this rank's rows of a square matrix, acting on this rank's rows of a vector.
@@ -31,9 +32,16 @@ func NewOperator(p Partition, rows sparse.CSR) (*Operator, error) {
 func (m *Operator) Dims() (rows, cols int) { return m.local.Rows, m.local.Rows }
 
 // MulVec implements core.Operator.
-func (m *Operator) MulVec(dst, x []float64) error {
+func (m *Operator) MulVec(dst, x []float64) error { return m.MulVecOn(1, dst, x) }
+
+// MulVecOn is MulVec on so many threads, with the same bits.
+func (m *Operator) MulVecOn(workers int, dst, x []float64) error {
 	x, err := Extend(m.halo, m.extended, x, 1)
-	m.local.MulVec(dst, x)
+	parallel.Runs(workers, m.local.Rows, func(_, first, end int) {
+		run := m.local
+		run.Rows, run.Start = end-first, run.Start[first:end+1]
+		run.MulVec(dst[first:end], x)
+	})
 	return err
 }
 

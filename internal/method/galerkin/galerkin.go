@@ -80,11 +80,13 @@ func (h *History) Remember(u *core.Vector[float64]) {
 	h.team.Fail(h.team.Time().Sum(history))
 }
 
-// Guess returns the start of a window, and its greatest M-norm.
-func (h *History) Guess(system *window.System, f *core.Vector[float64]) (*core.Vector[float64], float64) {
+// Guess returns the start of a window, and its greatest M-norm. It asks for the right-hand side once, as late as it can,
+// so that fewer vectors are in use at a time.
+func (h *History) Guess(system *window.System, load func() *core.Vector[float64]) (*core.Vector[float64], float64) {
 	basis := h.steps.Scratch()
 	defer basis.Release()
 	model := h.reduce(system, basis)
+	f := load()
 	u := f.Scratch()
 	if model == nil {
 		u.Zero()

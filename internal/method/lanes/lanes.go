@@ -111,7 +111,7 @@ func (m *Method) SolveStep(ctx context.Context, n int, x, rhs [][]float64, reduc
 		})
 	}
 	c.Release()
-	m.eq.FromPanel(u.Panel(0), 1, x...)
+	m.eq.FromPanel(u.Panel(0), 1, 1, x...)
 	return cmp.Or(m.eq.Team.Agree(nil), err)
 }
 
@@ -157,17 +157,16 @@ func (s *stepper) Solve(ctx context.Context, w driver.Window) (_ *driver.Candida
 	}
 	system := corrector.system
 	plan = system.Plan
-	data := m.columns.Load(&plan.Span, system.Scale, w.State, s.load)
-	if err = m.eq.Team.Agree(ctx.Err()); err != nil {
-		data.F.Release()
-		return nil, err
-	}
-	u, size := s.history.Guess(system, data.F)
+	var data *window.Data
+	u, size := s.history.Guess(system, func() *core.Vector[float64] {
+		data = m.columns.Load(&plan.Span, system.Scale, w.State, s.load)
+		return data.F
+	})
 	release := func() {
 		u.Release()
 		data.F.Release()
 	}
-	if err = m.eq.Team.Agree(nil); err != nil {
+	if err = m.eq.Team.Agree(ctx.Err()); err != nil {
 		release()
 		return nil, err
 	}

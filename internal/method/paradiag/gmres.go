@@ -9,8 +9,8 @@ import (
 	"github.com/parasine/parasine/core"
 )
 
-// restart is the number of iterations after which GMRES starts again. A round seldom needs more.
-const restart = 5
+// GMRES starts again after so many iterations. Near the identity, fewer vectors do as well.
+const restart, restartNearIdentity = 5, 3
 
 // gmres solves T e = z, for a T near the identity.
 type gmres[T core.Float] struct {
@@ -39,9 +39,13 @@ func (g gmres[T]) solve(z *core.Vector[T], goal float64, monitor func(reduction 
 		monitor(min(g.contraction, goal))
 		return seen, nil
 	}
+	length := restart
+	if addsResidual {
+		length = restartNearIdentity
+	}
 	for norm, goOn := first, true; goOn; {
 		a := arnoldi[T]{basis: []*core.Vector[T]{z}, norms: []float64{norm}, rhs: []float64{norm}}
-		for goOn && len(a.columns) < restart {
+		for goOn && len(a.columns) < length {
 			before := a.residual()
 			isExhausted := a.extend(g.minusOperator)
 			reduction := a.residual() / first

@@ -65,6 +65,9 @@ func Solve(ctx context.Context, p Problem, c Corrector, u *core.Vector[float64],
 	}
 	if err == nil && w.unsettled < 1 {
 		c.Settle(u)
+		w.iterations++
+		w.inform(w.estimate)
+		err = w.team.Agree(nil)
 	}
 	return &driver.Candidate{
 		Steps: p.Steps, Iterations: w.iterations, Estimate: w.relative(),
@@ -154,13 +157,13 @@ func (w *refinement) assess(isSizeFresh bool) error {
 	return w.team.Agree(nil)
 }
 
-// countOnSettling lowers the estimates to what the correction that came with them will leave. That saves an iteration.
-// A guess that is good enough stays as it is.
+// countOnSettling lowers the estimates to what the correction that came with them will leave. That is a last iteration
+// for nothing. A guess that is good enough stays as it is.
 func (w *refinement) countOnSettling() {
 	// The scales were measured without that correction, so it must be small beside them.
 	share := max(w.corrector.Traits().Leaves, 20*driver.Factor*w.Budget.Tol)
 	isGood := w.iterations == 0 && w.estimate <= w.target(w.leastSize) && w.Budget.IsMet(w.parts)
-	if w.corrector.Traits().Leaves > 0 && share < 1 && !isGood {
+	if w.corrector.Traits().Leaves > 0 && share < 1 && !isGood && w.iterations < w.MaxIterations {
 		w.estimate, w.unsettled = share*w.estimate, share
 		floats.Scale(share, w.parts.Error)
 	}

@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/equation"
@@ -17,14 +15,19 @@ import (
 
 // Columns turns the user's loads into a window's right-hand side, and its solution back into steps. The user's
 // vectors, or columns, have the user's numbering, and space-time vectors the equation's. Its methods are collective.
-type Columns struct {
-	eq   *equation.Equation
-	room [][]float64
-}
+type Columns struct{ eq *equation.Equation }
 
-// NewColumns returns room for a panel's lanes as columns.
-func NewColumns(eq *equation.Equation) *Columns {
-	return &Columns{eq: eq, room: kernel.NewColumns(core.Lanes, eq.Rows.Rows())}
+// NewColumns returns those of an equation.
+func NewColumns(eq *equation.Equation) *Columns { return &Columns{eq} }
+
+// borrow returns room for a panel's lanes as columns, from the team's spare vectors.
+func (c *Columns) borrow() (room [][]float64, release func()) {
+	rows := c.eq.Rows.Rows()
+	v := core.NewScratch[float64](c.eq.Team, rows, core.Lanes*c.eq.Team.Time().Size())
+	for l := range core.Lanes {
+		room = append(room, v.Panel(0)[l*rows:(l+1)*rows:(l+1)*rows])
+	}
+	return room, v.Release
 }
 
 // Data is the right-hand side of a window.
@@ -39,8 +42,10 @@ type Data struct {
 // Load returns the right-hand side of the equations divided by scale. Failures go to the team.
 func (c *Columns) Load(s *Span, scale float64, state *driver.State, load driver.Load) *Data {
 	eq, team, stages := c.eq, c.eq.Team, int(s.Layout)
-	data := &Data{F: core.NewVector[float64](team, eq.Rows.Rows(), s.Lanes(s.Steps)), Boundary: make([][]float64, len(s.Own)*stages)}
+	data := &Data{F: core.NewScratch[float64](team, eq.Rows.Rows(), s.Lanes(s.Steps)), Boundary: make([][]float64, len(s.Own)*stages)}
 	free, fixed := eq.Split(state.Past)
+	room, release := c.borrow()
+	defer release()
 	largest := []float64{0}
 	store := func(panel int, columns [][]float64) {
 		sizes := make([]float64, len(columns))
@@ -51,7 +56,7 @@ func (c *Columns) Load(s *Span, scale float64, state *driver.State, load driver.
 
 	var failure error
 	s.eachPanel(func(panel, first, end int) {
-		columns := c.room[:(end-first)*stages]
+		columns := room[:(end-first)*stages]
 		if failure == nil {
 			failure = eq.Load(columns, load, s.Own[first:end])
 		}
@@ -66,7 +71,7 @@ func (c *Columns) Load(s *Span, scale float64, state *driver.State, load driver.
 	})
 	team.Fail(failure)
 	if eq.Boundary != nil {
-		c.coupleBoundary(s, data, fixed, store)
+		c.coupleBoundary(s, data, fixed, room, store)
 	}
 
 	team.Max(largest)
@@ -87,7 +92,7 @@ func (c *Columns) checkRange(s *Span, largest float64) error {
 
 // coupleBoundary steps the fixed rows through the window, and moves their columns' share into the load.
 // Past holds their values before the window, and data.Boundary their loads, which it replaces.
-func (c *Columns) coupleBoundary(s *Span, data *Data, past [][]float64, store func(panel int, columns [][]float64)) {
+func (c *Columns) coupleBoundary(s *Span, data *Data, past, room [][]float64, store func(panel int, columns [][]float64)) {
 	eq, stages, most := c.eq, int(s.Layout), c.eq.Scheme.Past
 	size, values := len(past[0]), data.Boundary
 	state := append(make([]float64, (most-len(past))*size), slices.Concat(past...)...)
@@ -104,8 +109,8 @@ func (c *Columns) coupleBoundary(s *Span, data *Data, past [][]float64, store fu
 		copy(state, slices.Concat(ends[len(s.Own):]...))
 	})
 	s.eachPanel(func(panel, first, end int) {
-		columns := c.room[:(end-first)*stages]
-		eq.FromPanel(data.F.Panel(panel), 1, columns...)
+		columns := room[:(end-first)*stages]
+		eq.FromPanel(data.F.Panel(panel), 1, 1, columns...)
 		for n := first; n < end; n++ {
 			eq.Team.Fail(eq.CoupleBoundary(columns[(n-first)*stages:][:stages], slices.Concat(pastOf(n), values[n*stages:(n+1)*stages]), s.Own[n]))
 		}
@@ -120,31 +125,31 @@ func (c *Columns) CopyStages(s *Span, u *core.Vector[float64], data *Data, room 
 		for n := first; n < end; n++ {
 			columns = append(columns, room(s.First+s.OwnFirst+n)...)
 		}
-		c.eq.FromPanel(u.Panel(panel), 1, columns...)
-		parallel.Tasks(c.eq.Workers(), len(columns), func(_, l int) {
-			if columns[l] != nil {
-				floats.Scale(data.Unit, columns[l])
-				c.eq.Boundary.Restore(columns[l], data.Boundary[first*int(s.Layout)+l])
+		c.eq.FromPanel(u.Panel(panel), data.Unit, 1, columns...)
+		for l, column := range columns {
+			if column != nil {
+				c.eq.Boundary.Restore(column, data.Boundary[first*int(s.Layout)+l])
 			}
-		})
+		}
 	})
 }
 
 // HandOut brings u to the user's units, gives this rank's steps to emit, and the window's last steps to the state.
 func (c *Columns) HandOut(s *Span, u *core.Vector[float64], data *Data, state *driver.State, emit func(int, []float64) error) (failure error) {
 	eq := c.eq
-	u.Scale(data.Unit, u)
 	for p := 0; data.Unit > 1e100 && p < u.Panels(); p++ {
-		eq.Team.Fail(c.checkRange(s, kernel.Peak(u.Panel(p))))
+		eq.Team.Fail(c.checkRange(s, data.Unit*kernel.Peak(u.Panel(p))))
 	}
 	if err := eq.Team.Agree(nil); err != nil {
 		return err
 	}
+	room, release := c.borrow()
+	defer release()
 	firstKept := max(0, s.Steps-eq.Scheme.Past)
 	kept := state.Extend(s.Steps - firstKept)
 	s.eachPanel(func(panel, first, end int) {
-		columns := c.room[:end-first]
-		eq.FromPanel(u.Panel(panel), int(s.Layout), columns...)
+		columns := room[:end-first]
+		eq.FromPanel(u.Panel(panel), data.Unit, int(s.Layout), columns...)
 		for k, column := range columns {
 			eq.Boundary.Restore(column, data.Boundary[(first+k+1)*int(s.Layout)-1])
 			n := s.OwnFirst + first + k

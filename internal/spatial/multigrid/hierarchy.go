@@ -4,6 +4,7 @@ package multigrid
 
 import (
 	"github.com/parasine/parasine/internal/kernel"
+	"github.com/parasine/parasine/internal/machine/memory"
 )
 
 // maxDense is the largest level that is solved exactly. A larger last level, where coarsening has stalled
@@ -65,6 +66,7 @@ func New[T kernel.Float](workers int, a *kernel.Pencil[float64], fine *kernel.Pe
 			parts = partsThatPay(swept, h.levels[l].parts())
 		}
 		h.levels = append(h.levels, level[T]{a: kernel.Split[T](workers, swept, parts)})
+		memory.CollectIfCheap(3 * 8 * float64(len(a.Lower.Value))) // its pieces, and the thinned copy
 	}
 	if a.Size <= maxDense {
 		h.coarsest = a

@@ -26,9 +26,9 @@ func scattered(p core.Problem) core.Problem {
 func TestThreadsShareOnePanel(t *testing.T) {
 	p := square(80, 17)
 	want := cholesky(t, p)
-	alone := solveLike(t, want, p, parasine.Settings{Threads: 1})
+	alone := solveLike(t, want, p, parasine.Settings{Method: parasine.ParaDiag, Threads: 1})
 	for threads := 2; threads <= 3; threads++ {
-		shared := solveLike(t, want, p, parasine.Settings{Threads: threads})
+		shared := solveLike(t, want, p, parasine.Settings{Method: parasine.ParaDiag, Threads: threads})
 		assert.Equal(t, alone.Windows[0].Steps, shared.Windows[0].Steps)
 		assert.InDelta(t, alone.Iterations, shared.Iterations, 2, "%d threads", threads)
 	}
@@ -39,9 +39,9 @@ func TestScatteredUnknownsAreRenumberedOutOfSight(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			p := scattered(p)
 			want := cholesky(t, p)
-			result := solveLike(t, want, p, parasine.Settings{Threads: 2})
+			result := solveLike(t, want, p, parasine.Settings{Method: parasine.ParaDiag, Threads: 2})
 			assert.LessOrEqual(t, result.Windows[0].Steps, core.Lanes, "the threads share a panel")
-			solver := must(parasine.NewSolver(t.Context(), p, &parasine.Settings{Threads: 2}))
+			solver := must(parasine.NewSolver(t.Context(), p, &parasine.Settings{Method: parasine.ParaDiag, Threads: 2}))
 			defer func() { assert.NoError(t, solver.Close()) }()
 			must(solver.Solve(t.Context(), p.Initial, nil))
 			assert.Equal(t, result.Solution, must(solver.Solve(t.Context(), p.Initial, p.Load)).Solution)
@@ -56,5 +56,5 @@ func TestThreadsTakeAPanelEachWhereNoNumberingHelps(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	p := upTo(1, 32)(fixture.RandomSPD(rng, 4000), fixture.RandomSPD(rng, 4000))
 	want := must(parasine.Solve(t.Context(), p, &parasine.Settings{Method: parasine.Sequential, Spatial: parasine.Jacobi, Tol: 1e-11}))
-	assert.Equal(t, 32, solveLike(t, want.Solution, p, parasine.Settings{Threads: 2}).Windows[0].Steps)
+	assert.Equal(t, 32, solveLike(t, want.Solution, p, parasine.Settings{Method: parasine.ParaDiag, Threads: 2}).Windows[0].Steps)
 }
