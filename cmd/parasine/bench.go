@@ -56,7 +56,7 @@ Contenders:
   default               our solver, which always runs
   one-thread, two-ranks, pure-go
                         the same on one thread, two ranks, or without C
-  cg                    our solver with --method cg
+  cg, paradiag          our solver with that --method
   boomeramg, jacobi     sequential PCG on one core
   boomeramg-two-ranks, jacobi-two-ranks
                         the same on two ranks in space

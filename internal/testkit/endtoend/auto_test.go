@@ -1,13 +1,18 @@
 package endtoend_test
 
 import (
+	"context"
 	"math"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/matrix/model"
+	"github.com/parasine/parasine/internal/testkit/fixture"
 )
 
 func TestAutoChoosesAndSaysWhy(t *testing.T) {
@@ -40,4 +45,95 @@ func TestAutoChoosesAndSaysWhy(t *testing.T) {
 	// CG cannot take another scheme, whatever speaks for it.
 	assert.Contains(t, schemeMethods, solveRight(t, fast, parasine.Settings{Scheme: parasine.BDF2}).Method)
 	assert.Contains(t, schemeMethods, solveRight(t, plain, parasine.Settings{Scheme: parasine.BDF2, Restart: 10}).Method)
+}
+
+// withSteps returns the model in so many dimensions, on equal steps of the given length.
+func withSteps(dim, cells, steps int, length float64) core.Problem {
+	m := must(model.New(dim, cells))
+	return roughProblem(m.Mass(), m.Stiffness(), core.UniformTimes(0, length*float64(steps), steps))
+}
+
+func TestAutoStepsSequentiallyWhereThatIsFaster(t *testing.T) {
+	t.Parallel()
+	plate := withSteps(2, 40, 300, 1e-3)
+	graded := roughProblem(plate.Mass.(*core.Matrix), plate.Stiffness.(*core.Matrix), gradedTimes(1e-3, 1e-2, 300))
+	for name, c := range map[string]struct {
+		problem  core.Problem
+		settings parasine.Settings
+		method   parasine.Method
+		spatial  parasine.Spatial
+	}{
+		"a small factor":       {plate, parasine.Settings{}, parasine.Sequential, parasine.Direct},
+		"another scheme":       {plate, parasine.Settings{Scheme: parasine.BDF2}, parasine.Sequential, parasine.Direct},
+		"few short steps":      {withSteps(3, 24, 2, 1e-4), parasine.Settings{}, parasine.Sequential, parasine.Jacobi},
+		"a factor for each":    {graded, parasine.Settings{}, parasine.ParaDiag, parasine.AMG},
+		"a window is set":      {plate, parasine.Settings{Window: 16}, parasine.ParaDiag, parasine.AMG},
+		"iterations are bound": {plate, parasine.Settings{MaxIterations: 50}, parasine.ParaDiag, parasine.AMG},
+		"a solver is named":    {plate, parasine.Settings{Spatial: parasine.AMG}, parasine.ParaDiag, parasine.AMG},
+	} {
+		t.Run(name, func(t *testing.T) {
+			want := must(parasine.Solve(t.Context(), c.problem, &parasine.Settings{Method: parasine.ParaDiag, Scheme: c.settings.Scheme, Tol: 1e-11}))
+			c.settings.Threads = 1
+			result := solveLike(t, want.Solution, c.problem, c.settings)
+			assert.Equal(t, c.method, result.Method)
+			assert.Equal(t, c.spatial, result.Spatial)
+		})
+	}
+}
+
+func TestSequentialSteppingChoosesItsSolver(t *testing.T) {
+	t.Parallel()
+	choice := func(p core.Problem) parasine.Spatial {
+		ctx, cancel := context.WithCancel(t.Context())
+		defer cancel()
+		result, _ := parasine.Solve(ctx, p, &parasine.Settings{Method: parasine.Sequential, OnStep: func(int, float64, []float64) error {
+			cancel()
+			return nil
+		}})
+		require.NotNil(t, result)
+		return result.Spatial
+	}
+	assert.Equal(t, parasine.Direct, choice(withSteps(2, 100, 100, 1e-3)))
+	assert.Equal(t, parasine.Jacobi, choice(withSteps(3, 28, 30, 1e-4)))
+	assert.Contains(t, []parasine.Spatial{parasine.AMG, parasine.BoomerAMG}, choice(withSteps(3, 32, 30, 1)))
+}
+
+func TestAutoReportsWindowsWhenItStepsSequentially(t *testing.T) {
+	t.Parallel()
+	const steps = 300
+	seen := map[int]int{}
+	result := must(parasine.Solve(t.Context(), withSteps(2, 40, steps, 1e-3), &parasine.Settings{Threads: 1, Monitor: func(p parasine.Progress) error {
+		assert.Equal(t, [3]int{core.Lanes * p.Window, steps, seen[p.Window]}, [3]int{p.Finished, p.Steps, p.Iteration})
+		seen[p.Window]++
+		return nil
+	}}))
+	require.Equal(t, parasine.Sequential, result.Method)
+	require.Len(t, result.Windows, 19)
+	for k, w := range result.Windows {
+		assert.Equal(t, [3]int{core.Lanes * k, min(core.Lanes, steps-core.Lanes*k), 1}, [3]int{w.First, w.Steps, w.Iterations})
+		assert.Len(t, w.History, seen[k])
+		assert.Len(t, w.History, w.Iterations+1)
+		assert.InEpsilon(t, 1e-3, w.Alpha*w.ReferenceStep, 1e-9)
+	}
+}
+
+// Whatever auto picks must take what the windows take.
+func TestSequentialSteppingTakesExtremeUnitsAndRounding(t *testing.T) {
+	t.Parallel()
+	p := square(6, 20)
+	for _, factor := range []float64{1e-200, 1e200} {
+		want := fixture.Euler(t, p)
+		for _, u := range want {
+			floats.Scale(factor, u)
+		}
+		each(t, []parasine.Spatial{parasine.Direct, parasine.Jacobi}, func(t *testing.T, spatial parasine.Spatial) {
+			result, err := parasine.Solve(t.Context(), rescaled(p, 1, factor), &parasine.Settings{Method: parasine.Sequential, Spatial: spatial})
+			require.NoError(t, err)
+			assert.Less(t, fixture.RelativeError(p.Mass, result.Solution, want), defaultTol)
+		})
+	}
+	// So fine a rod loses M in the rounding of M + τA.
+	rod := withSteps(1, 100_000, 8, 0.01)
+	want := must(parasine.Solve(t.Context(), rod, &parasine.Settings{Method: parasine.ParaDiag, Tol: 1e-11}))
+	assert.Equal(t, parasine.Sequential, solveLike(t, want.Solution, rod, parasine.Settings{Tol: 1e-10, Threads: 1}).Method)
 }

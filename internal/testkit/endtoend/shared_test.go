@@ -114,7 +114,7 @@ func TestRealModelsOnWhichMultigridFails(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			p, want := load(t)
-			result := solveLike(t, want, p, parasine.Settings{})
+			result := solveLike(t, want, p, parasine.Settings{Method: parasine.ParaDiag})
 			t.Logf("%d iterations, error %.1e, %q", result.Iterations, fixture.RelativeError(p.Mass, result.Solution, want), result.Notes)
 			assert.LessOrEqual(t, result.Iterations, 35)
 			assert.Equal(t, parasine.Direct, result.Spatial)
@@ -138,7 +138,7 @@ func TestRealModelWithDirichletRows(t *testing.T) {
 	for name, load := range map[string]loader{"stand-in": standIn(fixture.ThermalBlock(48)), unreduced.folder: unreduced.load} {
 		t.Run(name, func(t *testing.T) {
 			p, want := load(t)
-			result := solveLike(t, want, p, parasine.Settings{})
+			result := solveLike(t, want, p, parasine.Settings{Method: parasine.ParaDiag})
 			assert.Equal(t, 32, result.Precision)
 			assert.LessOrEqual(t, result.Iterations, 35)
 		})

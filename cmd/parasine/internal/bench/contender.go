@@ -33,6 +33,7 @@ const (
 	// Default is our solver with no settings, which every other contender is compared with.
 	Default      = "default"
 	cg           = "cg"
+	paraDiag     = "paradiag"
 	oneThread    = "one-thread"
 	twoRanks     = "two-ranks"
 	pureGo       = "pure-go"
@@ -64,6 +65,7 @@ func contenders() []contender {
 	return []contender{
 		ours(Default, solver{}),
 		ours(cg, solver{Method: parasine.CG}),
+		ours(paraDiag, solver{Method: parasine.ParaDiag}),
 		ours(oneThread, solver{Threads: 1}),
 		ours(twoRanks, solver{Threads: 1, Ranks: 2}),
 		{name: pureGo, solver: solver{PureGo: true}, leastSeconds: 20, patience: 9, allowance: 3},

@@ -82,7 +82,7 @@ func TestTargetsAreMetMissedOrLeftOpen(t *testing.T) {
 		return Result{Name: name, Status: Finished, Seconds: seconds, PeakMemory: peak, Error: new(2e-8)}
 	}
 	cut := func(name string, seconds float64) Result { return Result{Name: name, Status: CutOff, Seconds: seconds} }
-	targets := judge([]Race{{Unknowns: 10, Steps: 5, Results: []Result{
+	targets := judge([]Race{{Name: own, Unknowns: 10, Steps: 5, Results: []Result{
 		ran(Default, 2, 0), ran(boomerAMG, 3, 0), cut(paper, 10), ran(oneThread, 3, 1000), cut(pureGo, 20),
 		ran(allSteps, 1, 3500), cut(moreSteps, 20), {Name: moreUnknowns, Status: Skipped}, ran(twoRanks, 1.5, 700),
 	}}})
@@ -90,7 +90,7 @@ func TestTargetsAreMetMissedOrLeftOpen(t *testing.T) {
 		measured float64
 		verdict  Verdict
 	}{
-		{2e-8, Missed}, {1.5, Met}, {5, Undecided}, {1.5, Missed}, {10, Missed},
+		{2e-8, Missed}, {1, Met}, {1.5, Met}, {0, NotMeasured}, {5, Undecided}, {1.5, Missed}, {10, Missed},
 		{70, Met}, {10, Undecided}, {0, NotMeasured}, {2, Met}, {0.7, Missed},
 	}
 	require.Len(t, targets, len(want))
@@ -104,6 +104,21 @@ func TestTargetsAreMetMissedOrLeftOpen(t *testing.T) {
 	assert.True(t, targets[1].MoreThan)
 	assert.Equal(t, NotMeasured, targets[2].Verdict, "two ranks have no one thread to be compared with")
 	assert.Equal(t, NotMeasured, targets[3].Verdict)
+}
+
+func TestTheFastestRivalCountsWhereItHasTheCores(t *testing.T) {
+	ran := func(name string, seconds float64) Result {
+		return Result{Name: name, Status: Finished, Seconds: seconds, Error: new(0.0)}
+	}
+	results := []Result{
+		ran(Default, 1), ran(oneThread, 2), ran(cg, 0.1), ran("jacobi", 4), ran("jacobi-two-ranks", 1.5),
+		{Name: "cholesky", Status: CutOff, Seconds: 10}, {Name: "cholmod", Status: Skipped},
+	}
+	assert.Equal(t, []Target{
+		{Name: "speed-up over the fastest rival, one core each, 3D", Problem: tets, Goal: 1.5, Measured: 2, Verdict: Met},
+		{Name: "speed-up over the fastest rival, one core each", Problem: heat2d, Goal: 0.9, Measured: 2, Verdict: Met},
+		{Name: "speed-up over the fastest rival on one or two cores, 3D", Problem: tets, Goal: 2, Measured: 1.5, Verdict: Missed},
+	}, judge([]Race{{Name: tets, Results: results}, {Name: heat2d, Results: results}})[2:])
 }
 
 func TestTargetsAgainstCGLeaveOutTheSetUpAndOtherProblems(t *testing.T) {

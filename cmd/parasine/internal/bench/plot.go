@@ -42,7 +42,7 @@ func (race *Race) panel() *plot.Plot {
 			p.Add(&plotter.Line{XYs: plotter.XYs{{X: from, Y: y}, {X: to, Y: y}}, LineStyle: draw.LineStyle{Color: colour, Width: width}})
 		}
 		colour, end, text := color.RGBA{230, 159, 0, 255}, r.Seconds, fmt.Sprintf("%.3g s, %.3g×", r.Seconds, r.Ratio)
-		if c.Method == "" || c.name == cg { // one of ours
+		if c.Method == "" || c.name == cg || c.name == paraDiag { // one of ours
 			colour = color.RGBA{86, 180, 233, 255}
 		}
 		if r.Status == CutOff {

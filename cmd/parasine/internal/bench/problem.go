@@ -34,6 +34,7 @@ const (
 	noisy       = "noisy"
 	tets        = "tets"
 	slivers     = "slivers"
+	own         = "own"
 	// Rail is the one problem of the suite that needs files.
 	Rail = "rail"
 )
@@ -63,7 +64,7 @@ func Suite(railFolder string, shrink int) []Problem {
 }
 
 // Own returns a user's problem, to which nothing is added.
-func Own(spec setup.Spec) Problem { return Problem{"own", "the problem that the flags describe", spec} }
+func Own(spec setup.Spec) Problem { return Problem{own, "the problem that the flags describe", spec} }
 
 // A builder builds one rank's share of a problem, whose spec has passed its check.
 type builder func(context.Context, setup.Spec, setup.Share) (*setup.Problem, error)

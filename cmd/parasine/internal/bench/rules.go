@@ -1,0 +1,110 @@
+package bench
+
+import (
+	"math"
+	"slices"
+
+	"github.com/parasine/parasine"
+)
+
+func timeOver(base string) func(*Race, Result) figure {
+	return func(race *Race, r Result) figure {
+		b := race.find(base)
+		return figure{r.Seconds / b.Seconds, b.Status == Finished && r.Seconds > 0, r.Status == CutOff}
+	}
+}
+
+// speedOver is the inverse of timeOver.
+func speedOver(base string) func(*Race, Result) figure {
+	return func(race *Race, r Result) figure { return timeOver(r.Name)(race, race.find(base)) }
+}
+
+// solveOverParaDiag compares the times without set-up. A run that was cut off does not say how long its set-up took.
+func solveOverParaDiag(race *Race, r Result) figure {
+	b := race.paraDiag()
+	return figure{value: r.SolveSeconds / b.SolveSeconds, isKnown: min(r.SolveSeconds, b.SolveSeconds) > 0}
+}
+
+func memoryOfParaDiagOver(race *Race, r Result) figure {
+	return memoryOver(r.Name)(race, race.paraDiag())
+}
+
+// paraDiag returns the run of that method, or else the default's.
+func (race *Race) paraDiag() Result {
+	if r := race.find(paraDiag); r.Name != "" {
+		return r
+	}
+	return race.find(Default)
+}
+
+func memoryOfDefaultOver(race *Race, r Result) figure {
+	return memoryOver(r.Name)(race, race.find(Default))
+}
+
+// rivals returns the sequential contenders that were entered, and may have up to so many ranks.
+func (race *Race) rivals(mostRanks int) (results []Result) {
+	for _, c := range contenders() {
+		if r := race.find(c.name); c.Method == parasine.Sequential && c.Ranks <= mostRanks && r.Seconds > 0 {
+			results = append(results, r)
+		}
+	}
+	return results
+}
+
+// leadOverRivals compares with the fastest of them. If that one was cut off, it gives a bound.
+func leadOverRivals(mostRanks int) func(*Race, Result) figure {
+	return func(race *Race, ours Result) figure {
+		lead := figure{value: math.Inf(1)}
+		for _, rival := range race.rivals(mostRanks) {
+			if f := timeOver(ours.Name)(race, rival); f.value < lead.value {
+				lead = f
+			}
+		}
+		return lead
+	}
+}
+
+func memoryOver(base string) func(*Race, Result) figure {
+	return func(race *Race, r Result) figure {
+		b := race.find(base)
+		return figure{value: float64(r.PeakMemory) / float64(b.PeakMemory), isKnown: min(r.PeakMemory, b.PeakMemory) > 0}
+	}
+}
+
+func bytesPerValue(race *Race, r Result) figure {
+	return figure{value: float64(r.PeakMemory) / float64(race.Unknowns) / float64(race.Steps), isKnown: r.PeakMemory > 0}
+}
+
+func trueError(_ *Race, r Result) figure { return figure{value: *r.Error, isKnown: true} }
+
+var rules = []rule{
+	{"true error", Tol, true, Default, nil, trueError},
+	{"speed-up over the fastest rival, one core each, 3D", 1.5, false, oneThread, racesInABody, leadOverRivals(1)},
+	{"speed-up over the fastest rival, one core each", 0.9, false, oneThread, racesElsewhere, leadOverRivals(1)},
+	{"speed-up over the fastest rival on one or two cores, 3D", 2, false, Default, racesInABody, leadOverRivals(2)},
+	{"speed-up over BoomerAMG-PCG on one core", 1.5, false, boomerAMG, nil, timeOver(Default)},
+	{"memory over BoomerAMG-PCG's", 1.3, true, boomerAMG, nil, memoryOfDefaultOver},
+	{"speed-up over the paper's configuration", 8, false, paper, nil, timeOver(Default)},
+	{"speed-up over CG, without set-up", 2, false, cg, defeatsTheGuess, solveOverParaDiag},
+	{"memory over CG's", 1, true, cg, defeatsTheGuess, memoryOfParaDiagOver},
+	{"speed-up over one thread", 1.7, false, oneThread, repaysThreads, timeOver(Default)},
+	{"time of the pure-Go build over native", 3, true, pureGo, nil, timeOver(Default)},
+	{"peak bytes per unknown per step, one window", 80, true, allSteps, nil, bytesPerValue},
+	{"time ratio for ten times the steps", 13, true, moreSteps, nil, timeOver(Default)},
+	{"time ratio for ten times the unknowns", 13, true, moreUnknowns, nil, timeOver(Default)},
+	{"speed-up of two ranks over one", 1.7, false, twoRanks, nil, speedOver(oneThread)},
+	{"memory of each of two ranks over one", 0.6, true, twoRanks, nil, memoryOver(oneThread)},
+	{"speed-up of two ranks over one, one window", 1.7, false, allTwoRanks, nil, speedOver(allOneThread)},
+	{"memory of each of two ranks over one, one window", 0.6, true, allTwoRanks, nil, memoryOver(allOneThread)},
+}
+
+func racesInABody(race *Race) bool {
+	return race.rivals(2) != nil && slices.Contains([]string{heat3d, heat3dLarge, moving, noisy, tets, slivers}, race.Name)
+}
+
+func racesElsewhere(race *Race) bool { return race.rivals(2) != nil && !racesInABody(race) }
+
+// defeatsTheGuess picks the two problems on which a first guess leaves the iteration its work.
+func defeatsTheGuess(race *Race) bool { return race.Name == moving || race.Name == Rail }
+
+func repaysThreads(race *Race) bool { return race.Unknowns >= 100_000 || race.Name == own }
