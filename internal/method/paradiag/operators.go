@@ -57,7 +57,7 @@ func newOperators[T core.Float](ctx context.Context, a *algorithm, rig *lanes.Ri
 	}
 	const margin = 2 // the cycle is measured on real matrices, and in their own norm
 	if o.gain = margin * system.Alpha / c.Lowest; !o.isComplex {
-		o.gain *= 6
+		o.gain *= 4
 	}
 	return o, err
 }
@@ -211,7 +211,19 @@ func (o *operators[T]) Estimate(r *core.Vector[float64]) float64 {
 }
 
 func (o *operators[T]) Peaks(meter *equation.Meter, unit float64) []float64 {
-	return o.PeaksOf(meter, o.inSteps, o.unit*o.gain, unit)
+	peaks := o.PeaksOf(meter, o.inSteps, o.unit*o.gain, unit)
+	if o.z == nil || o.isComplex {
+		return peaks
+	}
+	// A rotation is far from the inverse, so one unknown's error shows in its neighbours' entries of z, and can cancel
+	// theirs. One more step, z + (I − P⁻¹B) z, undoes most of that.
+	next := o.apply(o.z)
+	defer next.Release()
+	next.AddScaled(2, o.z)
+	inSteps := o.toSteps(next)
+	defer inSteps.Release()
+	equation.Figures(peaks).Raise(1, o.PeaksOf(meter, inSteps, o.unit*o.gain, unit))
+	return peaks
 }
 
 func (o *operators[T]) Release() {

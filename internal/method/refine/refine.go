@@ -161,9 +161,11 @@ func (w *refinement) assess(isSizeFresh bool) error {
 // for nothing. A guess that is good enough stays as it is.
 func (w *refinement) countOnSettling() {
 	// The scales were measured without that correction, so it must be small beside them.
-	share := max(w.corrector.Traits().Leaves, 20*driver.Factor*w.Budget.Tol)
+	traits := w.corrector.Traits()
+	share := max(traits.Leaves, 20*driver.Factor*w.Budget.Tol)
+	isReliable := traits.Leaves > 0 && traits.IsSingle && !w.isCompensated // or else the residual may be mostly rounding
 	isGood := w.iterations == 0 && w.estimate <= w.target(w.leastSize) && w.Budget.IsMet(w.parts)
-	if w.corrector.Traits().Leaves > 0 && share < 1 && !isGood && w.iterations < w.MaxIterations {
+	if isReliable && share < 1 && !isGood && w.iterations < w.MaxIterations {
 		w.estimate, w.unsettled = share*w.estimate, share
 		floats.Scale(share, w.parts.Error)
 	}

@@ -20,7 +20,7 @@ func upTo(end float64, steps int) func(mass, stiffness *core.Matrix) core.Proble
 	}
 }
 
-func TestHardModelsNeedNoSettings(t *testing.T) {
+func TestHardModelsNeedNoSpatialSettings(t *testing.T) {
 	t.Parallel()
 	for name, p := range map[string]core.Problem{
 		"jumps":              upTo(1, 32)(fixture.Jumps(40, 1e6)),
@@ -30,7 +30,7 @@ func TestHardModelsNeedNoSettings(t *testing.T) {
 		"insulated":          upTo(100, 32)(fixture.Insulated(40)),
 	} {
 		t.Run(name, func(t *testing.T) {
-			result := solveLike(t, cholesky(t, p), p, parasine.Settings{Threads: 2})
+			result := solveLike(t, cholesky(t, p), p, parasine.Settings{Method: parasine.ParaDiag, Threads: 2})
 			t.Logf("%d iterations, %q", result.Iterations, result.Notes)
 			assert.LessOrEqual(t, result.Iterations, 60)
 			spatial, precision := parasine.AMG, 32

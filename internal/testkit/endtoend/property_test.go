@@ -34,6 +34,24 @@ func TestWildProblemsMeetTheToleranceOrSaySo(t *testing.T) {
 	assert.GreaterOrEqual(t, 10*total.solved, 9*total.checked, "too few problems were solved")
 }
 
+func TestRotationDoesNotHideALightUnknown(t *testing.T) {
+	t.Parallel()
+	d := draw(2161, false) // two nodes are 1e16 times as heavy as the others
+	require.NotNil(t, d.settings.ShiftedSolver, "the seed no longer draws the same problem")
+	var total totals
+	total.try(t, d)
+	assert.Equal(t, 1, total.solved)
+}
+
+func TestLastCorrectionIsNotTrustedAtTheRoundingFloor(t *testing.T) {
+	t.Parallel()
+	d := draw(920, true) // nearly incompressible, with a region without mass
+	d.settings = parasine.Settings{Method: parasine.ParaDiag, Tol: 1e-12, Scheme: d.settings.Scheme, Stages: d.settings.Stages}
+	var total totals
+	total.try(t, d)
+	assert.Equal(t, 1, total.checked)
+}
+
 func TestWeakSolverDoesNotHideRounding(t *testing.T) {
 	t.Parallel()
 	d := drawEquation(354, true) // two Jacobi sweeps, on two bodies a million apart in stiffness, to 1e-12
