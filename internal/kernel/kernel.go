@@ -1,8 +1,9 @@
 // Package kernel holds the inner loops. They work on panels: [row][Lanes] arrays with a time step in each lane,
 // so that one matrix entry meets one SIMD register.
 //
-// Each loop exists in C, compiled for several instruction sets, and in plain Go, which is the oracle of the tests
-// and the path of the pure-Go build. Kernels trust their arguments: callers size the slices.
+// Each loop exists in C, compiled for several instruction sets; in Go assembly for AVX2, which the pure-Go build has
+// instead; and in plain Go, which is the oracle of the tests and runs everywhere else. The tag gokernels leaves only
+// the last. Kernels trust their arguments: callers size the slices.
 package kernel
 
 // Lanes is the number of time steps in a panel.
@@ -43,7 +44,7 @@ type Product[T Float] struct {
 // Set is one implementation of all kernels. Weights are [term][Lanes], and give each lane its own matrix
 // L + D + U, the weighted sum of the pencil's terms. One more row of weights makes the matrices complex: see [Pencil.Cross].
 type Set[T Float] interface {
-	// Name returns "avx512", "avx2", "baseline" or "go".
+	// Name returns "avx512", "avx2", "baseline" or "go": the instruction set, be it in C or in assembly.
 	Name() string
 
 	// Multiply computes the rows first to end of a product.
@@ -84,7 +85,11 @@ func Best[T Float]() Set[T] { return All[T]()[0] }
 
 // Slowness returns about how many times as long a solve takes with the fastest set as with AVX-512.
 func Slowness() float64 {
-	return map[string]float64{"avx512": 1, "avx2": 1.3, "baseline": 2.2, "go": 5}[Best[float32]().Name()]
+	best := Best[float32]()
+	if set, ok := best.(interface{ slowness() float64 }); ok { // the assembly shares its name with a set in C
+		return set.slowness()
+	}
+	return map[string]float64{"avx512": 1, "avx2": 1.3, "baseline": 2.2, "go": 5}[best.Name()]
 }
 
 // Peak returns the greatest magnitude in x, with NaN as infinite.

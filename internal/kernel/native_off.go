@@ -1,4 +1,4 @@
-//go:build !cgo || purego || gokernels
+//go:build gokernels || (!amd64 && (!cgo || purego))
 
 package kernel
 
