@@ -103,6 +103,8 @@ func results[T Float](set Set[T], n, terms int) map[string][]T {
 	set.Prolong(p, output("prolong", n*Lanes), randomValues[T](rng, coarseRows*Lanes), n/5, n-n/7)
 	set.Combine(output("combine", n*Lanes), 3, x, -0.25, y)
 	set.Mix(output("mix", n*Lanes), slices.Concat(x, y), n*Lanes, randomValues[T](rng, 21*Lanes))
+	set.MixAdd(output("mix few steps", n*Lanes), x[Lanes-3:], 0, randomValues[T](rng, 3*Lanes))
+	set.Mix(output("mix no steps", n*Lanes), x, 0, nil)
 	set.Gram((*[Lanes * Lanes]T)(output("gram", Lanes*Lanes)), x, y)
 	wide := randomValues[float64](rng, n*Lanes)
 	set.Narrow(output("narrow", n*Lanes), 0.3, wide)
@@ -118,7 +120,7 @@ func testAgainstTwin[T Float](t *testing.T, tolerance float64) {
 		t.Skip("this build has only the Go kernels")
 	}
 	for _, set := range sets[:len(sets)-1] {
-		for _, n := range []int{1, 7, 2100} {
+		for _, n := range []int{1, 7, 8, 2100} {
 			for terms := 2; terms <= 5; terms++ {
 				got := results(set, n, terms)
 				for name, want := range results[T](plain[T]{}, n, terms) {
@@ -136,6 +138,11 @@ func testAgainstTwin[T Float](t *testing.T, tolerance float64) {
 func TestEveryKernelEqualsItsGoTwin(t *testing.T) {
 	t.Run("float32", func(t *testing.T) { testAgainstTwin[float32](t, 1e-5) })
 	t.Run("float64", func(t *testing.T) { testAgainstTwin[float64](t, 1e-13) })
+}
+
+func TestKernelsGiveTheSameBitsInEveryRun(t *testing.T) {
+	assert.Equal(t, results(Best[float32](), 200, 3), results(Best[float32](), 200, 3))
+	assert.Equal(t, results(Best[float64](), 200, 3), results(Best[float64](), 200, 3))
 }
 
 func TestSweepsSolveTheirTriangles(t *testing.T) {
@@ -236,6 +243,8 @@ func testPeak[T Float](t *testing.T) {
 			}
 		}
 		assert.Zero(t, set.Peak(nil))
+		denormal := T(math.SmallestNonzeroFloat32)
+		assert.Equal(t, float64(denormal), set.Peak(slices.Repeat([]T{-denormal}, 9*Lanes)), set.Name())
 	}
 }
 
