@@ -89,7 +89,7 @@ func Slowness() float64 {
 	if set, ok := best.(interface{ slowness() float64 }); ok { // the assembly shares its name with a set in C
 		return set.slowness()
 	}
-	return map[string]float64{"avx512": 1, "avx2": 1.3, "baseline": 2.2, "go": 5}[best.Name()]
+	return map[string]float64{"avx512": 1, "avx2": 1.3, "baseline": 2.2, "go": 7}[best.Name()]
 }
 
 // Peak returns the greatest magnitude in x, with NaN as infinite.
