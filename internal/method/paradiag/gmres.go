@@ -9,9 +9,6 @@ import (
 	"github.com/parasine/parasine/core"
 )
 
-// GMRES starts again after so many iterations. Near the identity, fewer vectors do as well.
-const restart, restartNearIdentity = 5, 3
-
 // gmres solves T e = z, for a T near the identity.
 type gmres[T core.Float] struct {
 	// minusOperator returns −T x in a new vector.
@@ -19,6 +16,8 @@ type gmres[T core.Float] struct {
 	// contraction is about the norm of I − ωT. If that is small, ω times the last residual is added to e, which is one
 	// more iteration for free.
 	contraction, omega float64
+	// restart is the number of iterations after which it starts again.
+	restart int
 	// add takes a share of the solution.
 	add func(e *core.Vector[T])
 }
@@ -39,13 +38,9 @@ func (g gmres[T]) solve(z *core.Vector[T], goal float64, monitor func(reduction 
 		monitor(min(g.contraction, goal))
 		return seen, nil
 	}
-	length := restart
-	if addsResidual {
-		length = restartNearIdentity
-	}
 	for norm, goOn := first, true; goOn; {
 		a := arnoldi[T]{basis: []*core.Vector[T]{z}, norms: []float64{norm}, rhs: []float64{norm}}
-		for goOn && len(a.columns) < length {
+		for goOn && len(a.columns) < g.restart {
 			before := a.residual()
 			isExhausted := a.extend(g.minusOperator)
 			reduction := a.residual() / first

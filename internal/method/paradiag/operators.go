@@ -235,7 +235,7 @@ func (o *operators[T]) Release() {
 }
 
 func (o *operators[T]) Correct(u *core.Vector[float64], goal float64, monitor func(float64) bool) error {
-	g := gmres[T]{minusOperator: o.apply, contraction: 1, omega: 1, add: func(e *core.Vector[T]) {
+	g := gmres[T]{minusOperator: o.apply, contraction: 1, omega: 1, restart: restart, add: func(e *core.Vector[T]) {
 		if !o.isComplex {
 			e = o.toSteps(e)
 			defer e.Release()
@@ -246,6 +246,12 @@ func (o *operators[T]) Correct(u *core.Vector[float64], goal float64, monitor fu
 		g.omega, g.contraction = o.damping()
 	} else {
 		o.inSteps.Release()
+	}
+	switch {
+	case o.System.Steps == 1 && o.Optional > 0:
+		g.restart += o.Optional
+	case g.contraction < 0.5:
+		g.restart = restartNearIdentity
 	}
 	z := o.z
 	o.z, o.inSteps = nil, nil

@@ -30,6 +30,9 @@ const (
 	maxAlpha = 1.35
 	// denseLanes is the longest window for which a dense V is cheap.
 	denseLanes = 4 * core.Lanes
+	// GMRES starts again after so many iterations. Near the identity fewer vectors do as well. It may take more for
+	// a step within which A jumps, since no shorter window can help there.
+	restart, restartNearIdentity, restartForAJump = 5, 3, 25
 )
 
 // algorithm implements lanes.Algorithm.
@@ -111,6 +114,9 @@ func (a *algorithm) Demand(c lanes.Choice, count int) lanes.Demand {
 	d := lanes.Demand{Vectors: restart + 2, Setups: spatial.Use{Matrices: float64(spatial.Bins{Ratio: spatial.BinRatio}.Count(count))}}
 	if count > core.Lanes*a.eq.Team.Time().Size() { // a residual keeps M u, in float64, and the guess's panels are too small for it
 		d.Vectors += 2
+	}
+	if !a.eq.Constant && a.eq.Scheme.Stages() > 1 {
+		d.Optional = restartForAJump - restart
 	}
 	if a.isComplex(c, count) {
 		d.Setups = spatial.Use{Matrices: 1, Complex: math.Ceil(float64(count) / 2 / float64(a.eq.Team.Time().Size()))}

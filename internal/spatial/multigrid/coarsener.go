@@ -44,7 +44,7 @@ func Interpolations(matrix sparse.CSR, leastRows int) (all []sparse.CSR) {
 			starts[i] = int(start)
 		}
 		all = append(all, sparse.CSR{Rows: a.Size, Cols: cols, Start: starts, Index: p.Index, Value: p.Value})
-		a = galerkin(1, a, &p, new(transpose(&p, cols, 1)))
+		a = galerkin(1, a, &p, new(transpose(1, &p, cols, 1)))
 	}
 	return all
 }

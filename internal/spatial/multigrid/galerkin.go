@@ -20,14 +20,14 @@ func galerkin(workers int, a *kernel.Pencil[float64], p, pt *rows) *kernel.Penci
 		pieces[worker] = product.form(first, end, lower.Start[1:], coarse.Diagonal)
 	})
 	lower.Allocate(terms)
-	at := 0
-	for _, piece := range slices.Concat(pieces...) {
-		copy(lower.Value[at*terms:], piece.Value)
-		at += copy(lower.Index[at:], piece.Index)
-	}
-	coarse.Upper = transpose(&lower, size, terms)
-	transposeInto(&lower, &coarse.Upper, terms) // which sorts its rows
-	coarse.Lower = lower
+	parallel.Runs(workers, size, func(worker, first, _ int) {
+		at := int(lower.Start[first])
+		for _, piece := range pieces[worker] {
+			copy(lower.Value[at*terms:], piece.Value)
+			at += copy(lower.Index[at:], piece.Index)
+		}
+	})
+	coarse.Lower, coarse.Upper = lower, transpose(workers, &lower, size, terms)
 	return coarse
 }
 
@@ -49,13 +49,14 @@ type rowProduct struct {
 	firstSource []int32
 }
 
-// form returns the entries left of the diagonal in the rows first to end, unsorted and in several pieces.
+// form returns the entries left of the diagonal in the rows first to end, in several pieces.
 // It sets the number of those in each row, and the diagonal.
 func (r rowProduct) form(first, end int, counts []int32, diagonal []float64) (pieces []rows) {
 	const pieceLength = 1 << 15
 	a, p, pt, terms := r.a, r.p, r.pt, r.a.Terms
 	fine, coarse := newAccumulator(a.Size, terms), newAccumulator(pt.Len(), terms)
 	var piece rows
+	var left []int32
 	for i := first; i < end; i++ {
 		for k := pt.Start[i]; k < pt.Start[i+1]; k++ {
 			j, share := int(pt.Index[k]), pt.Value[k]
@@ -74,13 +75,18 @@ func (r rowProduct) form(first, end int, counts []int32, diagonal []float64) (pi
 			pieces = append(pieces, piece)
 			piece = rows{Index: make([]int32, 0, length), Value: kernel.Alloc[float64](length * terms)[:0]}
 		}
-		for k, j := range coarse.columns {
-			if values := coarse.sums[k*terms : (k+1)*terms]; int(j) < i {
-				piece.Index, piece.Value = append(piece.Index, j), append(piece.Value, values...)
-				counts[i]++
+		left = left[:0]
+		for _, j := range coarse.columns {
+			if int(j) < i {
+				left = append(left, j)
 			} else if int(j) == i {
-				copy(diagonal[i*terms:], values)
+				copy(diagonal[i*terms:], coarse.valuesOf(j))
 			}
+		}
+		slices.Sort(left)
+		piece.Index, counts[i] = append(piece.Index, left...), int32(len(left))
+		for _, j := range left {
+			piece.Value = append(piece.Value, coarse.valuesOf(j)...)
 		}
 		fine.reset()
 		coarse.reset()
@@ -88,97 +94,27 @@ func (r rowProduct) form(first, end int, counts []int32, diagonal []float64) (pi
 	return append(pieces, piece)
 }
 
-// accumulator sums sparse rows, whose entries have two or more values, into one.
-type accumulator struct {
-	terms int
-	// columns lists those of the sum so far, and sums holds their values. The rest of sums is zero.
-	columns []int32
-	sums    []float64
-	// places holds where the values of each column end in sums, or 0.
-	places []int32
-}
-
-func newAccumulator(cols, terms int) *accumulator {
-	return &accumulator{terms: terms, places: make([]int32, cols)}
-}
-
-// reserve makes room for so many more columns.
-func (r *accumulator) reserve(count int) {
-	if count += len(r.columns); count*r.terms > len(r.sums) {
-		r.columns, r.sums = slices.Grow(r.columns, count), append(r.sums, make([]float64, 2*count*r.terms-len(r.sums))...)
-	}
-}
-
-// addScaled adds factor times a row.
-func (r *accumulator) addScaled(factor float64, cols []int32, values []float64) {
-	r.reserve(len(cols))
-	sums, places, terms := r.sums, r.places, r.terms
-	for k, col := range cols {
-		end := int(places[col])
-		if end == 0 {
-			r.columns = append(r.columns, col)
-			end = len(r.columns) * terms
-			places[col] = int32(end)
-		}
-		from := (k + 1) * terms
-		sums[end-1] += factor * values[from-1]
-		sums[end-2] += factor * values[from-2]
-		for t := 3; t <= terms; t++ {
-			sums[end-t] += factor * values[from-t]
-		}
-	}
-}
-
-// addOuter adds a row of single factors, times the same values in each column.
-func (r *accumulator) addOuter(cols []int32, factors, values []float64) {
-	r.reserve(len(cols))
-	sums, places, terms := r.sums, r.places, len(values)
-	last, before := values[terms-1], values[terms-2]
-	for k, col := range cols {
-		end, factor := int(places[col]), factors[k]
-		if end == 0 {
-			r.columns = append(r.columns, col)
-			end = len(r.columns) * terms
-			places[col] = int32(end)
-		}
-		sums[end-1] += factor * last
-		sums[end-2] += factor * before
-		for t := 3; t <= terms; t++ {
-			sums[end-t] += factor * values[terms-t]
-		}
-	}
-}
-
-func (r *accumulator) reset() {
-	for _, col := range r.columns {
-		r.places[col] = 0
-	}
-	clear(r.sums[:len(r.columns)*r.terms])
-	r.columns = r.columns[:0]
-}
-
-// transpose returns mᵀ, whose rows are sorted.
-func transpose(m *rows, cols, terms int) rows {
+// transpose returns mᵀ, whose rows are sorted. Each thread reads all the columns of m, and copies its own run of them.
+func transpose(workers int, m *rows, cols, terms int) rows {
 	t := rows{Start: make([]int32, cols+1)}
 	for _, col := range m.Index {
 		t.Start[col+1]++
 	}
 	t.Allocate(terms)
-	transposeInto(&t, m, terms)
-	return t
-}
-
-// transposeInto fills the entries of t = mᵀ, given its row starts.
-func transposeInto(t, m *rows, terms int) {
-	next := slices.Clone(t.Start)
-	for i := range m.Len() {
-		for k := int(m.Start[i]); k < int(m.Start[i+1]); k++ {
-			at := int(next[m.Index[k]])
-			next[m.Index[k]]++
-			t.Index[at] = int32(i)
-			for term := range terms {
-				t.Value[at*terms+term] = m.Value[k*terms+term]
+	parallel.Runs(workers, cols, func(_, first, end int) {
+		next := slices.Clone(t.Start[first:end])
+		for i := range m.Len() {
+			for k := int(m.Start[i]); k < int(m.Start[i+1]); k++ {
+				if own := int(m.Index[k]) - first; 0 <= own && own < len(next) {
+					at := int(next[own])
+					next[own]++
+					t.Index[at] = int32(i)
+					for term := range terms {
+						t.Value[at*terms+term] = m.Value[k*terms+term]
+					}
+				}
 			}
 		}
-	}
+	})
+	return t
 }

@@ -52,7 +52,7 @@ func New[T kernel.Float](workers int, a *kernel.Pencil[float64], fine *kernel.Pe
 		if cols == 0 {
 			break
 		}
-		pt := transpose(&p, cols, 1)
+		pt := transpose(workers, &p, cols, 1)
 		h.levels[l].p = kernel.RoundRows[T](workers, p)
 		if smoother == Jacobi {
 			h.levels[l].pt = kernel.RoundRows[T](workers, pt)
