@@ -48,6 +48,7 @@ type Result struct {
 	// Iterations is the most in any window, or for Sequential in any step.
 	Iterations int
 	// Windows reports on each window in turn. Sequential has none, nor has a solve to an accuracy.
+	// But where AutoMethod steps sequentially, every sixteen steps count as a window of one iteration.
 	Windows []Window
 	// StepTimes holds the first time and the ends of the steps that a solve to an accuracy has taken. Otherwise it is nil.
 	StepTimes []float64

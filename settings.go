@@ -16,7 +16,7 @@ type Method string
 
 // The methods. All give the tolerance the same meaning.
 const (
-	AutoMethod Method = "auto"       // the default: ParaDiag, or CG where that suits the problem or the settings better
+	AutoMethod Method = "auto"       // the default: whichever of ParaDiag, CG and Sequential suits the problem and the settings
 	ParaDiag   Method = "paradiag"   // diagonalises a window in time; takes every scheme
 	CG         Method = "cg"         // conjugate gradients with the paper's sine transform
 	Uzawa      Method = "uzawa"      // the paper's inexact Uzawa iteration

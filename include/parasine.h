@@ -188,7 +188,7 @@ typedef struct parasine_result {
 	double setup_seconds, solve_seconds;
 	int finished;   /* steps solved to the tolerance */
 	int iterations; /* the most in any window, or for PARASINE_SEQUENTIAL in any step */
-	int windows;    /* 0 with PARASINE_SEQUENTIAL or an accuracy */
+	int windows;    /* 0 if you ask for PARASINE_SEQUENTIAL or an accuracy */
 	int spatial; /* what the last window used */
 	int threads, ranks;
 	/* Of the largest error of any unknown, relative to the largest change in its part of the model; see tol. */

@@ -15,7 +15,7 @@ elif [ "${1:-}" = sundials ]; then
 	works() { CGO_ENABLED=1 go build -tags "sundials ${TAGS:-}" ./cmd/parasine/internal/sundials; }
 else
 	packages=(gcc libc6-dev pkg-config libfftw3-dev libhypre-dev libopenmpi-dev openmpi-bin)
-	loss="going on in pure Go, without FFTW, hypre, MPI and the SIMD kernels"
+	loss="going on in pure Go, without FFTW, hypre and MPI"
 	works() { CGO_ENABLED=1 go build -tags "${TAGS:-}" ./internal/spatial/native; }
 fi
 

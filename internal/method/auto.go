@@ -19,7 +19,7 @@ import (
 // newAuto chooses from the problem and the settings alone, and notes why.
 func newAuto(ctx context.Context, eq *equation.Equation, options driver.Options) (driver.Method, error) {
 	if mayStep(eq, options) {
-		const leastGain = 0.02 // seconds
+		const leastGain = 0.01 // seconds
 		if m, err := sequential.NewIfFaster(ctx, eq, options, slownessOf(eq)*lanes.Seconds(eq)-leastGain); m != nil || err != nil {
 			eq.Notes = append(eq.Notes, "auto chose sequential stepping, which should be the fastest here")
 			return m, err

@@ -12,7 +12,7 @@ import (
 // Seconds forecasts a run with amg, by the rates of package spatial. How well the first guess does depends on the load,
 // so it takes three iterations in a window, and more in the first.
 func Seconds(eq *equation.Equation) float64 {
-	const firstWindow, perWindow, gainPerThread, leastRowsPerThread = 1.5, 3e-4, 0.6, 4000
+	const firstWindow, perWindow, gainPerThread, leastRowsPerThread = 1.5, 3e-4, 0.6, 8000
 	cache := spatial.NewCache(eq, nil, nil)
 	panels := firstWindow + math.Ceil(float64(eq.Steps())/float64(window.LayoutOf(eq).PerPanel()))
 	work := cache.MultigridSeconds(spatial.Work{Setups: 1}) + panels*kernel.Slowness()*cache.Seconds(6.8e-7, 1.2e-8)

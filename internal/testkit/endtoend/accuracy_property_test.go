@@ -155,4 +155,7 @@ func TestRandomProblemsMeetTheAccuracy(t *testing.T) {
 	require.NotEmpty(t, shares)
 	slices.Sort(shares)
 	t.Logf("true error over the request: median %.2g, worst %.2g", shares[len(shares)/2], shares[len(shares)-1])
+	if len(shares) >= 50 {
+		assert.Greater(t, shares[len(shares)/2], 1.0/300, "the solver has become more wasteful")
+	}
 }
