@@ -197,7 +197,9 @@ func (s *Solver) stepThroughTimes(ctx context.Context, stepper driver.Stepper, i
 		o.ringing = driver.NewRinging(initial)
 	}
 	if s.settings.Method == AutoMethod && Method(stepper.Choice().Method) == Sequential {
-		run.Observer = driver.InWindows(o, eq.Lengths)
+		grouped := &driver.Grouped{Observer: o, Lengths: eq.Lengths}
+		run.Observer = grouped
+		defer grouped.End()
 	}
 	err = run.Complete(ctx)
 	o.result.Finished, o.result.PointwiseEstimate = run.Finished, run.Budget.PointwiseEstimate()

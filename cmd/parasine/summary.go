@@ -112,6 +112,7 @@ func (r *solveReport) resultLine() string {
 		line += fmt.Sprintf(" after %d of %s", r.Finished, counted(r.Steps, r.wording().time))
 	}
 	switch {
+	case r.Windows > 0 && r.Method == parasine.Sequential: // they only group its steps
 	case r.Windows > 0:
 		line += fmt.Sprintf(": %s of at most %s", counted(r.Windows, "window"), counted(r.Iterations, "iteration"))
 	case r.Accuracy > 0: // its iterations may be those of a window or of a step
@@ -130,7 +131,7 @@ func (r *solveReport) resultLine() string {
 func (r *solveReport) timeLine() string {
 	t := r.Seconds
 	line := fmt.Sprintf("%.2f s: input %.2f, set-up %.2f, solve %.2f", t.Total, t.Read, t.Setup, t.Solve)
-	if r.Windows > 0 && t.Solve > 0 {
+	if r.Windows > 0 && r.Method != parasine.Sequential && t.Solve > 0 {
 		line += fmt.Sprintf(" (spatial %.0f%%, transforms %.0f%%", 100*t.Spatial/t.Solve, 100*t.Transform/t.Solve)
 		if r.Ranks > 1 {
 			line += fmt.Sprintf(", communication %.0f%%", 100*t.Communication/t.Solve)
@@ -150,6 +151,8 @@ func (r *solveReport) raceLine() string {
 	}
 	line := fmt.Sprintf("%s %.3g s, sequential with %s %.3g s", r.Method, v.Seconds, v.SequentialSpatial, v.SequentialSeconds)
 	switch ratio := float64(v.SequentialSeconds) / v.Seconds; {
+	case r.Method == parasine.Sequential && r.Spatial == v.SequentialSpatial:
+		return fmt.Sprintf("this run stepped sequentially with %s itself, in %.3g s", r.Spatial, v.Seconds)
 	case r.ResumedFrom > 0:
 		return line + fmt.Sprintf("; not comparable, as %s began after %s %d", r.Method, r.wording().time, r.ResumedFrom)
 	case ratio >= 1:

@@ -39,13 +39,17 @@ func (r *solveReport) recordVerification(outcome verify.Outcome) (err error) {
 	if float64(r.PointwiseEstimate) > bound { // the run has warned that rounding allows about that much
 		bound = 3 * float64(r.PointwiseEstimate)
 	}
+	remedy := "--spatial direct"
+	if r.Spatial == parasine.Direct {
+		remedy = "a smaller " + words.bound
+	}
 	switch {
 	case outcome.Norm.Exceeds(r.Tol):
-		err = fmt.Errorf("the solution differs from the reference by %.2g, which is more than the %s %.2g; try --spatial direct",
-			outcome.Norm.Value, words.bound, r.Tol)
+		err = fmt.Errorf("the solution differs from the reference by %.2g, which is more than the %s %.2g; try %s",
+			outcome.Norm.Value, words.bound, r.Tol, remedy)
 	case outcome.Pointwise.Exceeds(bound):
 		err = fmt.Errorf("unknown %d differs from the reference at %s %d by %.2g of the largest change around it, "+
-			"which is more than the bound %.2g; try --spatial direct", outcome.Unknown, words.time, outcome.Step, outcome.Pointwise.Value, bound)
+			"which is more than the bound %.2g; try %s", outcome.Unknown, words.time, outcome.Step, outcome.Pointwise.Value, bound, remedy)
 	case outcome.Failure != nil:
 		r.Warnings = append(r.Warnings, fmt.Sprintf("--verify has compared only some of the steps, since its reference failed: %v", outcome.Failure))
 	case outcome.Norm.Doubt > r.Tol:

@@ -104,6 +104,14 @@ func TestBDF2ResumesOnAnotherGridOfRanks(t *testing.T) {
 	assertSolves(t, p.Mass, thinned(stepped(t, p, parasine.Settings{Scheme: parasine.BDF2}), 7), loadNPY(t, "u.npy"))
 }
 
+func TestAccuracyResumesOnAnotherGridOfRanks(t *testing.T) {
+	exact := enterRod(t, pulses)
+	line := rodFlags + "--accuracy 1e-6 "
+	spawnRanks(t, 2, line+failingAtTheEnd(t)).expect(t, 1, "--resume")
+	spawnRanks(t, 2, line+"--space-ranks 2 --resume").expect(t, 0)
+	assert.LessOrEqual(t, errorOfOut(t, exact), 1e-6)
+}
+
 func TestRanksWriteTheOutputsThatTheirOwnStepsHold(t *testing.T) {
 	exact := enterRod(t, pulses)
 	for ranks, space := range map[int]int{3: 1, 4: 2} {

@@ -2,39 +2,46 @@ package driver
 
 import "github.com/parasine/parasine/core"
 
-// InWindows reports a method that takes one step at a time as if it solved a panel of steps in one iteration.
+// Grouped reports a method that takes one step at a time as if it solved a panel of steps in one iteration.
 // So a program that reads the windows works whichever method has been chosen for it.
-func InWindows(o Observer, lengths []float64) Observer {
-	return &grouped{Observer: o, lengths: lengths}
-}
-
-type grouped struct {
+type Grouped struct {
 	Observer
-	lengths []float64
-	// first is that of the open window, which has seen so many iterations.
-	first, iterations int
+	// Lengths are those of the run's steps.
+	Lengths []float64
+
+	// The open window begins with the step first, and has had so many calls of Iterated.
+	first, calls int
+	open         Candidate
 }
 
-func (g *grouped) endsWindow(step int) bool { return step+1 == min(g.first+core.Lanes, len(g.lengths)) }
+func (g *Grouped) endsWindow(step int) bool { return step+1 == min(g.first+core.Lanes, len(g.Lengths)) }
 
-func (g *grouped) Iterated(finished, _ int, estimate float64) error {
-	if finished == g.first {
-		if err := g.Observer.Iterated(g.first, 0, estimate); err != nil {
-			return err
-		}
+// Iterated implements Observer.
+func (g *Grouped) Iterated(finished, _ int, estimate float64) (err error) {
+	for err == nil && (g.calls == 0 || g.calls == 1 && g.endsWindow(finished)) {
+		err = g.Observer.Iterated(g.first, g.calls, estimate)
+		g.calls++
 	}
-	if !g.endsWindow(finished) {
-		return nil
-	}
-	g.iterations = 1
-	return g.Observer.Iterated(g.first, 1, estimate)
+	return err
 }
 
-func (g *grouped) Solved(step int, c *Candidate, isAccepted bool) {
-	if isAccepted && !g.endsWindow(step) {
+// Solved implements Observer.
+func (g *Grouped) Solved(step int, c *Candidate, isAccepted bool) {
+	g.open = Candidate{Steps: step + 1 - g.first, Estimate: c.Estimate, Alpha: 1, ReferenceStep: g.Lengths[step]}
+	if !isAccepted || g.endsWindow(step) {
+		g.End()
+	}
+}
+
+// End reports the open window, if there is one.
+func (g *Grouped) End() {
+	if g.open.Steps == 0 {
 		return
 	}
-	window := Candidate{Steps: step + 1 - g.first, Iterations: g.iterations, Estimate: c.Estimate, Alpha: 1, ReferenceStep: g.lengths[step]}
-	g.Observer.Solved(g.first, &window, isAccepted)
-	g.first, g.iterations = step+1, 0
+	if g.calls == 0 {
+		_ = g.Iterated(-1, 0, g.open.Estimate) // its first step has failed, and that is the error to return
+	}
+	g.open.Iterations = g.calls - 1
+	g.Observer.Solved(g.first, &g.open, true)
+	g.first, g.calls, g.open = g.first+g.open.Steps, 0, Candidate{}
 }

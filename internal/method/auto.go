@@ -20,7 +20,7 @@ import (
 func newAuto(ctx context.Context, eq *equation.Equation, options driver.Options) (driver.Method, error) {
 	if mayStep(eq, options) {
 		const leastGain = 0.01 // seconds
-		if m, err := sequential.NewIfFaster(ctx, eq, options, slownessOf(eq)*lanes.Seconds(eq)-leastGain); m != nil || err != nil {
+		if m, err := sequential.NewIfFaster(ctx, eq, options, lanes.Seconds(eq)-leastGain); m != nil || err != nil {
 			eq.Notes = append(eq.Notes, "auto chose sequential stepping, which should be the fastest here")
 			return m, err
 		}
@@ -41,19 +41,11 @@ func newAuto(ctx context.Context, eq *equation.Equation, options driver.Options)
 // mayStep reports whether sequential stepping can take the problem, and no setting speaks of windows or their iteration.
 func mayStep(eq *equation.Equation, o driver.Options) bool {
 	isPlain := o.Spatial == spatial.Auto && o.Window == 0 && o.Cycles == 0 && o.MaxIterations == 0 && !hasSineSettings(o)
-	return isPlain && eq.Scheme.Stages() == 1 && !eq.MatrixFree && eq.Team.Time().Size() == 1 && !eq.Rows.Shared()
+	return isPlain && eq.Scheme.Stages() == 1 && eq.Terms != nil && !eq.MatrixFree && eq.Team.Time().Size() == 1 && !eq.Rows.Shared()
 }
 
 func hasSineSettings(o driver.Options) bool {
 	return o.ReferenceStep != 0 || o.Omega != 0 || o.Restart != 0
-}
-
-// slownessOf returns how many times as long as usual a window takes: a matrix for each step needs a set-up for each window.
-func slownessOf(eq *equation.Equation) float64 {
-	if eq.Terms == nil {
-		return 8
-	}
-	return 1
 }
 
 // reasonForCG says why CG is the better choice for implicit Euler, or returns "". It is collective.

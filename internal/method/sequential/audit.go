@@ -26,12 +26,28 @@ type audit struct {
 	hasCorrected bool
 }
 
+// roundingOf returns about the most that a step can lose of its values, as it does where a stiff region floats.
+// It is collective in space, and failures go to the team.
+func roundingOf(eq *equation.Equation, m stepMatrix) float64 {
+	ratio := []float64{eq.Stiffness(m.tau, m.a)}
+	for i, d := range eq.Diagonal(1, m.tau, m.a) {
+		if mass := eq.Mass.Diagonal[i]; mass > 0 {
+			ratio[0] = max(ratio[0], d/mass)
+		}
+	}
+	eq.Team.Fail(eq.Rows.Comm.Max(ratio))
+	return driver.Epsilon * ratio[0]
+}
+
+// mayHideRounding reports whether a few steps between two samples could break the tolerance.
+func mayHideRounding(rounding, tol float64) bool { return rounding > tol/10 }
+
 func (s *stepper) isAuditDue(a *attempt) bool {
 	// An iteration that goes far below the tolerance loses touch with its true residual.
 	const interval, farBelow = 64, 1e-6
 	last := a.audit
 	return last.carried != nil || last.hasCorrected || a.tightening < farBelow || s.solver.magnitude() > 2*last.magnitude ||
-		a.n+1 >= min(8*last.steps, last.steps+interval, s.eq.Steps())
+		mayHideRounding(s.solver.rounding, s.options.Tol) || a.n+1 >= min(8*last.steps, last.steps+interval, s.eq.Steps())
 }
 
 func (s *stepper) auditStep(ctx context.Context, a *attempt) error {

@@ -64,8 +64,11 @@ func (m *Method) secondsBesideSolves() float64 {
 	return float64(m.eq.Steps()) * (perStep + m.solver.cache.Seconds(3e-9, 6e-10))
 }
 
-func (m *Method) directWork() spatial.Work {
+func (m *Method) directWork(first equation.Step) spatial.Work {
 	work := spatial.Work{Setups: float64(m.eq.Steps()), Vectors: float64(m.eq.Steps())}
+	if mayHideRounding(roundingOf(m.eq, matrixOf(first)), m.options.Tol) { // then each step is audited
+		work.Vectors *= 3
+	}
 	if m.eq.Constant {
 		work.Setups = float64(len(slices.Compact(slices.Clone(m.eq.Lengths))))
 	}
@@ -76,14 +79,14 @@ func (m *Method) hopefulDirectSeconds(first equation.Step) float64 {
 	if m.solver.cache.Check(spatial.Direct) != nil {
 		return math.Inf(1)
 	}
-	return m.solver.cache.HopefulDirectSeconds(m.directWork(), first.End())
+	return m.solver.cache.HopefulDirectSeconds(m.directWork(first), first.End())
 }
 
 func (m *Method) directSeconds(first equation.Step) float64 {
 	if m.use(spatial.Direct, first) != nil {
 		return math.Inf(1)
 	}
-	cache, work := m.solver.cache, m.directWork()
+	cache, work := m.solver.cache, m.directWork(first)
 	if m.eq.Terms == nil { // each matrix is analysed anew
 		return cache.DirectSeconds(work) + work.Setups*m.solver.cache.Seconds(0, 6e-8)
 	}
@@ -99,7 +102,7 @@ func (m *Method) jacobiSeconds(ctx context.Context, first equation.Step, most fl
 	if !eq.Constant {
 		return math.Inf(1), nil
 	}
-	solves := 1 + (min(steps, coldSteps)+warmShare*max(steps-coldSteps, 0))*math.Log(m.options.Tol/10)/math.Log(probeReduction)
+	solves := 1 + (min(steps, coldSteps)+warmShare*max(steps-coldSteps, 0))*math.Log(m.options.Tol/10)/math.Log(probeReduction(eq))
 	perIteration, guesses := solves*s.cache.Seconds(4e-9, 5e-10), steps*s.cache.Seconds(2e-8, 5e-10)
 	longest := stepMatrix{first.OwnForce(0) * slices.Max(eq.Lengths) / eq.Lengths[0], first.End()}
 	diagonal := eq.Diagonal(1, longest.tau, longest.a)
@@ -108,9 +111,10 @@ func (m *Method) jacobiSeconds(ctx context.Context, first equation.Step, most fl
 		if err := s.assemble(longest); err != nil {
 			return 0, err
 		}
-		stop := pcg.Stop{Reduction: probeReduction, Iterations: int(min(affordable, 10*hopeful)) + 1}
+		stop := pcg.Stop{Reduction: probeReduction(eq), Iterations: int(min(affordable, 10*hopeful)) + 1}
 		out, failure := s.pcg.Solve(interruptible(ctx, s.apply), pcg.Diagonal(diagonal), make([]float64, len(diagonal)), eq.ScaledNoise(diagonal), stop)
-		if failure == nil && out.Ritz.Len() < stop.Iterations { // another solver will say what is wrong with the matrix
+		// Another solver will say what is wrong with the matrix. One very low eigenvalue would make every solve go far deeper.
+		if lowest, _ := out.Ritz.Extremes(); failure == nil && out.Ritz.Len() < stop.Iterations && lowest > 1e-4 {
 			return guesses + perIteration*float64(out.Ritz.Len()), nil
 		}
 	}
@@ -124,5 +128,5 @@ func (m *Method) hopefulIterations(diagonal []float64) (float64, error) {
 		sum[0] += math.Sqrt(max(d/m.eq.Mass.Diagonal[i], 1))
 	}
 	err := m.eq.Rows.Comm.Sum(sum)
-	return max(1, -math.Log(probeReduction)/2*(sum[0]/float64(m.eq.Rows.Total())-0.5)), err
+	return max(1, -math.Log(probeReduction(m.eq))/2*(sum[0]/float64(m.eq.Rows.Total())-0.5)), err
 }

@@ -45,11 +45,12 @@ func New(ctx context.Context, eq *equation.Equation, options driver.Options) (dr
 }
 
 // NewIfFaster returns nil unless stepping on one rank is forecast to take less than so many seconds.
-// The equation must have entries, and a scheme without stages.
+// The equation must have terms with entries, and a scheme without stages.
 func NewIfFaster(ctx context.Context, eq *equation.Equation, options driver.Options, seconds float64) (driver.Method, error) {
 	m := newMethod(eq, options)
 	first, err := m.firstStep()
-	if err != nil || m.checkFits() != nil {
+	const mostRounding = 1e-4 // beyond that, corrections converge slowly, and windows keep M and A apart
+	if err != nil || m.checkFits() != nil || roundingOf(eq, matrixOf(first)) > mostRounding {
 		return nil, err
 	}
 	if isFaster, err := m.chooseSimple(ctx, first, seconds); !isFaster || err != nil {

@@ -65,6 +65,8 @@ type stepSolver struct {
 	preparedAt int
 	lowest     float64
 	measured   float64 // lowest, when the inverse was made
+	// rounding is that of the matrix prepared: see roundingOf.
+	rounding float64
 	// checkedAt is the last step at which A was searched for a negative eigenvalue.
 	checkedAt int
 }
@@ -155,7 +157,7 @@ func interruptible(ctx context.Context, m pcg.Map) pcg.Map {
 func (s *stepSolver) measure(ctx context.Context) error {
 	eq, a := s.eq, s.current.a
 	p := probe{ctx, s, eq.ScaledNoise(eq.Diagonal(1, s.current.tau, a))}
-	if s.lowest = 1; !s.isExact() {
+	if s.lowest, s.rounding = 1, roundingOf(eq, s.current); !s.isExact() {
 		out, err := p.run(s.apply, 20000)
 		if err != nil {
 			return err
@@ -171,8 +173,9 @@ func (s *stepSolver) measure(ctx context.Context) error {
 	return s.cache.CheckDefinite(ctx, s.kind, []equation.Stiffness{a}, p)
 }
 
-// probeReduction is how far a solve on noise must go to have met the extreme eigenvalues.
-const probeReduction = 3e-4
+// probeReduction is how far a solve on noise must go to have met the extreme eigenvalues. A lone eigenvector has about
+// 1/√n of the noise, and once in ten thousand times less than this.
+func probeReduction(eq *equation.Equation) float64 { return 1e-4 / math.Sqrt(float64(eq.Rows.Total())) }
 
 // probe implements spatial.Probe, on the present step.
 type probe struct {
@@ -182,7 +185,7 @@ type probe struct {
 }
 
 func (p probe) run(matrix pcg.Map, iterations int) (pcg.Outcome, error) {
-	stop := pcg.Stop{Reduction: probeReduction, Iterations: iterations}
+	stop := pcg.Stop{Reduction: probeReduction(p.solver.eq), Iterations: iterations}
 	return p.solver.pcg.Solve(interruptible(p.ctx, matrix), p.solver.inverse.Solve, make([]float64, len(p.noise)), p.noise, stop)
 }
 

@@ -1,8 +1,11 @@
 package endtoend_test
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -11,6 +14,7 @@ import (
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/matrix/model"
 	"github.com/parasine/parasine/internal/testkit/fixture"
 )
@@ -136,4 +140,84 @@ func TestSequentialSteppingTakesExtremeUnitsAndRounding(t *testing.T) {
 	rod := withSteps(1, 100_000, 8, 0.01)
 	want := must(parasine.Solve(t.Context(), rod, &parasine.Settings{Method: parasine.ParaDiag, Tol: 1e-11}))
 	assert.Equal(t, parasine.Sequential, solveLike(t, want.Solution, rod, parasine.Settings{Tol: 1e-10, Threads: 1}).Method)
+}
+
+func TestAutoReportsTheWindowInWhichItStops(t *testing.T) {
+	t.Parallel()
+	for _, last := range []int{10, 16, 17} {
+		stop := errors.New("enough")
+		result, err := parasine.Solve(t.Context(), withSteps(2, 40, 300, 1e-3), &parasine.Settings{Threads: 1, OnStep: func(n int, _ float64, _ []float64) error {
+			if n == last {
+				return stop
+			}
+			return nil
+		}})
+		require.ErrorIs(t, err, stop)
+		require.Equal(t, parasine.Sequential, result.Method)
+		require.Len(t, result.Windows, (last+15)/16)
+		w := result.Windows[len(result.Windows)-1]
+		assert.Equal(t, last, w.First+w.Steps)
+		assert.Len(t, w.History, w.Iterations+1)
+		assert.Less(t, result.ErrorEstimate, defaultTol)
+	}
+}
+
+// linked returns a grid of unit masses and links, but for the links that stiffness names.
+func linked(sides [3]int, times []float64, stiffness func(from, to int) float64) core.Problem {
+	var is, js []int
+	var values []float64
+	n := sides[0] * sides[1] * sides[2]
+	for i := range n {
+		for axis, stride := range [3]int{1, sides[0], sides[0] * sides[1]} {
+			if j := i + stride; i/stride%sides[axis]+1 < sides[axis] {
+				k := cmp.Or(stiffness(i, j), 1)
+				is, js, values = append(is, i, j, i, j), append(js, i, j, j, i), append(values, k, k, -k, -k)
+			}
+		}
+	}
+	a := must(core.FromTriplets(n, n, is, js, values))
+	return core.Problem{Mass: fixture.Diagonal(slices.Repeat([]float64{1}, n)...), Stiffness: a, Times: times, Initial: make([]float64, n)}
+}
+
+func TestSequentialSteppingSeesRoundingBetweenItsSamples(t *testing.T) {
+	t.Parallel()
+	const side = 12
+	isInside := func(i int) bool { return min(i%side, i/side) > 3 && max(i%side, i/side) < 8 }
+	p := linked([3]int{side, side, 1}, core.UniformTimes(0, 127, 127), func(i, j int) float64 {
+		if isInside(i) && isInside(j) {
+			return 1e11 / 3
+		}
+		return 0
+	})
+	p.Stiffness = fixture.Sum(10, p.Mass.(*core.Matrix), 1, p.Stiffness.(*core.Matrix)) // heat leaves soon, and does not travel
+	p.Load = func(f []float64, t float64) {
+		if f[0] = 1e-6; 70 < t && t < 75 {
+			f[5*side+5] = 1
+		}
+	}
+	solveRight(t, p, parasine.Settings{Method: parasine.Sequential, Spatial: parasine.Direct})
+}
+
+func TestJacobiDoesNotMissOneStiffLink(t *testing.T) {
+	t.Parallel()
+	const side = 20
+	// The solver's noise hardly stirs the mode in which these two move together.
+	noise := equation.Noise(0, side*side*side, 0)
+	cancels := func(i int) float64 { return math.Abs(noise[i]+noise[i+1]) + float64((i%side+1)/side) }
+	link := 0
+	for i := range 300 {
+		if cancels(i) < cancels(link) {
+			link = i
+		}
+	}
+	p := linked([3]int{side, side, side}, core.UniformTimes(0, 0.4, 8), func(i, j int) float64 {
+		if i == link && j == i+1 {
+			return 1e9
+		}
+		return 0
+	})
+	p.Load = func(f []float64, _ float64) { f[link+side], f[len(f)-1] = 1, 1 }
+	want := must(parasine.Solve(t.Context(), p, &parasine.Settings{Method: parasine.ParaDiag, Tol: 1e-10})).Solution
+	solveLike(t, want, p, parasine.Settings{Method: parasine.Sequential, Spatial: parasine.Jacobi})
+	assert.NotEqual(t, parasine.Jacobi, solveLike(t, want, p, parasine.Settings{Threads: 1}).Spatial)
 }

@@ -104,6 +104,24 @@ func TestAPlainMeshIsCoarsenedAtOnceAndAlikeOnAnyThreads(t *testing.T) {
 	assert.Less(t, leftBy(t, a, coarsen.New(1, weights), 2), 0.2)
 }
 
+func TestAHubIsKeptThoughItDependsOnACoarsePoint(t *testing.T) {
+	const n, hub = 200, 2
+	a := mat.NewDense(n, n, nil)
+	link := func(i, j int, size float64) {
+		for _, at := range [][3]int{{i, i, 1}, {j, j, 1}, {i, j, -1}, {j, i, -1}} {
+			a.Set(at[0], at[1], a.At(at[0], at[1])+float64(at[2])*size)
+		}
+	}
+	link(0, 1, 100)
+	for i := range n {
+		if i != hub {
+			link(i, hub, 1)
+		}
+	}
+	_, cols := interpolation(coarsen.New(1, []float64{0, 1}), a).Dims()
+	assert.Equal(t, 2, cols)
+}
+
 func TestTheHubOfAStarIsKeptThoughItComesLast(t *testing.T) {
 	const leaves = 30
 	a := mat.NewDense(leaves+1, leaves+1, nil)

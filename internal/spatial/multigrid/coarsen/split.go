@@ -14,6 +14,7 @@ const (
 // numbered as a front, that does as well as Ruge and Stüben's queue. Where twice as many points depend on a neighbour,
 // as on the hub of a star, the neighbour is kept instead.
 func split(strong *couplings) []role {
+	const hub = 64 // all the neighbours of a fine hub would search its whole row
 	roles, dependants := make([]role, len(strong.points)), make([]int32, len(strong.points))
 	for i := range int32(len(roles)) {
 		if len(strong.of(i)) == 0 {
@@ -29,7 +30,7 @@ func split(strong *couplings) []role {
 		}
 		kept, most := i, 2*dependants[i]-1
 		for _, l := range strong.of(i) {
-			if roles[l.to] == coarse {
+			if roles[l.to] == coarse && dependants[i] <= hub+8*dependants[l.to] {
 				kept = l.to
 				break
 			}
