@@ -28,6 +28,7 @@ type Comm struct {
 	native     C.MPI_Comm
 	handle     int
 	rank, size int
+	transfer   transfer
 }
 
 // World returns a duplicate of MPI_COMM_WORLD, after calling [Init]. It is collective.
@@ -144,8 +145,8 @@ func (c *Comm) Close() error {
 	}
 	err := c.use(func() error {
 		c.open = false
-		native := c.native
-		return check("Close", C.MPI_Comm_free(&native))
+		native, unfinished := c.native, c.finish()
+		return errors.Join(unfinished, check("Close", C.MPI_Comm_free(&native)))
 	})
 	if errors.Is(err, errClosed) || errors.Is(err, errFinalized) {
 		return nil

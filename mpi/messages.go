@@ -7,11 +7,9 @@ import "C"
 
 import (
 	"math"
-	"runtime"
 	"slices"
 	"unsafe"
 
-	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
@@ -72,59 +70,6 @@ func collective[T byte | int64 | float64](c *Comm, name string, x []T, call func
 		}
 		return nil
 	})
-}
-
-// Exchange sends and receives all the messages at once, and returns when their buffers are free again.
-// Messages between two ranks pair up in the order listed, and must agree in length, which has no limit;
-// a rank may write to itself. It is collective among the peers named: they wait for a message that is never sent.
-func (c *Comm) Exchange(sends, receives []core.Message) error {
-	return c.use(func() error {
-		// MPI keeps the pointers from posting a request until its end.
-		var pinner runtime.Pinner
-		defer pinner.Unpin()
-		// Receives go first, so that arriving data need not be buffered.
-		incoming, fromSelf, err := c.cut(receives, false, &pinner)
-		if err != nil {
-			return err
-		}
-		outgoing, toSelf, err := c.cut(sends, true, &pinner)
-		if err != nil {
-			return err
-		}
-		if chunks := append(incoming, outgoing...); len(chunks) > 0 {
-			requests := make([]C.MPI_Request, len(chunks))
-			code := C.parasine_mpi_exchange(c.native, &chunks[0], &requests[0], C.int(len(chunks)))
-			if err := check("Exchange", code); err != nil {
-				return err
-			}
-		}
-		return core.Serial().Exchange(toSelf, fromSelf)
-	})
-}
-
-// cut returns the pinned chunks of the messages for other ranks, and this rank's own, addressed as for one process.
-func (c *Comm) cut(messages []core.Message, send C.bool, pinner *runtime.Pinner) (
-	chunks []C.parasine_mpi_chunk, own []core.Message, err error,
-) {
-	for _, m := range messages {
-		if err := c.checkPeer(m.Peer); err != nil {
-			return nil, nil, err
-		}
-		if m.Peer == c.rank {
-			own = append(own, core.Message{Data: m.Data})
-			continue
-		}
-		// The last chunk is always short, and may be empty, so an empty message pairs up like any other.
-		for at := 0; at <= len(m.Data); at += chunkBytes {
-			chunk := C.parasine_mpi_chunk{length: C.int(min(chunkBytes, len(m.Data)-at)), peer: C.int(m.Peer), send: send}
-			if chunk.length > 0 {
-				chunk.data = unsafe.Pointer(&m.Data[at])
-				pinner.Pin(chunk.data)
-			}
-			chunks = append(chunks, chunk)
-		}
-	}
-	return chunks, own, nil
 }
 
 func (c *Comm) checkPeer(rank int) error {

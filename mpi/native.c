@@ -110,21 +110,29 @@ int parasine_mpi_broadcast(MPI_Comm comm, void *data, int length, int root) {
 	return MPI_Bcast(data, length, MPI_BYTE, root, comm);
 }
 
-// Every request ends before this returns, even after an error: Go may reuse the buffers at once.
-int parasine_mpi_exchange(MPI_Comm comm, const parasine_mpi_chunk *chunks, MPI_Request *requests, int count) {
-	int failure = MPI_SUCCESS, posted = 0;
-	for (; posted < count; posted++) {
-		parasine_mpi_chunk c = chunks[posted];
-		failure = c.send ? MPI_Isend(c.data, c.length, MPI_BYTE, c.peer, 0, comm, &requests[posted])
-		                 : MPI_Irecv(c.data, c.length, MPI_BYTE, c.peer, 0, comm, &requests[posted]);
-		if (failure != MPI_SUCCESS) break;
+// After an error no request is left: Go may reuse the buffers at once.
+int parasine_mpi_post(MPI_Comm comm, parasine_mpi_chunk *chunks, int count) {
+	for (int posted = 0; posted < count; posted++) {
+		parasine_mpi_chunk *c = &chunks[posted];
+		int code = c->send ? MPI_Isend(c->data, c->length, MPI_BYTE, c->peer, 0, comm, &c->request)
+		                   : MPI_Irecv(c->data, c->length, MPI_BYTE, c->peer, 0, comm, &c->request);
+		if (code == MPI_SUCCESS) continue;
+		for (int k = 0; k < posted; k++) {
+			if (!chunks[k].send) MPI_Cancel(&chunks[k].request);
+		}
+		parasine_mpi_wait(chunks, posted);
+		return code;
 	}
-	for (int k = 0; k < posted; k++) {
-		bool receive = !chunks[k].send;
-		if (receive && posted < count) MPI_Cancel(&requests[k]);
+	return MPI_SUCCESS;
+}
+
+// Every request ends before this returns, even after an error, which MPI_Waitall does not promise.
+int parasine_mpi_wait(parasine_mpi_chunk *chunks, int count) {
+	int failure = MPI_SUCCESS;
+	for (int k = 0; k < count; k++) {
 		MPI_Status status;
-		int code = MPI_Wait(&requests[k], &status), length;
-		if (receive && code == MPI_SUCCESS) {
+		int code = MPI_Wait(&chunks[k].request, &status), length;
+		if (!chunks[k].send && code == MPI_SUCCESS) {
 			// MPI itself objects only to a message that is too long.
 			MPI_Get_count(&status, MPI_BYTE, &length);
 			if (length != chunks[k].length) code = MPI_ERR_TRUNCATE;

@@ -14,6 +14,7 @@ typedef struct {
 	void *data;
 	int length, peer;
 	bool send;
+	MPI_Request request;
 } parasine_mpi_chunk;
 
 parasine_mpi_state parasine_mpi_query(void);
@@ -29,4 +30,5 @@ int parasine_mpi_duplicate(MPI_Comm parent, MPI_Comm *copy);
 int parasine_mpi_sum(MPI_Comm comm, int rank, double *x, int count);
 int parasine_mpi_max(MPI_Comm comm, void *int64s, int count);
 int parasine_mpi_broadcast(MPI_Comm comm, void *data, int length, int root);
-int parasine_mpi_exchange(MPI_Comm comm, const parasine_mpi_chunk *chunks, MPI_Request *requests, int count);
+int parasine_mpi_post(MPI_Comm comm, parasine_mpi_chunk *chunks, int count);
+int parasine_mpi_wait(parasine_mpi_chunk *chunks, int count);
