@@ -39,7 +39,7 @@ func newAMG(a *Matrix, opts *AMGOptions, cycle smoothers) (*AMG, error) {
 	}
 	amg := &AMG{view: v}
 	if err = v.agree(opts.validate()); err == nil {
-		err = v.agree(setUp("BoomerAMG's set-up", func() { amg.solver = buildHierarchy(v, *opts, cycle) }))
+		err = v.setUp("BoomerAMG's set-up", func() { amg.solver = buildHierarchy(v, *opts, cycle) })
 	}
 	if err != nil {
 		return nil, errors.Join(err, amg.Close())

@@ -8,7 +8,7 @@
 // Every value here holds native memory until it is closed, in any order. Closing again does nothing.
 //
 // Calls on one value take turns, while separate values work concurrently. The exception is set-up, for which hypre
-// uses global state: constructors run one at a time, so ranks must call them in the same order.
+// uses global state: constructors take turns, in an order that the ranks settle among themselves.
 //
 // The package needs cgo and hypre 2.26 or later, built for the CPU with MPI and real doubles. It is empty under the
 // build tag purego. For a hypre outside the system's directories, set CGO_CFLAGS=-I$HYPRE_DIR/include and

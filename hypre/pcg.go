@@ -53,7 +53,7 @@ func NewPCG(a *Matrix, preconditioner *AMG) (*PCG, error) {
 	}
 	if err == nil {
 		handle := C.MPI_Fint(v.comm.Fortran())
-		err = setUp("creating a vector", func() { s.residual = newNativeVector(handle, v.layout) })
+		err = setUpAlone("creating a vector", func() { s.residual = newNativeVector(handle, v.layout) })
 	}
 	if err := v.agree(err); err != nil {
 		return nil, errors.Join(err, s.Close())

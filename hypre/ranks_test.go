@@ -3,6 +3,7 @@
 package hypre_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -110,6 +111,32 @@ func TestSpreadHierarchiesRunConcurrently(t *testing.T) {
 		var workers sync.WaitGroup
 		for _, job := range jobs {
 			workers.Go(job)
+		}
+		workers.Wait()
+	})
+}
+
+func TestRanksSetUpConcurrentlyInAnyOrder(t *testing.T) {
+	mpitest.Run(t, 2, func(t *testing.T, world *mpi.Comm) {
+		var systems [2]system
+		for k := range systems {
+			systems[k] = spread(t, world, laplacian(t, 10, 0, 1), 50*world.Rank(), 50*world.Rank()+50)
+		}
+		rhs := systems[0].part(random(100, 1))
+		setUpAndCycle := func(s system) []float64 {
+			x := make([]float64, len(rhs))
+			amg, err := hypre.NewAMG(s.matrix, nil)
+			assert.NoError(t, errors.Join(err, amg.Cycle(x, rhs), amg.Close()))
+			return x
+		}
+		want := setUpAndCycle(systems[0])
+		var workers sync.WaitGroup
+		for _, s := range systems {
+			workers.Go(func() {
+				for range 40 {
+					assert.Equal(t, want, setUpAndCycle(s))
+				}
+			})
 		}
 		workers.Wait()
 	})

@@ -33,7 +33,7 @@ func NewVector(comm *mpi.Comm, values []float64) (*Vector, error) {
 		err = fault.Invalidf("hypre: a vector of %d entries overflows hypre's integers", t.global)
 	} else if err = t.checkValues("the vector", values); err == nil {
 		handle := C.MPI_Fint(t.comm.Fortran())
-		err = setUp("creating a vector", func() { v.vector = newNativeVector(handle, t.layout) })
+		err = setUpAlone("creating a vector", func() { v.vector = newNativeVector(handle, t.layout) })
 	}
 	if err := t.agree(err); err != nil {
 		return nil, errors.Join(err, v.Close())

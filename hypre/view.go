@@ -23,10 +23,10 @@ type view struct {
 func newView(t team, s *storage) (*view, error) {
 	v := &view{team: t, storage: s}
 	handle := C.MPI_Fint(t.comm.Fortran())
-	err := t.agree(setUp("creating a matrix", func() {
+	err := t.setUp("creating a matrix", func() {
 		v.matrix = C.parasine_hypre_matrix_view(handle, t.toC(), s.own, s.remote, s.remoteColumns)
 		v.in, v.out = newNativeVector(handle, t.layout), newNativeVector(handle, t.layout)
-	}))
+	})
 	if err != nil {
 		return nil, errors.Join(err, v.close())
 	}
@@ -80,7 +80,7 @@ type nativeVector struct {
 	values []float64
 }
 
-// newNativeVector must run inside setUp.
+// newNativeVector must run inside a set-up. It sends no message.
 func newNativeVector(comm C.MPI_Fint, l layout) nativeVector {
 	native := C.parasine_hypre_vector_create(comm, l.toC())
 	return nativeVector{native, unsafe.Slice((*float64)(C.parasine_hypre_vector_data(native)), l.local)}

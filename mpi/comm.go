@@ -16,9 +16,10 @@ import (
 
 var errClosed = fault.Invalidf("mpi: the communicator is closed")
 
-// borrowing guards the communicators that are not ours. Threads must not duplicate one at the same time,
-// and its error handler is swapped meanwhile.
-var borrowing sync.Mutex
+// duplicating holds a *sync.Mutex for each Fortran handle, since threads must not duplicate one communicator at the
+// same time. One lock for all would deadlock where ranks reach two communicators in opposite orders.
+// MPI reuses the handles of freed communicators, so the map stays small.
+var duplicating sync.Map
 
 // Comm is an MPI communicator of its own, whose messages meet nobody else's. It is a [core.Communicator].
 // Concurrent calls on one Comm take turns.
@@ -59,12 +60,14 @@ func FromFortran(handle int) (*Comm, error) {
 
 func duplicate(findParent func() (C.MPI_Comm, error)) (c *Comm, err error) {
 	err = Do(func() error {
-		borrowing.Lock()
-		defer borrowing.Unlock()
 		parent, err := findParent()
 		if err != nil {
 			return err
 		}
+		entry, _ := duplicating.LoadOrStore(C.parasine_mpi_to_fortran(parent), new(sync.Mutex))
+		turn := entry.(*sync.Mutex)
+		turn.Lock()
+		defer turn.Unlock()
 		var native C.MPI_Comm
 		if err := check("duplicating a communicator", C.parasine_mpi_duplicate(parent, &native)); err != nil {
 			return err

@@ -1,6 +1,7 @@
 //go:build cgo && !purego
 
 #include <pthread.h>
+#include "loan.h"
 #include "native.h"
 
 parasine_mpi_state parasine_mpi_query(void) {
@@ -62,36 +63,26 @@ MPI_Comm parasine_mpi_world(void) { return MPI_COMM_WORLD; }
 MPI_Comm parasine_mpi_self(void) { return MPI_COMM_SELF; }
 MPI_Fint parasine_mpi_to_fortran(MPI_Comm comm) { return MPI_Comm_c2f(comm); }
 
-// A communicator that is not ours aborts on errors, and must get its handler back.
-static MPI_Errhandler borrow(MPI_Comm comm) {
-	MPI_Errhandler handler;
-	MPI_Comm_get_errhandler(comm, &handler);
-	MPI_Comm_set_errhandler(comm, MPI_ERRORS_RETURN);
-	return handler;
-}
-
-static void give_back(MPI_Comm comm, MPI_Errhandler handler) {
-	MPI_Comm_set_errhandler(comm, handler);
-	MPI_Errhandler_free(&handler);
-}
-
 bool parasine_mpi_from_fortran(MPI_Fint handle, MPI_Comm *comm) {
 	// A bad handle raises its error on MPI_COMM_WORLD up to MPI 3, and on MPI_COMM_SELF from MPI 4.
-	MPI_Errhandler world = borrow(MPI_COMM_WORLD), self = borrow(MPI_COMM_SELF);
+	parasine_mpi_loan world, self;
+	parasine_mpi_borrow(&world, MPI_COMM_WORLD);
+	parasine_mpi_borrow(&self, MPI_COMM_SELF);
 	int inter;
 	*comm = MPI_Comm_f2c(handle);
 	bool usable = *comm != (MPI_Comm)0 && *comm != MPI_COMM_NULL &&
 	              MPI_Comm_test_inter(*comm, &inter) == MPI_SUCCESS && !inter;
-	give_back(MPI_COMM_SELF, self);
-	give_back(MPI_COMM_WORLD, world);
+	parasine_mpi_give_back(&self);
+	parasine_mpi_give_back(&world);
 	return usable;
 }
 
 // The copy, and whatever is split from it, inherits MPI_ERRORS_RETURN.
 int parasine_mpi_duplicate(MPI_Comm parent, MPI_Comm *copy) {
-	MPI_Errhandler handler = borrow(parent);
+	parasine_mpi_loan loan;
+	parasine_mpi_borrow(&loan, parent);
 	int code = MPI_Comm_dup(parent, copy);
-	give_back(parent, handler);
+	parasine_mpi_give_back(&loan);
 	return code;
 }
 
@@ -128,6 +119,11 @@ int parasine_mpi_post(MPI_Comm comm, parasine_mpi_chunk *chunks, int count) {
 
 // Every request ends before this returns, even after an error, which MPI_Waitall does not promise.
 int parasine_mpi_wait(parasine_mpi_chunk *chunks, int count) {
+#ifdef MPICH_VERSION
+	// MPICH raises the errors of MPI_Wait on MPI_COMM_WORLD, whichever communicator the request is of.
+	parasine_mpi_loan world;
+	parasine_mpi_borrow(&world, MPI_COMM_WORLD);
+#endif
 	int failure = MPI_SUCCESS;
 	for (int k = 0; k < count; k++) {
 		MPI_Status status;
@@ -139,5 +135,8 @@ int parasine_mpi_wait(parasine_mpi_chunk *chunks, int count) {
 		}
 		if (failure == MPI_SUCCESS) failure = code;
 	}
+#ifdef MPICH_VERSION
+	parasine_mpi_give_back(&world);
+#endif
 	return failure;
 }
