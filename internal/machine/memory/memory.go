@@ -14,17 +14,33 @@ import (
 // unknown stands in for the limit where the system does not tell it. It still stops absurd requests.
 const unknown = 1 << 40
 
-// Available returns the bytes left under the tightest limit: the machine's, a container's, or the address space's.
-func Available() float64 { return available(os.DirFS("/")) }
+// Available returns the bytes left under the tightest limit: the machine's, a container's, or the process's own.
+func Available() float64 { return Share(1) }
 
-func available(root fs.FS) float64 {
+// Share is like [Available] for one of several processes on this machine, which divide what they have in common.
+func Share(processes int) float64 { return share(os.DirFS("/"), processes) }
+
+func share(root fs.FS, processes int) float64 {
+	return max(0, min(leftInCommon(root)/float64(processes), leftInProcess(root)))
+}
+
+// leftInProcess returns the room under ulimit -v and ulimit -d, which each process has to itself.
+func leftInProcess(root fs.FS) float64 {
+	left := math.Inf(1)
+	for limitName, usageName := range map[string]string{"Max address space": "VmSize:", "Max data size": "VmData:"} {
+		if limit, ok := field(root, "proc/self/limits", limitName); ok {
+			kilobytes, _ := field(root, "proc/self/status", usageName)
+			left = min(left, limit-1024*kilobytes)
+		}
+	}
+	return left
+}
+
+// leftInCommon returns the room in the machine and in the process's control groups.
+func leftInCommon(root fs.FS) float64 {
 	left := float64(unknown)
 	if kilobytes, ok := field(root, "proc/meminfo", "MemAvailable:"); ok {
 		left = 1024 * kilobytes
-	}
-	if limit, ok := field(root, "proc/self/limits", "Max address space"); ok {
-		kilobytes, _ := field(root, "proc/self/status", "VmSize:")
-		left = min(left, limit-1024*kilobytes)
 	}
 	groups, _ := fs.ReadFile(root, "proc/self/cgroup")
 	for line := range strings.Lines(string(groups)) {
@@ -36,7 +52,7 @@ func available(root fs.FS) float64 {
 			left = min(left, leftInGroup(root, "sys/fs/cgroup/memory", parts[2], "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"))
 		}
 	}
-	return max(left, 0)
+	return left
 }
 
 // leftInGroup returns the room in a control group and its parents. Cached files give way, so they do not count.

@@ -34,7 +34,7 @@ func Find(comm core.Communicator) (Share, error) {
 			sharing[k%2]++
 		}
 	}
-	negated := []float64{-memory.Available() / float64(sharing[0])}
+	negated := []float64{-memory.Share(sharing[0])}
 	err := comm.Max(negated)
 	return Share{Threads: max(1, runtime.GOMAXPROCS(0)/sharing[1]), Memory: -negated[0]}, err
 }

@@ -1,0 +1,31 @@
+package memory
+
+import (
+	"fmt"
+	"testing"
+	"testing/fstest"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func TestOnlyCommonLimitsAreDivided(t *testing.T) {
+	const limits = "Max data size  %s  unlimited  bytes\nMax address space  %s  unlimited  bytes\n"
+	for _, c := range []struct {
+		name, data, addresses, group string
+		want                         float64
+	}{
+		{"the machine", "unlimited", "unlimited", "max", 1024 * 8000 / 4},
+		{"a control group", "unlimited", "unlimited", "4000", 4000 / 4},
+		{"ulimit -v", "unlimited", "1000000", "max", 1e6 - 1024*300},
+		{"ulimit -d", "500000", "1000000", "max", 5e5 - 1024*100},
+		{"a limit that is used up", "1000", "unlimited", "max", 0},
+	} {
+		assert.Equal(t, c.want, share(fstest.MapFS{
+			"proc/meminfo":                 {Data: []byte("MemAvailable: 8000 kB\n")},
+			"proc/self/status":             {Data: []byte("VmSize: 300 kB\nVmData: 100 kB\n")},
+			"proc/self/limits":             {Data: fmt.Appendf(nil, limits, c.data, c.addresses)},
+			"proc/self/cgroup":             {Data: []byte("0::/job\n")},
+			"sys/fs/cgroup/job/memory.max": {Data: []byte(c.group)},
+		}, 4), c.name)
+	}
+}
