@@ -145,12 +145,8 @@ func (s *Store) checkEarlier(ctx context.Context) (err error) {
 }
 
 // takeOver checks the first rows, and counts them as written by this process.
-func (t *Table) takeOver(ctx context.Context, rows int, checksum uint64) error {
-	err := t.Scan(rows, func(firstRow int, values []float64) error {
-		t.sum += t.checksumOf(firstRow, values)
-		return ctx.Err()
-	})
-	if err == nil && t.sum != checksum {
+func (t *Table) takeOver(ctx context.Context, rows int, checksum uint64) (err error) {
+	if t.sum, err = t.ReadChecksum(ctx, 0, rows); err == nil && t.sum != checksum {
 		return errChecksum
 	}
 	return err

@@ -2,7 +2,9 @@ package checkpoint
 
 import (
 	"cmp"
+	"context"
 	"encoding/binary"
+	"io"
 	"math"
 	"os"
 	"slices"
@@ -17,6 +19,10 @@ type Table struct {
 	Cols int
 
 	writer *writer // nil until the first write
+	// pages is nil unless this process must leave the pages that it does not fill to rank 0.
+	pages *wholePages
+	// lost is the first failure to store the rest of those pages.
+	lost error
 	// sum is the checksum of what this process has written to the rows that Checksum has covered; the rest is pending.
 	sum     uint64
 	pending []rowSum
@@ -66,7 +72,11 @@ func (t *Table) checksumOf(firstRow int, values []float64) (sum uint64) {
 // The error may be that of an earlier write.
 func (t *Table) Write(row, firstCol int, values []float64) error {
 	if t.writer == nil {
-		t.writer = newWriter(t.File)
+		var target io.WriterAt = t.File
+		if t.pages != nil {
+			target = t.pages
+		}
+		t.writer = newWriter(target)
 	}
 	index, sum := t.index(row, firstCol), uint64(0)
 	for piece := range slices.Chunk(values, chunkBytes/8) {
@@ -82,14 +92,15 @@ func (t *Table) Write(row, firstCol int, values []float64) error {
 	return t.writer.err
 }
 
-// Overwrite stores and flushes part of a row, in a table whose rows are used again. It returns that part's checksum.
+// Overwrite is like Write, in a table whose rows are used again. It returns that part's checksum.
 func (t *Table) Overwrite(row, firstCol int, values []float64) (checksum uint64, _ error) {
 	t.sum = 0
-	err := cmp.Or(t.Write(row, firstCol, values), t.Flush())
+	err := t.Write(row, firstCol, values)
 	return t.Checksum(row + 1), err
 }
 
 // Flush waits until the system has all that was written. After one failure it always fails.
+// A table that ranks share needs [Table.Settle] instead.
 func (t *Table) Flush() error {
 	if t.writer == nil {
 		return nil
@@ -148,10 +159,14 @@ func (t *Table) Read(dst []float64, row, firstCol int) error {
 
 // Scan reads the first rows in batches of a few megabytes, or of one row if that is more.
 func (t *Table) Scan(rows int, visit func(firstRow int, values []float64) error) error {
-	batch := min(rows, 1+(1<<18)/t.Cols)
+	return t.scan(0, rows, visit)
+}
+
+func (t *Table) scan(first, end int, visit func(firstRow int, values []float64) error) error {
+	batch := min(end-first, 1+(1<<18)/t.Cols)
 	buffer := make([]float64, batch*t.Cols)
-	for row := 0; row < rows; row += batch {
-		values := buffer[:min(batch, rows-row)*t.Cols]
+	for row := first; row < end; row += batch {
+		values := buffer[:min(batch, end-row)*t.Cols]
 		if err := t.Read(values, row, 0); err != nil {
 			return err
 		}
@@ -160,6 +175,15 @@ func (t *Table) Scan(rows int, visit func(firstRow int, values []float64) error)
 		}
 	}
 	return nil
+}
+
+// ReadChecksum returns the checksum of what the file holds in the rows from first up to end.
+func (t *Table) ReadChecksum(ctx context.Context, first, end int) (sum uint64, err error) {
+	err = t.scan(first, end, func(firstRow int, values []float64) error {
+		sum += t.checksumOf(firstRow, values)
+		return ctx.Err()
+	})
+	return sum, err
 }
 
 // Close flushes and closes the file. A nil table has nothing to close.

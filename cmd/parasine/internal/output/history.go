@@ -47,7 +47,7 @@ func (r *Recorder) writeHistory(progress *checkpoint.Progress) error {
 	}
 	progress.HistoryRow = (h.savedRow + 1) % checkpoint.HistoryRows
 	own, err := h.table.Overwrite(progress.HistoryRow, r.problem.First, h.before[progress.Step])
-	if err = r.agreeOnWrite(cmp.Or(err, h.table.Refresh())); err != nil {
+	if err = r.agreeOnWrite(cmp.Or(err, h.table.Settle(r.comm))); err != nil {
 		return err
 	}
 	progress.HistoryChecksum, err = r.sumChecksums(own)

@@ -129,7 +129,7 @@ func (r *Recorder) writeFrames(ctx context.Context, threads int) (s series, err 
 		err = os.MkdirAll(s.dir, 0o777)
 	}
 	dir := []byte(s.dir)
-	err = cmp.Or(err, broadcast(r.comm, &dir), r.flushSolution())
+	err = cmp.Or(err, broadcast(r.comm, &dir))
 	if s.dir, err = string(dir), fault.Agree(r.comm, outfile.WriteError(r.ParaView, err)); err != nil {
 		return s, err
 	}

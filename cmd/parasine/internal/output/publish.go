@@ -3,18 +3,23 @@ package output
 import (
 	"cmp"
 	"context"
+	"errors"
 	"io"
 	"os"
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/cmd/parasine/internal/outfile"
 	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/machine/parallel"
 )
 
 // Publish makes the files of a run that has had all its steps, and on rank 0 returns their names. No earlier file
 // is replaced until all the new ones are complete. After an error the run must still be abandoned. It is collective.
 func (r *Recorder) Publish(ctx context.Context, result *parasine.Result) (names []string, err error) {
 	if err := r.save(r.steps(), r.earlier.ErrorEstimate+result.ErrorEstimate); err != nil {
+		return nil, err
+	}
+	if err := r.checkSolution(ctx); err != nil {
 		return nil, err
 	}
 	frames, err := r.writeFrames(ctx, result.Threads)
@@ -33,6 +38,25 @@ func (r *Recorder) Publish(ctx context.Context, result *parasine.Result) (names 
 		r.release()
 	}
 	return names, nil
+}
+
+// checkSolution reads back a solution that several ranks have written, each rank its share of the rows, and compares
+// it with what they wrote. It is collective.
+func (r *Recorder) checkSolution(ctx context.Context) error {
+	if r.solution == nil || r.comm.Size() == 1 {
+		return nil
+	}
+	first, end := parallel.Share(r.rows(), r.comm.Size(), r.comm.Rank())
+	stored, err := r.solution.ReadChecksum(ctx, first, end)
+	if err = r.agreeOnWrite(err); err != nil {
+		return err
+	}
+	difference, err := r.sumChecksums(stored - r.solution.Checksum(r.rows()))
+	if err == nil && difference != 0 {
+		return r.writeError(errors.New("the file does not hold what the ranks wrote to it; " +
+			"another program or the file system has changed it, so run again without --resume, or on another file system"))
+	}
+	return err
 }
 
 func (r *Recorder) replaceFiles(ctx context.Context, result *parasine.Result, frames series) (names []string, _ error) {

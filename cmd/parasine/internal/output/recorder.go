@@ -69,7 +69,10 @@ func (p *Plan) Open(ctx context.Context, problem *setup.Problem, tol float64) (*
 		r.history = &history{savedRow: shared.Earlier.HistoryRow, before: map[int][]float64{}}
 		r.history.table, err = r.openShared(shared.HistoryPath)
 	}
-	if err = fault.Agree(p.comm, err); err != nil {
+	if err = fault.Agree(p.comm, err); err == nil {
+		err = r.shareTables()
+	}
+	if err != nil {
 		r.release()
 		return nil, err
 	}
@@ -101,6 +104,17 @@ func (r *Recorder) openShared(path []byte) (*checkpoint.Table, error) {
 		return nil, fault.Invalidf("%w; the output must be on a file system that all ranks share", err)
 	}
 	return table, nil
+}
+
+// shareTables readies the tables that all ranks write to. It is collective.
+func (r *Recorder) shareTables() (err error) {
+	if r.solution != nil {
+		err = r.solution.Share(r.comm)
+	}
+	if err == nil && r.history != nil {
+		err = r.history.table.Share(r.comm)
+	}
+	return err
 }
 
 // broadcast gives all ranks the value of rank 0. It is collective.
@@ -246,14 +260,12 @@ func (r *Recorder) sumChecksums(own uint64) (uint64, error) {
 	return uint64(halves[0])<<32 + uint64(halves[1]), err
 }
 
+// flushSolution is collective.
 func (r *Recorder) flushSolution() error {
 	if r.solution == nil {
 		return nil
 	}
-	if err := r.solution.Flush(); err != nil || r.comm.Size() == 1 {
-		return err
-	}
-	return r.solution.Refresh()
+	return r.solution.Settle(r.comm)
 }
 
 func (r *Recorder) flushTrace(finished int) error {
