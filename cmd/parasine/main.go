@@ -11,6 +11,7 @@ import (
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/machine/memory"
 )
 
 // The exit statuses.
@@ -25,6 +26,7 @@ func main() {
 	context.AfterFunc(ctx, stop) // a second signal kills
 
 	w, err := joinWorld()
+	memory.CollectWithinLimits() // after MPI has taken its part
 	if err == nil {
 		err = fault.Agree(w.comm, execute(ctx, w, os.Args[1:]))
 	}

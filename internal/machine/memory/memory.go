@@ -24,13 +24,20 @@ func share(root fs.FS, processes int) float64 {
 	return max(0, min(leftInCommon(root)/float64(processes), leftInProcess(root)))
 }
 
-// leftInProcess returns the room under ulimit -v and ulimit -d, which each process has to itself.
+// processLimits are ulimit -v and ulimit -d. Reaching one is fatal, so each keeps a margin for what comes in large
+// pieces: a new thread's stack, and the 64 MiB of addresses that Go's heap and C's reserve at a time.
+var processLimits = []struct {
+	limit, usage string
+	margin       float64
+}{{"Max address space", "VmSize:", 144 << 20}, {"Max data size", "VmData:", 16 << 20}}
+
+// leftInProcess returns the room under the limits that each process has to itself.
 func leftInProcess(root fs.FS) float64 {
 	left := math.Inf(1)
-	for limitName, usageName := range map[string]string{"Max address space": "VmSize:", "Max data size": "VmData:"} {
-		if limit, ok := field(root, "proc/self/limits", limitName); ok {
-			kilobytes, _ := field(root, "proc/self/status", usageName)
-			left = min(left, limit-1024*kilobytes)
+	for _, p := range processLimits {
+		if limit, ok := field(root, "proc/self/limits", p.limit); ok {
+			kilobytes, _ := field(root, "proc/self/status", p.usage)
+			left = min(left, limit-1024*kilobytes-p.margin)
 		}
 	}
 	return left

@@ -14,14 +14,14 @@ func TestOnlyCommonLimitsAreDivided(t *testing.T) {
 		name, data, addresses, group string
 		want                         float64
 	}{
-		{"the machine", "unlimited", "unlimited", "max", 1024 * 8000 / 4},
+		{"the machine", "unlimited", "unlimited", "max", 1024 * 8e6 / 4},
 		{"a control group", "unlimited", "unlimited", "4000", 4000 / 4},
-		{"ulimit -v", "unlimited", "1000000", "max", 1e6 - 1024*300},
-		{"ulimit -d", "500000", "1000000", "max", 5e5 - 1024*100},
+		{"ulimit -v", "unlimited", "1000000000", "max", 1e9 - 1024*300 - 144<<20},
+		{"ulimit -d", "500000000", "1000000000", "max", 5e8 - 1024*100 - 16<<20},
 		{"a limit that is used up", "1000", "unlimited", "max", 0},
 	} {
 		assert.Equal(t, c.want, share(fstest.MapFS{
-			"proc/meminfo":                 {Data: []byte("MemAvailable: 8000 kB\n")},
+			"proc/meminfo":                 {Data: []byte("MemAvailable: 8000000 kB\n")},
 			"proc/self/status":             {Data: []byte("VmSize: 300 kB\nVmData: 100 kB\n")},
 			"proc/self/limits":             {Data: fmt.Appendf(nil, limits, c.data, c.addresses)},
 			"proc/self/cgroup":             {Data: []byte("0::/job\n")},
