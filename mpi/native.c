@@ -15,6 +15,20 @@ parasine_mpi_state parasine_mpi_query(void) {
 	return s;
 }
 
+// Open MPI reaches a launcher through PMIx, unless it was built with a component for the older PMI of Slurm or Cray.
+// Listing the components takes a moment, so ask only where there is no PMIx.
+bool parasine_mpi_needs_pmix(void) {
+#if defined(OPEN_MPI) && OMPI_MAJOR_VERSION >= 2
+	int level, index;
+	return MPI_T_init_thread(MPI_THREAD_MULTIPLE, &level) == MPI_SUCCESS &&
+	       MPI_T_category_get_index("opal_pmix_s1", &index) != MPI_SUCCESS &&
+	       MPI_T_category_get_index("opal_pmix_s2", &index) != MPI_SUCCESS &&
+	       MPI_T_category_get_index("opal_pmix_cray", &index) != MPI_SUCCESS;
+#else
+	return false;
+#endif
+}
+
 // MPI_Init and MPI_Finalize belong on one thread. It is a C thread, so that no goroutine outlives a solve.
 static struct {
 	pthread_t thread;

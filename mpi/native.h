@@ -18,6 +18,7 @@ typedef struct {
 } parasine_mpi_chunk;
 
 parasine_mpi_state parasine_mpi_query(void);
+bool parasine_mpi_needs_pmix(void);
 int parasine_mpi_start(void);
 int parasine_mpi_stop(void);
 

@@ -5,20 +5,17 @@ package mpi
 /*
 #cgo !nopkgconfig pkg-config: mpi-c
 #cgo LDFLAGS: -pthread
-#include <stdlib.h>
 #include "native.h"
 */
 import "C"
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"runtime"
 	"strings"
 	"sync"
-	"unsafe"
-
-	"github.com/parasine/parasine/internal/machine/launcher"
 )
 
 var (
@@ -42,8 +39,9 @@ var (
 // Init initialises MPI, unless an earlier call or a host code has. It is collective over the launched ranks, and
 // safe for concurrent use. After MPI has been finalised it returns an error.
 //
-// A process that no launcher started becomes a world of one rank, with no daemon and no listening socket.
-// Environment variables that choose MPI's components are left as the user set them.
+// A process that has no other ranks becomes a world of one, with no daemon and no listening socket, whether or not
+// a launcher started it. Environment variables that choose MPI's components are left as the user set them.
+// It is an error if the launcher is not one that the linked MPI can use.
 func Init() error {
 	// Taking the lock outright would wait for every running call, and hold up all new ones.
 	if initialized, err := status(); initialized {
@@ -54,12 +52,7 @@ func Init() error {
 	if startErr != nil || C.parasine_mpi_query().initialized != 0 {
 		return startErr
 	}
-	if launcher.Ranks() == 0 {
-		defer setDefaults(isolation)()
-	}
-	if code := C.parasine_mpi_start(); code != C.MPI_SUCCESS {
-		startErr = fmt.Errorf("mpi: MPI_Init_thread failed with code %d", code)
-	}
+	startErr = start()
 	owned = startErr == nil
 	return startErr
 }
@@ -69,41 +62,9 @@ func status() (initialized bool, err error) {
 	defer lifetime.RUnlock()
 	state := C.parasine_mpi_query()
 	if state.finalized != 0 {
-		return true, errFinalized
+		return true, cmp.Or(startErr, errFinalized)
 	}
 	return state.initialized != 0, nil
-}
-
-// isolation keeps a lone process to itself. Without it, Open MPI starts a daemon and listens on every interface.
-var isolation = map[string]string{
-	"OMPI_MCA_ess_singleton_isolated":   "1",
-	"OMPI_MCA_pml":                      "ob1",
-	"OMPI_MCA_btl":                      "self",
-	"OMPI_MCA_orte_create_session_dirs": "0",
-	"HWLOC_COMPONENTS":                  "-gl",  // or it probes for X displays
-	"UCX_TLS":                           "self", // MPICH's transport
-}
-
-// setDefaults sets those variables that are unset, until restore is called: an mpirun that inherited them would break.
-// It changes C's environment only, so a command that another goroutine starts meanwhile does not see them.
-func setDefaults(defaults map[string]string) (restore func()) {
-	var added []*C.char
-	for name, value := range defaults {
-		cName, cValue := C.CString(name), C.CString(value)
-		if C.getenv(cName) == nil {
-			C.setenv(cName, cValue, 0)
-			added = append(added, cName)
-		} else {
-			C.free(unsafe.Pointer(cName))
-		}
-		C.free(unsafe.Pointer(cValue))
-	}
-	return func() {
-		for _, name := range added {
-			C.unsetenv(name)
-			C.free(unsafe.Pointer(name))
-		}
-	}
 }
 
 // Finalize waits for running calls and shuts MPI down for good, if [Init] started it. Otherwise it does nothing.

@@ -66,6 +66,17 @@ func TestLoneProcessKeepsToItself(t *testing.T) {
 	})
 }
 
+func TestInitInASlurmShell(t *testing.T) {
+	mpitest.MockSlurm(t, mpitest.InteractiveStep, 1)
+	mpitest.Alone(t, func(t *testing.T) {
+		world, err := mpi.World()
+		require.NoError(t, err)
+		assert.Equal(t, 1, world.Size())
+		assert.Equal(t, mpitest.InteractiveStep, mpitest.Getenv("SLURM_STEP_ID"))
+		assert.NoError(t, mpi.Finalize())
+	})
+}
+
 // listeningSockets returns the addresses on which this process accepts connections.
 func listeningSockets(t *testing.T) (addresses []string) {
 	descriptors, err := filepath.Glob("/proc/self/fd/*")

@@ -46,6 +46,7 @@ func TestHosts(t *testing.T) {
 		})
 	}
 	t.Run("ranks.c", func(t *testing.T) { testRanks(t, l, cc) })
+	t.Run("slurm.c", func(t *testing.T) { testSlurmShell(t, l, cc) })
 }
 
 // TestFortranMirrorsHeader compares the constants, and the members of each struct in order.

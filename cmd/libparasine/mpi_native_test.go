@@ -22,3 +22,11 @@ func testRanks(t *testing.T, l library, cc string) {
 	cmd.Env = append(cmd.Env, "OMPI_MCA_orte_tmpdir_base="+t.TempDir())
 	require.Equal(t, "ok\n", finish(t, cmd))
 }
+
+func testSlurmShell(t *testing.T, l library, cc string) {
+	program := l.link(t, cc, append(slices.Clip(strictC), "testdata/slurm.c")...)
+	for _, step := range []string{mpitest.InteractiveStep, "0"} {
+		mpitest.MockSlurm(t, step, 1)
+		require.Equal(t, "ok\n", output(t, program))
+	}
+}

@@ -5,3 +5,5 @@ package main
 import "testing"
 
 func testRanks(t *testing.T, _ library, _ string) { t.Skip("the pure-Go build has no MPI") }
+
+func testSlurmShell(t *testing.T, _ library, _ string) { t.Skip("the pure-Go build has no MPI") }

@@ -23,10 +23,10 @@ type world struct {
 	leave func() error
 }
 
-// joinWorld starts MPI if a launcher started this process. The world can print even if there is an error.
+// joinWorld starts MPI if a launcher started other ranks too. The world can print even if there is an error.
 func joinWorld() (*world, error) {
 	w := &world{comm: core.Serial(), stdout: os.Stdout, stderr: os.Stderr, leave: func() error { return nil }}
-	if launcher.Ranks() == 0 {
+	if launcher.IsAlone() {
 		return w, nil
 	}
 	err := w.connect()

@@ -4,6 +4,7 @@ package mpitest
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -71,11 +72,14 @@ func SkipWithoutLauncher(t *testing.T) {
 	}
 }
 
+// IsOpenMPI tells Open MPI from MPICH.
+func IsOpenMPI() bool { return strings.HasPrefix(mpi.Version(), "Open MPI") }
+
 // Command returns an mpirun of program whose ranks talk through loopback and shared memory only.
 // The whole job ends when ctx does. To set variables, append to the command's Env.
 func Command(ctx context.Context, ranks int, program string, args ...string) *exec.Cmd {
 	options := "-launcher fork -iface lo"
-	if strings.HasPrefix(mpi.Version(), "Open MPI") {
+	if IsOpenMPI() {
 		// Tests share their cores, so ranks neither claim one nor spin on it.
 		options = "--allow-run-as-root --oversubscribe --bind-to none --mca mpi_yield_when_idle 1 " +
 			"--mca plm isolated --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo"
@@ -106,7 +110,8 @@ func rerun(t *testing.T, children int, start func(context.Context, string, ...st
 	ctx, cancel := context.WithTimeout(t.Context(), timeout)
 	defer cancel()
 	only := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
-	cmd := start(ctx, binary, "-test.v", "-test.run="+only, "-test.short="+strconv.FormatBool(testing.Short()))
+	cmd := start(ctx, binary, "-test.v", "-test.run="+only, "-test.short="+strconv.FormatBool(testing.Short()),
+		"-test.skip="+flag.Lookup("test.skip").Value.String())
 	// The race detector otherwise sleeps for a second at exit.
 	cmd.Env = append(cmd.Environ(), callVariable+"="+call, "GORACE=atexit_sleep_ms=0 "+os.Getenv("GORACE"))
 	output, err := cmd.CombinedOutput()
