@@ -16,7 +16,7 @@ export CGO_CFLAGS CGO_LDFLAGS
 endif
 export TAGS NO_INSTALL VERSION PREFIX LIBDIR DESTDIR
 
-.PHONY: build library demo test bench install uninstall dist distcheck clean
+.PHONY: build library demo test test-mpich bench install uninstall dist distcheck clean
 # Two targets at once might both install packages.
 .NOTPARALLEL:
 
@@ -31,6 +31,9 @@ demo: build
 
 test:
 	@scripts/test.sh
+
+test-mpich:
+	@scripts/test-mpich.sh
 
 bench:
 	@scripts/bench.sh $(BENCH_FLAGS)

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Makes sure that the native build can be compiled, and installs Debian or Ubuntu packages if it cannot.
-# With the argument "cholmod" or "sundials" it does the same for that rival in the benchmark.
+# With the argument "cholmod" or "sundials" it does the same for that rival in the benchmark,
+# and with "mpich" for that MPI.
 # Exits 1, after saying what is left out, if that fails. NO_INSTALL=1 forbids installing.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -13,6 +14,10 @@ elif [ "${1:-}" = sundials ]; then
 	packages=(libsundials-dev)
 	loss="the benchmark leaves out SUNDIALS"
 	works() { CGO_ENABLED=1 go build -tags "sundials ${TAGS:-}" ./cmd/parasine/internal/sundials; }
+elif [ "${1:-}" = mpich ]; then
+	packages=(libmpich-dev mpich) # Debian ranks them below Open MPI, which stays the default
+	loss="the tests cannot run on MPICH"
+	works() { command -v mpicc.mpich mpirun.mpich >/dev/null && mpicc.mpich -E -x c - <<<'#include <mpi.h>' >/dev/null; }
 else
 	packages=(gcc libc6-dev pkg-config libfftw3-dev libhypre-dev libopenmpi-dev openmpi-bin)
 	loss="going on in pure Go, without FFTW, hypre and MPI"
