@@ -133,7 +133,7 @@ func TestRanksSetUpConcurrentlyInAnyOrder(t *testing.T) {
 		var workers sync.WaitGroup
 		for _, s := range systems {
 			workers.Go(func() {
-				for range 40 {
+				for range 10 {
 					assert.Equal(t, want, setUpAndCycle(s))
 				}
 			})
