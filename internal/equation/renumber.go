@@ -40,7 +40,7 @@ func (e *Equation) renumber() error {
 	parallel.Tasks(e.Team.Threads(), len(terms), func(_, t int) {
 		matrices[t], failures[t] = ToMatrix(permuted(sparse.View(terms[t].Matrix), order, places))
 	})
-	if err := cmp.Or(failures...); err != nil || 2*countSeam(matrices, 2) > seam {
+	if err := cmp.Or(failures...); err != nil || 2*countSeam(matrices, 0, 2) > seam {
 		return err
 	}
 	for t, term := range terms {
@@ -90,17 +90,21 @@ func (e *Equation) seam(runs int) int {
 	for _, term := range e.allTerms() {
 		matrices = append(matrices, term.Matrix)
 	}
-	return countSeam(matrices, runs)
+	return countSeam(matrices, e.Rows.First(), runs)
 }
 
-func countSeam(matrices []*core.Matrix, runs int) int {
+func countSeam(matrices []*core.Matrix, firstRow, runs int) int {
 	rows, _ := matrices[0].Dims()
 	inSeam, count := make([]bool, rows), 0
 	for _, matrix := range matrices {
 		a := sparse.View(matrix)
 		for run := range runs - 1 {
 			for i, end := parallel.Share(rows, runs, run); i < end; i++ {
-				if cols, _ := a.Row(i); !inSeam[i] && len(cols) > 0 && int(cols[len(cols)-1]) >= end {
+				cols, _ := a.Row(i)
+				for len(cols) > 0 && int(cols[len(cols)-1]) >= firstRow+rows { // another rank's
+					cols = cols[:len(cols)-1]
+				}
+				if !inSeam[i] && len(cols) > 0 && int(cols[len(cols)-1]) >= firstRow+end {
 					inSeam[i] = true
 					count++
 				}

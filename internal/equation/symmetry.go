@@ -18,8 +18,8 @@ const asymmetryLimit = 1e-10
 // checkSymmetry is collective in space.
 func (t *Term) checkSymmetry(threads int, rows halo.Partition) error {
 	a := sparse.View(t.Matrix)
-	if !rows.Shared() && isExactlySymmetric(threads, a) {
-		return nil
+	if isExact, err := isExactlySymmetric(threads, rows, a); isExact || err != nil {
+		return err
 	}
 	mirror, err := halo.Transpose(rows, a)
 	if err != nil {
@@ -50,12 +50,14 @@ func (t *Term) checkSymmetry(threads int, rows halo.Partition) error {
 }
 
 // isExactlySymmetric spares most matrices a transpose: it sums a hash of each entry, in which mirror images cancel.
-func isExactlySymmetric(threads int, a sparse.CSR) bool {
+// It is collective in space.
+func isExactlySymmetric(threads int, rows halo.Partition, a sparse.CSR) (bool, error) {
 	var total atomic.Uint64
 	parallel.Runs(threads, a.Rows, func(_, first, end int) {
 		var sum uint64
-		for i := first; i < end; i++ {
-			cols, values := a.Row(i)
+		for row := first; row < end; row++ {
+			cols, values := a.Row(row)
+			i := rows.First() + row
 			for k, col := range cols {
 				j := int(col)
 				h := (uint64(min(i, j))<<32|uint64(max(i, j)))*0x9e3779b97f4a7c15 ^ math.Float64bits(values[k])
@@ -65,7 +67,9 @@ func isExactlySymmetric(threads int, a sparse.CSR) bool {
 		}
 		total.Add(sum)
 	})
-	return total.Load() == 0
+	halves := []float64{float64(total.Load() >> 32), float64(uint32(total.Load()))} // whose sums float64 holds exactly
+	err := rows.Comm.Sum(halves)
+	return uint64(halves[0])<<32+uint64(halves[1]) == 0, err
 }
 
 const triangleHint = "; it holds only one triangle, so give both triangles"

@@ -22,7 +22,7 @@ func (r *Rows[T]) Len() int { return len(r.Start) - 1 }
 
 // Pencil is two or more matrices on the union of their patterns, with the values of an entry side by side.
 // Term 0 is the mass matrix. The triangles are stored apart, because most sweeps read only one.
-// Columns past the last row, which belong to other ranks, count as upper.
+// Columns past the last row count as upper.
 type Pencil[T Float] struct {
 	Size, Terms  int
 	Lower, Upper Rows[T]
@@ -46,6 +46,21 @@ func (a *Pencil[T]) row(k int) int {
 
 // NewPencil merges the terms, each multiplied by its scale.
 func NewPencil(workers int, terms []sparse.CSR, scales []float64) *Pencil[float64] {
+	return NewPencilOfColumns(workers, terms, scales, 0, math.MaxInt32)
+}
+
+// NewPencilOfColumns is NewPencil for the columns first to end alone, which it counts from 0.
+func NewPencilOfColumns(workers int, terms []sparse.CSR, scales []float64, firstColumn, endColumn int32) *Pencil[float64] {
+	rowOf := func(term sparse.CSR, i int) ([]int32, []float64) {
+		cols, values := term.Row(i)
+		for len(cols) > 0 && cols[0] < firstColumn {
+			cols, values = cols[1:], values[1:]
+		}
+		for len(cols) > 0 && cols[len(cols)-1] >= endColumn {
+			cols = cols[:len(cols)-1]
+		}
+		return cols, values
+	}
 	n, count := terms[0].Rows, len(terms)
 	a := &Pencil[float64]{Size: n, Terms: count, Diagonal: Alloc[float64](n * count)}
 	a.Lower.Start, a.Upper.Start = make([]int32, n+1), make([]int32, n+1)
@@ -53,9 +68,9 @@ func NewPencil(workers int, terms []sparse.CSR, scales []float64) *Pencil[float6
 		parallel.Runs(workers, n, func(_, first, end int) {
 			var buffers [2][]int32
 			for i := first; i < end; i++ {
-				union, _ := terms[0].Row(i)
+				union, _ := rowOf(terms[0], i)
 				for t, term := range terms[1:] {
-					cols, _ := term.Row(i)
+					cols, _ := rowOf(term, i)
 					buffers[t%2] = sparse.MergeColumns(buffers[t%2][:0], union, cols)
 					union = buffers[t%2]
 				}
@@ -66,9 +81,9 @@ func NewPencil(workers int, terms []sparse.CSR, scales []float64) *Pencil[float6
 	eachRow(func(i int, union []int32) {
 		var below, above int32
 		for _, col := range union {
-			if int(col) < i {
+			if int(col-firstColumn) < i {
 				below++
-			} else if int(col) > i {
+			} else if int(col-firstColumn) > i {
 				above++
 			}
 		}
@@ -81,16 +96,16 @@ func NewPencil(workers int, terms []sparse.CSR, scales []float64) *Pencil[float6
 		copy(a.Lower.Index[lower:a.Lower.Start[i+1]], union)
 		copy(a.Upper.Index[upper:], union[len(union)-int(a.Upper.Start[i+1])+upper:])
 		for t, term := range terms {
-			cols, values := term.Row(i)
+			cols, values := rowOf(term, i)
 			below, above := lower, upper
 			for k, col := range cols {
 				switch value := scales[t] * values[k]; {
-				case int(col) < i:
+				case int(col-firstColumn) < i:
 					for a.Lower.Index[below] != col {
 						below++
 					}
 					a.Lower.Value[below*count+t] = value
-				case int(col) > i:
+				case int(col-firstColumn) > i:
 					for a.Upper.Index[above] != col {
 						above++
 					}
@@ -98,6 +113,11 @@ func NewPencil(workers int, terms []sparse.CSR, scales []float64) *Pencil[float6
 				default:
 					a.Diagonal[i*count+t] = value
 				}
+			}
+		}
+		for _, cols := range [...][]int32{a.Lower.columns(i), a.Upper.columns(i)} {
+			for k := 0; k < len(cols) && firstColumn > 0; k++ {
+				cols[k] -= firstColumn
 			}
 		}
 	})

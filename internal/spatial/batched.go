@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/parasine/parasine/core"
-	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/memory"
@@ -30,8 +29,11 @@ func NewBatched[T core.Float](
 	threads int, exact *pencil.Matrices[float64], fine *pencil.Matrices[T],
 	coarsener multigrid.Coarsener, smoother multigrid.Smoother,
 ) Backend[T] {
-	hierarchy := multigrid.New(threads, exact.Merged, fine.Merged, coarsener, smoother)
-	if fine.Merged.Parts != nil {
+	return newBatched(threads, fine, multigrid.New(threads, exact.Merged, fine.Merged, coarsener, smoother))
+}
+
+func newBatched[T core.Float](threads int, fine *pencil.Matrices[T], hierarchy *multigrid.Hierarchy[T]) Backend[T] {
+	if fine.Merged.Parts != nil || fine.Edge != nil {
 		threads = 1
 	}
 	return &batched[T]{fine: fine, hierarchy: hierarchy, workspaces: make([]*multigrid.Workspace[T], threads)}
@@ -92,21 +94,24 @@ func (b *batched[T]) solver(cycles []*multigrid.Cycle[T]) Func[T] {
 			}
 			cycles[p].Apply(b.workspaces[worker], dst.Panel(p), x.Panel(p))
 		})
-		return nil
+		if b.workspaces[0] == nil {
+			return nil
+		}
+		return b.workspaces[0].Failure // only a lone worker sends messages
 	}
 }
 
 func (*batched[T]) Close() error { return nil }
 
-// coarsening returns the coarsener for a block of a pencil.
-type coarsening func(exact *pencil.Matrices[float64], block core.Block) multigrid.Coarsener
+// builder returns the cycle for a pencil, coarsened to suit the given block. It is collective in space.
+type builder[T core.Float] func(c *Cache, exact *pencil.Matrices[float64], fine *pencil.Matrices[T], block core.Block) (Backend[T], error)
 
-func newBatchedOn[T core.Float](c *Cache, coarsen coarsening, smoother multigrid.Smoother) (Backend[T], error) {
+func newBatchedOn[T core.Float](c *Cache, build builder[T]) (Backend[T], error) {
 	fine, err := MatricesOf[T](c)
 	if err != nil {
 		return nil, err
 	}
-	if c.Parts > 1 && fine.Merged.Parts == nil { // float64 stays whole for the products
+	if kernel.SizeOf[T]() == 8 { // that stays as it is for the products
 		fine = pencil.Split[T](c.eq.Team.Threads(), c.double.matrices, c.Parts)
 	}
 	block := core.Block{Mass: c.basis.Shift, Step: c.basis.Tau, Weights: c.basis.A.Weights}
@@ -118,7 +123,7 @@ func newBatchedOn[T core.Float](c *Cache, coarsen coarsening, smoother multigrid
 	}
 	const garbagePerEntry = 20
 	defer memory.CollectIfCheap(garbagePerEntry * float64(c.eq.MostEntries))
-	return NewBatched(c.eq.Team.Threads(), c.double.matrices, fine, coarsen(c.double.matrices, block), smoother), nil
+	return build(c, c.double.matrices, fine, block)
 }
 
 func batchedBytes(c *Cache, use Use) float64 {
@@ -127,7 +132,8 @@ func batchedBytes(c *Cache, use Use) float64 {
 }
 
 // newLoneCycle returns the batched cycle for one matrix, with one lane in use.
-func newLoneCycle(ctx context.Context, eq *equation.Equation, m Matrix, coarsen coarsening, smoother multigrid.Smoother) (core.Inverse, error) {
+func newLoneCycle(ctx context.Context, c *Cache, m Matrix, build builder[float64]) (core.Inverse, error) {
+	eq := c.eq
 	if err := eq.CheckDiagonal(m.Mass, m.Step, m.A); err != nil {
 		return nil, err
 	}
@@ -138,7 +144,11 @@ func newLoneCycle(ctx context.Context, eq *equation.Equation, m Matrix, coarsen 
 		return nil, err
 	}
 	whole := core.Block{Mass: 1}
-	solvers, err := NewBatched(team.Threads(), matrices, matrices, coarsen(matrices, whole), smoother).Bind(ctx, []core.Block{whole})
+	backend, err := build(c, matrices, pencil.Split[float64](1, matrices, 1), whole)
+	if err != nil {
+		return nil, err
+	}
+	solvers, err := backend.Bind(ctx, []core.Block{whole})
 	b, x := core.NewVector[float64](team, rows, 1), core.NewVector[float64](team, rows, 1)
 	return InverseFunc(func(dst, rhs []float64) error {
 		b.SetSteps(0, rhs)

@@ -20,15 +20,13 @@ func (geometric) Traits() Traits                  { return Traits{Name: "geometr
 func (geometric) Bytes(c *Cache, use Use) float64 { return batchedBytes(c, use) }
 
 func (geometric) Inverse(ctx context.Context, c *Cache, m Matrix) (core.Inverse, error) {
-	return newLoneCycle(ctx, c.eq, m, c.given, multigrid.Jacobi)
+	return newLoneCycle(ctx, c, m, buildGeometric)
 }
 
-func (geometric) backend(c *Cache, _ float64) (Backend[float64], error) {
-	return newBatchedOn[float64](c, c.given, multigrid.Jacobi)
-}
+func (geometric) backend(c *Cache, _ float64) (Backend[float64], error) { return newBatchedOn(c, buildGeometric) }
 
-func (c *Cache) given(*pencil.Matrices[float64], core.Block) multigrid.Coarsener {
-	return multigrid.Given(c.hierarchy)
+func buildGeometric(c *Cache, exact, fine *pencil.Matrices[float64], _ core.Block) (Backend[float64], error) {
+	return NewBatched(c.eq.Team.Threads(), exact, fine, multigrid.Given(c.hierarchy), multigrid.Jacobi), nil
 }
 
 func (geometric) check(c *Cache) error {

@@ -126,7 +126,7 @@ func (c *Cache) Check(s Solver) error {
 	case c.eq.MatrixFree && !t.MatrixFree:
 		return fault.Invalidf("the spatial solver %s needs the matrices' entries; with matrix-free operators, set ShiftedSolver", t.Name)
 	case c.eq.Rows.Shared() && !t.SharedRows:
-		return fault.Invalidf("the spatial solver %s cannot work on rows that ranks share; use boomeramg, or one space rank", t.Name)
+		return fault.Invalidf("the spatial solver %s cannot work on rows that ranks share; use amg, or one space rank", t.Name)
 	}
 	if own, ok := s.(checker); ok {
 		return own.check(c)

@@ -54,20 +54,25 @@ type Halo struct {
 
 // New returns the halo that the given rows, which have global columns, need.
 func New(p Partition, matrices ...sparse.CSR) (*Halo, error) {
-	h := &Halo{Partition: p, needed: make([]int, p.Comm.Size())}
-	if !p.Shared() {
-		return h, nil
-	}
+	var ghosts []int32
 	first, end := int32(p.First()), int32(p.First()+p.Rows())
-	for _, a := range matrices {
-		for _, col := range a.Index {
+	for k := 0; k < len(matrices) && p.Shared(); k++ {
+		for _, col := range matrices[k].Index {
 			if col < first || col >= end {
-				h.ghosts = append(h.ghosts, col)
+				ghosts = append(ghosts, col)
 			}
 		}
 	}
-	slices.Sort(h.ghosts)
-	h.ghosts = slices.Compact(h.ghosts)
+	return Of(p, ghosts)
+}
+
+// Of returns the halo of the given rows of other ranks, which may repeat. It keeps the slice.
+func Of(p Partition, ghosts []int32) (*Halo, error) {
+	slices.Sort(ghosts)
+	h := &Halo{Partition: p, ghosts: slices.Compact(ghosts), needed: make([]int, p.Comm.Size())}
+	if !p.Shared() {
+		return h, nil
+	}
 	requests := make([][]int32, p.Comm.Size())
 	for _, row := range h.ghosts {
 		owner := p.owner(row)
@@ -90,50 +95,32 @@ func (h *Halo) Global(local int) int32 {
 	return h.ghosts[local-h.Rows()]
 }
 
-// Localize renumbers a's columns: this rank's rows first, then the ghosts. It is not collective.
+// Ghosts returns their number.
+func (h *Halo) Ghosts() int { return len(h.ghosts) }
+
+// Ghost returns the place of a global row among the ghosts.
+func (h *Halo) Ghost(global int32) int32 {
+	ghost, _ := slices.BinarySearch(h.ghosts, global)
+	return int32(ghost)
+}
+
+// Owns reports whether a global row is this rank's.
+func (p Partition) Owns(global int32) bool { return uint(int(global)-p.First()) < uint(p.Rows()) }
+
+// Localize renumbers a's columns: this rank's rows first, then the ghosts. The result shares a's values, so its columns
+// need not ascend. It is not collective.
 func (h *Halo) Localize(a sparse.CSR) sparse.CSR {
 	if !h.Shared() {
 		return a
 	}
-	local := sparse.CSR{
-		Rows: a.Rows, Cols: h.Extended(),
-		Start: slices.Clone(a.Start), Index: make([]int32, len(a.Index)), Value: slices.Clone(a.Value),
-	}
+	local, first, rows := a, int32(h.First()), int32(h.Rows())
+	local.Cols, local.Index = h.Extended(), kernel.Alloc[int32](len(a.Index))
 	for k, col := range a.Index {
-		if ghost, isGhost := slices.BinarySearch(h.ghosts, col); isGhost {
-			local.Index[k] = int32(h.Rows() + ghost)
-		} else {
-			local.Index[k] = col - int32(h.First())
+		if local.Index[k] = col - first; uint32(col-first) >= uint32(rows) {
+			local.Index[k] = rows + h.Ghost(col)
 		}
 	}
-	local.Normalize()
 	return local
-}
-
-// Extend returns x followed by its ghosts, with width values to a row. It reuses the memory of buffer,
-// and where there is one rank returns x itself.
-func Extend[T kernel.Float](h *Halo, buffer, x []T, width int) ([]T, error) {
-	if !h.Shared() {
-		return x, nil
-	}
-	size := h.Extended() * width
-	buffer = append(slices.Grow(buffer[:0], size), x...)[:size]
-	var sends, receives []core.Message
-	at := len(x)
-	for peer, rows := range h.wanted {
-		if len(rows) > 0 {
-			packed := make([]T, 0, len(rows)*width)
-			for _, i := range rows {
-				packed = append(packed, x[int(i)*width:int(i+1)*width]...)
-			}
-			sends = append(sends, core.Message{Peer: peer, Data: kernel.Bytes(packed)})
-		}
-		if count := h.needed[peer] * width; count > 0 {
-			receives = append(receives, core.Message{Peer: peer, Data: kernel.Bytes(buffer[at : at+count])})
-			at += count
-		}
-	}
-	return buffer, h.Comm.Exchange(sends, receives)
 }
 
 // trade sends outgoing[rank] to each rank, and returns what each has sent to this one.

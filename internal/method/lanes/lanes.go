@@ -47,7 +47,7 @@ func (m *Method) setUp(ctx context.Context, options driver.Options) (err error) 
 		return err
 	}
 	traits := m.firstChoice.Solver.Traits()
-	if traits.Sweeps && eq.Terms != nil {
+	if traits.Sweeps && eq.Terms != nil && !eq.Rows.Shared() {
 		if err := eq.Renumber(); err != nil {
 			return err
 		}

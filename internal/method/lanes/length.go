@@ -13,8 +13,10 @@ func (t *tuner) chooseLength(c Choice) error {
 	if err := eq.Team.Agree(t.analyzeAhead(c)); err != nil {
 		return err
 	}
-	panels, canShare := eq.MostThreads, c.Solver.Traits().Sweeps && eq.CanShareSweeps()
-	if canShare {
+	sweeps := c.Solver.Traits().Sweeps
+	panels, canShare := eq.MostThreads, sweeps && eq.CanShareSweeps()
+	takesTurns := sweeps && eq.Rows.Shared() // its panels do, as each cycle sends messages
+	if canShare || takesTurns {
 		panels = 1
 	}
 	length, panelEach := t.options.Window, window.LayoutOf(eq).PerPanel()*eq.Team.Time().Size()
@@ -25,7 +27,7 @@ func (t *tuner) chooseLength(c Choice) error {
 		length = min(eq.Steps(), panelEach*panels)
 		length = cmp.Or(t.memory.longestThatFits(c, length), length)
 	}
-	if t.memory.length = min(length, eq.Steps()); canShare && t.memory.length <= panelEach {
+	if t.memory.length = min(length, eq.Steps()); canShare && (takesTurns || t.memory.length <= panelEach) {
 		t.cache.Parts = eq.Team.Threads()
 	}
 	return t.memory.checkFits(c)

@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/method/refine"
 )
@@ -18,7 +16,11 @@ import (
 func (r *Rig[T]) checkSingle(weight core.SpatialSolver[T]) error {
 	const most = 2e6
 	diagonal := r.System.Diagonal()
-	if floats.Min(diagonal) < 1e-14 {
+	isTiny := []float64{0}
+	if slices.ContainsFunc(diagonal, func(d float64) bool { return d < 1e-14 }) {
+		isTiny[0] = 1
+	}
+	if r.Team.Max(isTiny); isTiny[0] > 0 {
 		return &refine.Shortfall{Cause: refine.Rounding, What: "the diagonal spans too many orders of magnitude for float32"}
 	}
 	if r.boundCondition(diagonal) < most/10 {

@@ -9,7 +9,7 @@ import (
 
 // Cycle is a symmetric positive definite V-cycle for the sixteen matrices of one panel, or its complex
 // symmetric counterpart in the slots that have cross weights.
-// It does not change, so goroutines may share it, each with its own Workspace.
+// It does not change, so goroutines may share it, each with its own Workspace, unless ranks share the rows.
 type Cycle[T kernel.Float] struct {
 	*Hierarchy[T]
 	weights []T
@@ -35,12 +35,14 @@ func (c *Cycle[T]) HasWeights(weights []T) bool { return slices.Equal(c.weights,
 // Workspace holds the vectors of the coarse levels.
 type Workspace[T kernel.Float] struct {
 	x, b, residual [][]T
+	// Failure is the first error in a message to another rank.
+	Failure error
 }
 
 // NewWorkspace returns room for one cycle at a time.
 func (h *Hierarchy[T]) NewWorkspace() *Workspace[T] {
 	count := len(h.levels)
-	w := &Workspace[T]{make([][]T, count), make([][]T, count), make([][]T, count)}
+	w := &Workspace[T]{x: make([][]T, count), b: make([][]T, count), residual: make([][]T, count)}
 	for l, level := range h.levels {
 		size := level.a.Size * kernel.Lanes
 		if l > 0 {
@@ -60,6 +62,10 @@ func (c *Cycle[T]) Apply(w *Workspace[T], x, b []T) { c.descend(w, 0, x, b) }
 func (c *Cycle[T]) descend(w *Workspace[T], l int, x, b []T) {
 	level, isLast := &c.levels[l], l == len(c.levels)-1
 	switch {
+	case level.gathered != nil:
+		c.descendGathered(w, l, x, b)
+	case level.edge != nil:
+		c.descendShared(w, l, x, b)
 	case isLast && c.coarsest != nil:
 		c.inverse.multiply(x, b)
 	case c.smoother == Jacobi:
@@ -70,13 +76,22 @@ func (c *Cycle[T]) descend(w *Workspace[T], l int, x, b []T) {
 	default:
 		coarseX, coarseB := w.x[l+1], w.b[l+1]
 		c.sweepDown(level, x, b, coarseB)
-		level.eachRun(func(first, end int) {
-			c.kernels.Restrict(level.a, c.weights, &level.restriction.Rows, coarseB, x, first, end)
-		})
-		c.descend(w, l+1, coarseX, level.restriction.gather(coarseB))
-		level.eachRun(func(first, end int) { c.kernels.Prolong(&level.p, x, coarseX, first, end) })
+		c.descend(w, l+1, coarseX, c.restrict(level, coarseB, x))
+		c.prolong(level, x, coarseX)
 		c.sweepUp(level, x, b)
 	}
+}
+
+// restrict returns the coarse residual after sweepDown, in the memory of coarse.
+func (c *Cycle[T]) restrict(level *level[T], coarse, x []T) []T {
+	level.eachRun(func(first, end int) {
+		c.kernels.Restrict(level.a, c.weights, &level.restriction.Rows, coarse, x, first, end)
+	})
+	return level.restriction.gather(coarse)
+}
+
+func (c *Cycle[T]) prolong(level *level[T], x, coarse []T) {
+	level.eachRun(func(first, end int) { c.kernels.Prolong(&level.p, x, coarse, first, end) })
 }
 
 // sweepDown also clears coarse, which saves the threads a meeting.

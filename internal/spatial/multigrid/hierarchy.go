@@ -5,6 +5,8 @@ package multigrid
 import (
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/machine/memory"
+	"github.com/parasine/parasine/internal/matrix/halo"
+	"github.com/parasine/parasine/internal/spatial/pencil"
 )
 
 // maxDense is the largest level that is solved exactly. A larger last level, where coarsening has stalled
@@ -33,6 +35,12 @@ type level[T kernel.Float] struct {
 	// Only the Jacobi smoother needs the transpose of p, and each row's sum of magnitudes.
 	pt      kernel.Rows[T]
 	rowNorm []T
+
+	// Where ranks share the rows, a is their square block. FromEdge is −Pᵀ for the rows of the edge.
+	edge     *pencil.Edge[T]
+	fromEdge kernel.Rows[T]
+	// gathered is nil, or says how the next level, which is this one whole, is spread over the ranks.
+	gathered *halo.Partition
 }
 
 // Hierarchy is the levels of a cycle, in the precision T.
@@ -47,34 +55,46 @@ type Hierarchy[T kernel.Float] struct {
 // If that has been split, that many threads share each Gauss-Seidel cycle.
 func New[T kernel.Float](workers int, a *kernel.Pencil[float64], fine *kernel.Pencil[T], coarsener Coarsener, smoother Smoother) *Hierarchy[T] {
 	h := &Hierarchy[T]{kernels: kernel.Best[T](), smoother: smoother, levels: []level[T]{{a: fine}}}
-	for l := 0; a.Size > maxDense && l < maxLevels; l++ {
+	h.complete(workers, a, coarsener)
+	return h
+}
+
+// complete adds the levels below the last, whose whole matrix is a.
+func (h *Hierarchy[T]) complete(workers int, a *kernel.Pencil[float64], coarsener Coarsener) {
+	for a.Size > maxDense && len(h.levels) <= maxLevels {
 		p, cols := coarsener.Interpolation(a)
 		if cols == 0 {
 			break
 		}
-		pt := transpose(workers, &p, cols, 1)
-		h.levels[l].p = kernel.RoundRows[T](workers, p)
-		if smoother == Jacobi {
-			h.levels[l].pt = kernel.RoundRows[T](workers, pt)
-		} else {
-			h.levels[l].restriction = newRestriction(h.levels[l].p, cols, h.levels[l].parts())
-		}
-		a = galerkin(workers, a, &p, &pt)
-		swept, parts := a, 1
-		if smoother == GaussSeidel && a.Size > maxDense { // the next product takes all entries, or it might not be definite
-			swept = thin(workers, a)
-			parts = partsThatPay(swept, h.levels[l].parts())
-		}
-		h.levels = append(h.levels, level[T]{a: kernel.Split[T](workers, swept, parts)})
-		memory.CollectIfCheap(3 * 8 * float64(len(a.Lower.Value))) // its pieces, and the thinned copy
+		a = h.addLevel(workers, a, &p, cols, nil)
 	}
 	if a.Size <= maxDense {
 		h.coarsest = a
 	}
-	if smoother == Jacobi {
+	if h.smoother == Jacobi {
 		for l := range h.levels {
 			h.levels[l].rowNorm = rowNorms(h.levels[l].a)
 		}
 	}
-	return h
+}
+
+// addLevel adds the one that p interpolates from, with so many rows and the given edge. It returns its exact matrix.
+func (h *Hierarchy[T]) addLevel(workers int, a *kernel.Pencil[float64], p *rows, size int, edge *pencil.Edge[float64]) *kernel.Pencil[float64] {
+	last, pt := &h.levels[len(h.levels)-1], transpose(workers, p, size, 1)
+	if last.p = kernel.RoundRows[T](workers, *p); h.smoother == Jacobi {
+		last.pt = kernel.RoundRows[T](workers, pt)
+	} else {
+		last.restriction = newRestriction(last.p, size, last.parts())
+	}
+	coarse := galerkin(workers, a, p, &pt)
+	swept, parts := coarse, 1
+	if h.smoother == GaussSeidel && size > maxDense { // the next product takes all entries, or it might not be definite
+		swept = thin(workers, coarse)
+		parts = partsThatPay(swept, last.parts())
+	}
+	var next level[T]
+	next.a, next.edge = pencil.ForSweeps[T](workers, swept, edge, parts)
+	h.levels = append(h.levels, next)
+	memory.CollectIfCheap(3 * 8 * float64(len(coarse.Lower.Value))) // its pieces, and the thinned copy
+	return coarse
 }

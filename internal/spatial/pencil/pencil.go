@@ -17,12 +17,13 @@ import (
 // Matrices is a core.Pencil of sparse matrices, in the precision T.
 type Matrices[T core.Float] struct {
 	// Merged holds each matrix divided by its entry in magnitudes, which keeps it in the range of float32.
-	Merged     *kernel.Pencil[T]
+	Merged *kernel.Pencil[T]
+	// Edge is nil, or holds their entries in the columns of other ranks.
+	Edge       *Edge[T]
 	magnitudes []float64
-	halo       *halo.Halo
 	kernels    kernel.Set[T]
 
-	carry, extended []T
+	carry []T
 }
 
 // New merges this rank's rows of a mass matrix and one or more stiffness matrices, whose largest entries are about
@@ -33,32 +34,36 @@ func New(threads int, rows halo.Partition, terms []sparse.CSR, magnitudes []floa
 		return nil, err
 	}
 	m := &Matrices[float64]{
-		magnitudes: make([]float64, len(terms)), halo: h, kernels: kernel.Best[float64](), carry: make([]float64, rows.Rows()),
+		magnitudes: make([]float64, len(terms)), kernels: kernel.Best[float64](), carry: make([]float64, rows.Rows()),
 	}
-	local, scales, entries := make([]sparse.CSR, len(terms)), make([]float64, len(terms)), 0
+	scales, entries := make([]float64, len(terms)), []float64{0}
 	for t, term := range terms {
 		// A power of two divides exactly.
 		_, exponent := math.Frexp(magnitudes[t])
-		local[t], scales[t] = h.Localize(term), math.Ldexp(1, -exponent)
+		scales[t] = math.Ldexp(1, -exponent)
 		if magnitudes[t] > 0 {
 			m.magnitudes[t] = 1 / scales[t]
 		}
-		entries += len(term.Index)
+		entries[0] += float64(len(term.Index))
 	}
-	if entries > kernel.MaxEntries {
-		return nil, fault.Invalidf("the matrices have %d entries on one rank, and the limit is %d; use more space ranks",
-			entries, kernel.MaxEntries)
+	if err := rows.Comm.Max(entries); err != nil {
+		return nil, err
 	}
-	m.Merged = kernel.NewPencil(threads, local, scales)
+	if entries[0] > kernel.MaxEntries {
+		return nil, fault.Invalidf("the matrices have %.0f entries on one rank, and the limit is %d; use more space ranks",
+			entries[0], kernel.MaxEntries)
+	}
+	if m.Merged = kernel.NewPencilOfColumns(threads, terms, scales, int32(rows.First()), int32(rows.First()+rows.Rows())); rows.Shared() {
+		m.Edge = edgeOf(h, terms, scales)
+	}
 	return m, nil
 }
 
 // Split returns m in the precision T, with sweeps that so many threads can share. It must not have been split before.
 func Split[T core.Float](threads int, m *Matrices[float64], parts int) *Matrices[T] {
-	return &Matrices[T]{
-		Merged: kernel.Split[T](threads, m.Merged, parts), magnitudes: m.magnitudes,
-		halo: m.halo, kernels: kernel.Best[T](), carry: make([]T, len(m.carry)),
-	}
+	split := &Matrices[T]{magnitudes: m.magnitudes, kernels: kernel.Best[T](), carry: make([]T, len(m.carry))}
+	split.Merged, split.Edge = ForSweeps[T](threads, m.Merged, m.Edge, parts)
+	return split
 }
 
 // TermWeights returns the factors of the merged terms that make a block.
@@ -150,18 +155,19 @@ func (m *Matrices[T]) panelProduct(dst, add, x *core.Vector[T], p core.Product, 
 	return product
 }
 
-// runWithHalos is run, but first fetches the rows of each X that other ranks own.
+// runWithHalos is run, and meanwhile fetches the rows of each X that other ranks own.
 func (m *Matrices[T]) runWithHalos(threads int, products []kernel.Product[T]) (failure error) {
-	if !m.halo.Shared() {
+	if m.Edge == nil {
 		m.run(threads, products)
 		return nil
 	}
-	for k := range products {
-		var err error
-		m.extended, err = halo.Extend(m.halo, m.extended, products[k].X, kernel.Lanes)
-		products[k].X, failure = m.extended, cmp.Or(failure, err)
+	for k, product := range products {
+		wait := m.Edge.Begin(product.X)
 		m.run(threads, products[k:k+1])
+		failure = cmp.Or(failure, wait())
+		m.Edge.complete(product)
 	}
+	m.Edge.passCarry(m.carry)
 	return failure
 }
 

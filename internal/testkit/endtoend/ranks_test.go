@@ -14,17 +14,10 @@ import (
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/core"
-	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/testkit/fixture"
 	"github.com/parasine/parasine/internal/testkit/mpitest"
 	"github.com/parasine/parasine/mpi"
 )
-
-// grid is the ranks of a launch, in runs of space ranks.
-type grid struct {
-	world *mpi.Comm
-	space int
-}
 
 // onGrids runs body on each grid of so many ranks with up to three in space, all in one launch.
 func onGrids(t *testing.T, ranks int, body func(t *testing.T, g grid)) {
@@ -37,86 +30,6 @@ func onGrids(t *testing.T, ranks int, body func(t *testing.T, g grid)) {
 			}
 		})
 	})
-}
-
-func (g grid) rows(n int) (first, end int) { return parallel.Share(n, g.space, g.world.Rank()%g.space) }
-
-// methods leaves out sequential stepping where ranks share the steps.
-func (g grid) methods(methods []parasine.Method) []parasine.Method {
-	if g.space < g.world.Size() {
-		return methods[:len(methods)-1]
-	}
-	return methods
-}
-
-func (g grid) settings(s parasine.Settings) parasine.Settings {
-	s.Comm, s.SpaceRanks, s.Threads = g.world, g.space, max(s.Threads, 1)
-	return s
-}
-
-// own returns this rank's rows of a problem.
-func (g grid) own(whole core.Problem) core.Problem {
-	p, n := whole, len(whole.Initial)
-	first, end := g.rows(n)
-	cut := func(operator core.Operator) core.Operator {
-		if m, ok := operator.(*core.Matrix); ok {
-			return fixture.Rows(m, first, end)
-		}
-		return operator
-	}
-	p.Mass, p.Stiffness, p.Initial, p.Terms = cut(p.Mass), cut(p.Stiffness), p.Initial[first:end], nil
-	if p.Earlier != nil {
-		p.Earlier = p.Earlier[first:end]
-	}
-	for _, term := range whole.Terms {
-		p.Terms = append(p.Terms, core.Term{Stiffness: cut(term.Stiffness), Weight: term.Weight})
-	}
-	if p.StiffnessAt != nil {
-		p.StiffnessAt = func(t float64) (core.Operator, error) {
-			a, err := whole.StiffnessAt(t)
-			return cut(a), err
-		}
-	}
-	p.Fixed = slices.DeleteFunc(slices.Clone(whole.Fixed), func(i int) bool { return i < first || i >= end })
-	if whole.FixedValues != nil {
-		p.FixedValues = func(dst []float64, t float64) {
-			values := make([]float64, len(whole.Fixed))
-			whole.FixedValues(values, t)
-			for k, i := range p.Fixed {
-				dst[k] = values[slices.Index(whole.Fixed, i)]
-			}
-		}
-	}
-	p.Load = func(dst []float64, t float64) {
-		f := make([]float64, n)
-		whole.Load(f, t)
-		copy(dst, f[first:end])
-	}
-	return p
-}
-
-// solve solves on the grid, and gathers the solution on every rank. Each entry must come from exactly one.
-func (g grid) solve(t *testing.T, whole core.Problem, s parasine.Settings) *parasine.Result {
-	t.Helper()
-	result, err := parasine.Solve(t.Context(), g.own(whole), new(g.settings(s)))
-	require.NoError(t, err)
-	n := len(whole.Initial)
-	first, _ := g.rows(n)
-	all := make([]float64, len(whole.Times)*n)
-	for step, u := range result.Solution {
-		copy(all[step*n+first:], u)
-		result.Solution[step] = all[step*n : (step+1)*n]
-	}
-	require.NoError(t, g.world.Sum(all))
-	assert.Equal(t, g.world.Size(), result.Ranks)
-	return result
-}
-
-func (g grid) solveRight(t *testing.T, whole core.Problem, s parasine.Settings) *parasine.Result {
-	t.Helper()
-	result := g.solve(t, whole, s)
-	checkPromises(t, fixture.Steps(t, whole, oracleFor(s)), whole, defaultTol, result)
-	return result
 }
 
 func TestRanksGiveTheAnswerOfOneProcess(t *testing.T) {

@@ -2,6 +2,7 @@
 package memcomm
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"sync"
@@ -82,24 +83,20 @@ func (c *comm) Max(x []float64) error {
 	return c.reduce(x, func(a, b float64) float64 { return max(a, b) })
 }
 
-// reduce combines in rank order, which gives every rank the same bits.
-func (c *comm) reduce(x []float64, combine func(a, b float64) float64) error {
-	for peer := range c.size {
-		c.send(route{c.rank, peer, true}, kernel.Bytes(x))
+// reduce combines on the first rank, which gives every rank the same bits.
+func (c *comm) reduce(x []float64, combine func(a, b float64) float64) (failure error) {
+	if c.rank > 0 {
+		c.send(route{c.rank, 0, true}, kernel.Bytes(x))
+		return c.Broadcast(kernel.Bytes(x), 0)
 	}
 	part := make([]float64, len(x))
-	for peer := range c.size {
-		if err := c.receive(route{peer, c.rank, true}, kernel.Bytes(part)); err != nil {
-			return err
-		}
+	for peer := 1; peer < c.size; peer++ {
+		failure = cmp.Or(failure, c.receive(route{peer, 0, true}, kernel.Bytes(part)))
 		for k, v := range part {
-			if peer > 0 {
-				v = combine(x[k], v)
-			}
-			x[k] = v
+			x[k] = combine(x[k], v)
 		}
 	}
-	return nil
+	return cmp.Or(c.Broadcast(kernel.Bytes(x), 0), failure)
 }
 
 func (c *comm) Broadcast(data []byte, root int) error {

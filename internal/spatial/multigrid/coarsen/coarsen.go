@@ -21,6 +21,14 @@ func New(workers int, weights []float64) *Coarsener {
 // There are none if Gauss-Seidel does well alone.
 func (c *Coarsener) Interpolation(a *kernel.Pencil[float64]) (p kernel.Rows[float64], cols int) {
 	c.strong.find(c.workers, a, c.weights)
+	if p, cols = c.coarsen(a); cols == a.Size {
+		return kernel.Rows[float64]{}, 0
+	}
+	return p, cols
+}
+
+// coarsen works from the strong couplings.
+func (c *Coarsener) coarsen(a *kernel.Pencil[float64]) (kernel.Rows[float64], int) {
 	if !c.hasBegun {
 		c.hasBegun = true
 		rows := newRowReader(a, c.weights)
@@ -28,9 +36,5 @@ func (c *Coarsener) Interpolation(a *kernel.Pencil[float64]) (p kernel.Rows[floa
 			return eliminate(rows, nodes)
 		}
 	}
-	p, cols = interpolate(c.workers, &c.strong, split(&c.strong))
-	if cols == a.Size {
-		return kernel.Rows[float64]{}, 0
-	}
-	return p, cols
+	return interpolate(c.workers, &c.strong, split(&c.strong))
 }

@@ -7,8 +7,8 @@ import (
 	"github.com/parasine/parasine/internal/machine/parallel"
 )
 
-// maxSources is the most coarse points that a fine one interpolates from. It keeps the coarse matrices sparse.
-const maxSources = 4
+// MaxSources is the most coarse points that a fine one interpolates from. It keeps the coarse matrices sparse.
+const MaxSources = 4
 
 // interpolate returns the extended+i interpolation, in the form of Li, Sjögreen and Yang ("A new class of AMG
 // interpolation methods based on matrix-matrix multiplications", 2021). A fine point i reaches the coarse points j
@@ -28,7 +28,7 @@ func interpolate(workers int, strong *couplings, roles []role) (p kernel.Rows[fl
 			strong.sortByRole(int32(i), roles, numbers)
 		}
 	})
-	rows := kernel.Alloc[[maxSources]link](len(roles))
+	rows := kernel.Alloc[[MaxSources]link](len(roles))
 	p.Start = make([]int32, len(roles)+1)
 	parallel.Runs(workers, len(roles), func(_, first, end int) {
 		w := weigher{strong: strong, roles: roles, sums: make([]float32, cols), sources: make([]link, cols+1)}
@@ -126,15 +126,15 @@ func (w *weigher) add(share float32, links []link) {
 
 // truncate keeps the largest weights, scaled to the sum of all so that constants are interpolated as before.
 func truncate(sources []link) []link {
-	if len(sources) <= maxSources {
+	if len(sources) <= MaxSources {
 		return sources
 	}
 	var total, kept float32
-	var largest [maxSources]link // in descending order
+	var largest [MaxSources]link // in descending order
 	for _, s := range sources {
 		total += s.size
-		for k := maxSources - 1; k >= 0 && s.size > largest[k].size; k-- {
-			if k < maxSources-1 {
+		for k := MaxSources - 1; k >= 0 && s.size > largest[k].size; k-- {
+			if k < MaxSources-1 {
 				largest[k+1] = largest[k]
 			}
 			largest[k] = s
@@ -146,5 +146,5 @@ func truncate(sources []link) []link {
 	for k, s := range largest {
 		sources[k] = link{s.to, s.size * total / kept}
 	}
-	return sources[:maxSources]
+	return sources[:MaxSources]
 }

@@ -32,7 +32,7 @@ type sliverNode struct {
 func (c *couplings) sliverNodes(rows *rowReader) (nodes []sliverNode) {
 	var worst float64
 	for i, p := range c.points {
-		if p.end == p.first || p.highest < noticeableShare/2 {
+		if p.end == p.first || p.isOnEdge || p.highest < noticeableShare/2 {
 			continue
 		}
 		var highest, tie float64

@@ -17,7 +17,9 @@ func split(strong *couplings) []role {
 	const hub = 64 // all the neighbours of a fine hub would search its whole row
 	roles, dependants := make([]role, len(strong.points)), make([]int32, len(strong.points))
 	for i := range int32(len(roles)) {
-		if len(strong.of(i)) == 0 {
+		if strong.points[i].mustStay {
+			roles[i] = coarse
+		} else if len(strong.of(i)) == 0 {
 			roles[i] = smoothed
 		}
 		for _, l := range strong.of(i) {

@@ -27,7 +27,9 @@ type point struct {
 	// lumped is the diagonal with the weak entries added, and toCoarse the sum of the links to coarse points.
 	lumped, toCoarse float32
 	// highest is the greatest positive entry.
-	highest  float32
+	highest float32
+	// isOnEdge says that it is coupled to another rank, and mustStay that it can follow no point near it.
+	isOnEdge, mustStay bool
 	diagonal float64
 }
 
