@@ -45,7 +45,6 @@ func (h *History) Release() { h.steps.Release() }
 // and every second earlier step keeps one, so the history reaches back several windows, ever more thinly.
 func (h *History) Remember(u *core.Vector[float64]) {
 	rows, steps := u.Dims()
-	first, end := u.Owned()
 	history, count := h.steps.Panel(0), min(steps, core.Lanes/2)
 	if h.isInitial || h.eq.IsRetimed { // the same stretch of time comes again, so all of it helps
 		count, h.isInitial = min(steps, core.Lanes), false
@@ -54,30 +53,57 @@ func (h *History) Remember(u *core.Vector[float64]) {
 	for l := count; l < core.Lanes; l++ {
 		kept[l] = (l - count) * core.Lanes / (core.Lanes - count)
 	}
-	var sources [core.Lanes][]float64
-	for l := range count {
-		if own := steps - 1 - l*steps/count - first; 0 <= own && own < end-first && rows > 0 {
-			sources[l] = u.Panel(own / core.Lanes)[own%core.Lanes:]
+	var sources [core.Lanes]column
+	room := h.steps.Scratch()
+	defer room.Release()
+	free := room.Panel(0)
+	for rank := range h.team.Time().Size() {
+		first, end := h.team.Owned(rank, steps)
+		var lanes []int
+		for l := range count {
+			if step := steps - 1 - l*steps/count; first <= step && step < end {
+				if lanes = append(lanes, l); rank == h.team.Time().Rank() && rows > 0 {
+					sources[l] = column{u.Panel((step - first) / core.Lanes)[(step-first)%core.Lanes:], core.Lanes}
+				}
+			}
+		}
+		if h.team.Time().Size() > 1 && len(lanes)*rows > 0 {
+			h.broadcast(rank, lanes, &sources, free)
+			free = free[len(lanes)*rows:]
 		}
 	}
 	parallel.Runs(h.eq.Workers(), rows, func(_, from, to int) {
 		for i := from; i < to; i++ {
 			row := kernel.Row(history, i)
 			earlier := *row
-			if h.team.Time().Rank() > 0 { // one time rank keeps them, for the sum below
-				earlier = [core.Lanes]float64{}
-			}
 			for l := count; l < core.Lanes; l++ {
 				row[l] = earlier[kept[l]]
 			}
-			for l := range count {
-				if row[l] = 0; sources[l] != nil {
-					row[l] = sources[l][i*core.Lanes]
-				}
+			for l, source := range sources[:count] {
+				row[l] = source.values[i*source.stride]
 			}
 		}
 	})
-	h.team.Fail(h.team.Time().Sum(history))
+}
+
+// column is one step's values, so far apart.
+type column struct {
+	values []float64
+	stride int
+}
+
+// broadcast gives every time rank the sources of the lanes that one has, side by side in room.
+func (h *History) broadcast(root int, lanes []int, sources *[core.Lanes]column, room []float64) {
+	rows, width := h.eq.Rows.Rows(), len(lanes)
+	for i := 0; i < rows && root == h.team.Time().Rank(); i++ {
+		for k, l := range lanes {
+			room[i*width+k] = sources[l].values[i*core.Lanes]
+		}
+	}
+	h.team.Fail(h.team.Time().Broadcast(kernel.Bytes(room[:rows*width]), root))
+	for k, l := range lanes {
+		sources[l] = column{room[k:], width}
+	}
 }
 
 // Guess returns the start of a window, and its greatest M-norm. It asks for the right-hand side once, as late as it can,

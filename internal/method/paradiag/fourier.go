@@ -34,19 +34,19 @@ func (f *fourierTransform[T]) eachTile(transform func(series, room []T) error) f
 	steps := len(f.damping)
 	return func(team *core.Team, dst, x panels[T]) error {
 		failures := make([]error, team.Threads())
-		parallel.Runs(workersFor(team, x.rows*x.count), x.rows, func(worker, from, end int) {
+		parallel.Runs(workersFor(team, x.rows()*len(x)), x.rows(), func(worker, from, end int) {
 			series, room := make([]T, tileRows*steps), make([]T, 2*tileRows*steps)
 			for ; from < end; from += tileRows {
 				count := min(tileRows, end-from)
-				for p := range x.count {
+				for p := range x {
 					for i := range count {
-						copy(series[i*steps+p*core.Lanes:(i+1)*steps], kernel.Row(x.at(p), from+i)[:])
+						copy(series[i*steps+p*core.Lanes:(i+1)*steps], kernel.Row(x[p], from+i)[:])
 					}
 				}
 				failures[worker] = cmp.Or(failures[worker], transform(series[:count*steps], room[:2*count*steps]))
-				for p := range x.count {
+				for p := range x {
 					for i := range count {
-						row := kernel.Row(dst.at(p), from+i)[:]
+						row := kernel.Row(dst[p], from+i)[:]
 						clear(row[copy(row, series[i*steps+p*core.Lanes:(i+1)*steps]):])
 					}
 				}

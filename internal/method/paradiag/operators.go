@@ -34,6 +34,8 @@ type operators[T core.Float] struct {
 	// solver stands for diag(λ_k M + τA)⁻¹. Unless isComplex, it is a real solver and a rotation.
 	solver    core.SpatialSolver[T]
 	isComplex bool
+	// wrapped is nil, or takes the place of product within GMRES.
+	wrapped *wrapped[T]
 
 	// z is P⁻¹ r over unit, in the basis in which GMRES runs. The error is at most about gain times that.
 	z          *core.Vector[T]
@@ -100,6 +102,7 @@ func (o *operators[T]) bind(ctx context.Context, s *spectrum) error {
 		return nil
 	}
 	var err error
+	o.wrapped = newWrapped(o.Rig, s, first, blocks)
 	o.solver, err = o.Backend.(spatial.ComplexBackend[T]).BindComplex(ctx, blocks, imaginary)
 	return o.Team.Agree(err)
 }
@@ -151,9 +154,14 @@ func rotated[T core.Float](solver core.SpatialSolver[T], s *spectrum, firstLane 
 // solveFrequencies returns diag(λ_k M + τA)⁻¹ V⁻¹ E⁻¹ r, and releases r.
 func (o *operators[T]) solveFrequencies(r *core.Vector[T]) *core.Vector[T] {
 	y := o.NewVector(o.frequencyLanes())
-	defer y.Release()
 	o.transform.apply(o.transform.toFrequencies, y, r, o.Clock)
 	r.Release()
+	return o.solveEach(y)
+}
+
+// solveEach returns diag(λ_k M + τA)⁻¹ y, and releases y.
+func (o *operators[T]) solveEach(y *core.Vector[T]) *core.Vector[T] {
+	defer y.Release()
 	defer lanes.Add(&o.Clock.Spatial, time.Now())
 	z := y.Scratch()
 	o.Team.Fail(o.solver.Solve(z, y))
@@ -167,11 +175,14 @@ func (o *operators[T]) toSteps(z *core.Vector[T]) *core.Vector[T] {
 	return x
 }
 
-// precondition returns P⁻¹ r in the basis in which GMRES runs, and releases r. That is the steps, where the error
-// counts. But a rotation's errors are far from normal there, so with one it is the frequencies.
+// runsInFrequencies says in which basis GMRES runs. It prefers the steps, where the error counts. But a rotation's errors
+// are far from normal there, and time ranks would exchange much more.
+func (o *operators[T]) runsInFrequencies() bool { return !o.isComplex || o.wrapped != nil }
+
+// precondition returns P⁻¹ r in that basis, and releases r.
 func (o *operators[T]) precondition(r *core.Vector[T]) *core.Vector[T] {
 	z := o.solveFrequencies(r)
-	if !o.isComplex {
+	if o.runsInFrequencies() {
 		return z
 	}
 	defer z.Release()
@@ -180,6 +191,9 @@ func (o *operators[T]) precondition(r *core.Vector[T]) *core.Vector[T] {
 
 // apply returns −P⁻¹ B x in that basis.
 func (o *operators[T]) apply(x *core.Vector[T]) *core.Vector[T] {
+	if o.wrapped != nil {
+		return o.solveEach(o.wrapped.apply(x))
+	}
 	r := o.NewVector(o.System.Window.Steps)
 	if !o.isComplex {
 		x = o.toSteps(x)
@@ -202,7 +216,7 @@ func (o *operators[T]) Estimate(r *core.Vector[float64]) float64 {
 		return unit
 	}
 	o.z = o.precondition(narrow)
-	if o.inSteps = o.z; !o.isComplex {
+	if o.inSteps = o.z; o.runsInFrequencies() {
 		o.inSteps = o.toSteps(o.z)
 	}
 	// The spatial solver errs by a share of the energy norm, so an error where there is little mass can hide one elsewhere.
@@ -236,7 +250,7 @@ func (o *operators[T]) Release() {
 
 func (o *operators[T]) Correct(u *core.Vector[float64], goal float64, monitor func(float64) bool) error {
 	g := gmres[T]{minusOperator: o.apply, contraction: 1, omega: 1, restart: restart, add: func(e *core.Vector[T]) {
-		if !o.isComplex {
+		if o.runsInFrequencies() {
 			e = o.toSteps(e)
 			defer e.Release()
 		}
@@ -244,7 +258,8 @@ func (o *operators[T]) Correct(u *core.Vector[float64], goal float64, monitor fu
 	}}
 	if o.isComplex {
 		g.omega, g.contraction = o.damping()
-	} else {
+	}
+	if o.runsInFrequencies() {
 		o.inSteps.Release()
 	}
 	switch {
@@ -268,7 +283,7 @@ func (o *operators[T]) damping() (omega, contraction float64) {
 
 func (o *operators[T]) Settle(u *core.Vector[float64]) {
 	if omega, _ := o.damping(); o.z != nil {
-		core.Accumulate(u, omega*o.unit, o.z)
+		core.Accumulate(u, omega*o.unit, o.inSteps)
 	}
 }
 

@@ -67,7 +67,7 @@ func TestSharedCycleSolvesHardModels(t *testing.T) {
 		for _, space := range []int{2, 5} {
 			result := amongGoroutines(t, space, space, p, s)
 			checkPromises(t, want, p, defaultTol, result)
-			if name != "scattered" { // there nearly every row lies on a rank's edge
+			if name != "scattered" && name != "rail" { // whose random numbering puts nearly every row on a rank's edge
 				assert.LessOrEqual(t, result.Iterations, alone.Iterations+4, "%d in space: %q", space, result.Notes)
 			}
 		}
