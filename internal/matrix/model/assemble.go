@@ -19,11 +19,16 @@ func (m Model) StiffnessParts() []*core.Matrix {
 }
 
 // Entries returns how many entries Mass and Stiffness store together, without assembling them.
+// For picked rows it is an upper bound.
 func (m Model) Entries() int64 { return m.entries(m.massElement()) + m.entries(m.stiffnessElement()) }
 
 func (m Model) entries(e element) int64 {
+	stencil := e.stencil(m.dim, true, true)
+	if m.picked != nil {
+		return int64(len(stencil)) * int64(m.rows())
+	}
 	var count int64
-	for _, t := range e.stencil(m.dim, true, true) {
+	for _, t := range stencil {
 		count += int64(m.rowsWithNeighbour(m.end, t.step) - m.rowsWithNeighbour(m.first, t.step))
 	}
 	return count
@@ -53,8 +58,8 @@ func (m Model) rowsWithNeighbour(end int, step point) int {
 func (m Model) assemble(e element, firstLayer, endLayer int) sparse.CSR {
 	inside, opening, closing := e.stencil(m.dim, true, true), e.stencil(m.dim, false, true), e.stencil(m.dim, true, false)
 	a, size := newRows(m.rows(), m.Unknowns(), m.entries(e)), m.size()
-	for row := m.first; row < m.end; row++ {
-		node := m.node(row)
+	for i := range m.rows() {
+		node := m.node(m.row(i))
 		var taps []tap
 		switch layerOnRight := node[0] + 1; {
 		case layerOnRight == firstLayer:

@@ -26,7 +26,7 @@ func (m Model) Exact(t float64) []float64 {
 func (m Model) RoughInitial() []float64 {
 	u := make([]float64, m.rows())
 	for i := range u {
-		u[i] = noise(0, m.first+i)
+		u[i] = noise(0, m.row(i))
 	}
 	return u
 }
@@ -76,12 +76,11 @@ func (m Model) NoisyLoad(end float64, steps int) func(dst []float64, t float64) 
 		forced += weight / (mass * mass * decay * (2 + decay))
 	})
 	amplitude := math.Sqrt(m.steppedNoise(end)/forced) / tau / math.Pow(float64(m.cells), float64(m.dim))
-	first, rows := m.first, m.rows()
 	return func(dst []float64, t float64) {
 		// By rounding, times that differ in their last bits get the same load.
 		pattern := 1 + len(waves) + int(math.Round(t/tau))
-		for i := range dst[:rows] {
-			dst[i] = amplitude * noise(pattern, first+i)
+		for i := range dst[:m.rows()] {
+			dst[i] = amplitude * noise(pattern, m.row(i))
 		}
 	}
 }

@@ -8,11 +8,13 @@ import (
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
-// Model is a uniform mesh, and the run of rows that its matrices and vectors cover: all of them, unless it came
-// from [Model.Rows]. The unknowns are the interior nodes in lexicographic order, x fastest.
+// Model is a uniform mesh, and the rows that its matrices and vectors cover: all of them, unless it came
+// from [Model.Rows] or [Model.Pick]. The unknowns are the interior nodes in lexicographic order, x fastest.
 type Model struct {
 	dim, cells int
 	first, end int
+	// picked, if not nil, lists the rows in place of the run from first to end−1.
+	picked []int
 }
 
 // point holds a number for each axis: a node, counted from the first interior one, or a step between nodes.
@@ -66,8 +68,14 @@ func (m Model) Unknowns() int {
 // Rows returns the view of rows first to end−1 of the whole model; rows that do not exist are left out.
 // Its matrices have all their columns, and its values are, bit for bit, those of the whole.
 func (m Model) Rows(first, end int) Model {
-	m.first = min(max(first, 0), m.Unknowns())
+	m.first, m.picked = min(max(first, 0), m.Unknowns()), nil
 	m.end = min(max(end, m.first), m.Unknowns())
+	return m
+}
+
+// Pick is like Rows, for a list of rows that exist.
+func (m Model) Pick(rows []int) Model {
+	m.first, m.end, m.picked = 0, len(rows), rows
 	return m
 }
 
@@ -75,7 +83,7 @@ func (m Model) Rows(first, end int) Model {
 func (m Model) Coordinates() [][3]float64 {
 	positions := make([][3]float64, m.rows())
 	for i := range positions {
-		node := m.node(m.first + i)
+		node := m.node(m.row(i))
 		for axis := range m.dim {
 			positions[i][axis] = float64(node[axis]+1) / float64(m.cells)
 		}
@@ -84,6 +92,14 @@ func (m Model) Coordinates() [][3]float64 {
 }
 
 func (m Model) rows() int { return m.end - m.first }
+
+// row returns the unknown of the i-th row that m covers.
+func (m Model) row(i int) int {
+	if m.picked != nil {
+		return m.picked[i]
+	}
+	return m.first + i
+}
 
 // size returns the number of interior nodes along each axis.
 func (m Model) size() point {

@@ -1,4 +1,5 @@
-// Package ordering finds elimination orders that keep a sparse Cholesky factor small, and one that keeps a band narrow.
+// Package ordering finds elimination orders that keep a sparse Cholesky factor small, one that keeps a band narrow, and
+// one that keeps the halos of ranks small.
 //
 // An order lists the vertices of a graph, first eliminated first. The same graph always gets the same order.
 package ordering
@@ -111,7 +112,11 @@ func (g *Graph) appendReachable(dst []int32, root int32, visited []bool) []int32
 // denseLast orders the vertices of very high degree last and the rest by the given method.
 // Left in, such a vertex would be scanned at nearly every elimination, which takes quadratic time.
 func denseLast(g Graph, method func(Graph) []int32) []int32 {
-	limit := int(10 * math.Sqrt(float64(g.Vertices())))
+	return lastAboveDegree(int(10*math.Sqrt(float64(g.Vertices()))), g, method)
+}
+
+// lastAboveDegree orders the vertices with more neighbors than the limit last, and the rest by the given method.
+func lastAboveDegree(limit int, g Graph, method func(Graph) []int32) []int32 {
 	var dense []int32
 	rest := make([]int32, 0, g.Vertices())
 	for v := range g.Vertices() {

@@ -1,0 +1,145 @@
+package partition
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/machine/fault"
+)
+
+// OfProblem returns a part of a whole problem's unknowns, once it has checked that the problem can be cut.
+func OfProblem(parts, index int, whole core.Problem) (Part, error) {
+	operators, err := operatorsOf(whole)
+	if err != nil {
+		return Part{}, err
+	}
+	matrices := make([]*core.Matrix, len(operators))
+	for k, operator := range operators {
+		if matrices[k], err = entriesOf(operator); err != nil {
+			return Part{}, err
+		}
+	}
+	total, _ := matrices[0].Dims()
+	for _, m := range matrices {
+		err = cmp.Or(err, checkSquare(m, total))
+	}
+	if err = cmp.Or(err, checkData(whole, total)); err != nil {
+		return Part{}, err
+	}
+	return OfMatrices(parts, index, matrices...), nil
+}
+
+// operatorsOf lists the stiffness, in whichever form, and then the mass. For StiffnessAt it takes the first step's.
+func operatorsOf(p core.Problem) (operators []core.Operator, err error) {
+	if isSet(p.Stiffness) {
+		operators = append(operators, p.Stiffness)
+	}
+	for _, term := range p.Terms {
+		operators = append(operators, term.Stiffness)
+	}
+	if p.StiffnessAt != nil {
+		if len(p.Times) < 2 {
+			return nil, fault.Invalidf("there are %d times, but a step needs two", len(p.Times))
+		}
+		err = fault.Guard("StiffnessAt", func() error {
+			a, err := p.StiffnessAt(p.Times[1])
+			operators = append(operators, a)
+			return err
+		})
+	}
+	if err == nil && operators == nil {
+		err = fault.Invalidf("the problem sets none of Stiffness, Terms and StiffnessAt, but must set exactly one")
+	}
+	if isSet(p.Mass) {
+		operators = append(operators, p.Mass)
+	}
+	return operators, err
+}
+
+func isSet(operator core.Operator) bool { return operator != nil && operator != (*core.Matrix)(nil) }
+
+func entriesOf(operator core.Operator) (*core.Matrix, error) {
+	m, _ := operator.(*core.Matrix)
+	if m == nil {
+		return nil, fault.Invalidf("splitting a problem needs the entries of its matrices, but one is nil or not a *core.Matrix")
+	}
+	return m, nil
+}
+
+func checkSquare(m *core.Matrix, total int) error {
+	if rows, cols := m.Dims(); rows != total || cols != total || total == 0 {
+		return fault.Invalidf("a matrix is %d × %d and the stiffness has %d rows, but those of a whole problem are square, of one size, and not empty",
+			rows, cols, total)
+	}
+	return nil
+}
+
+func checkData(p core.Problem, total int) error {
+	switch k := slices.IndexFunc(p.Fixed, func(unknown int) bool { return unknown < 0 || unknown >= total }); {
+	case p.Initial != nil && len(p.Initial) != total:
+		return fault.Invalidf("the initial value has %d entries, but there are %d unknowns", len(p.Initial), total)
+	case p.Earlier != nil && len(p.Earlier) != total:
+		return fault.Invalidf("the earlier value has %d entries, but there are %d unknowns", len(p.Earlier), total)
+	case k >= 0:
+		return fault.Invalidf("the fixed unknown %d does not exist: the unknowns count from 0 to %d", p.Fixed[k], total-1)
+	case p.FixedValues != nil && len(p.Fixed) == 0:
+		return fault.Invalidf("there are values for fixed unknowns, but Problem.Fixed lists none")
+	}
+	return nil
+}
+
+// Problem returns the part's rows of the problem that it was made for. They do not refer to the whole matrices.
+func (p Part) Problem(whole core.Problem) (own core.Problem, err error) {
+	if p.Parts == 1 {
+		return whole, nil
+	}
+	cut := func(operator core.Operator) core.Operator {
+		if isSet(operator) && err == nil {
+			operator, err = p.operator(operator)
+		}
+		return operator
+	}
+	own = whole
+	own.Mass, own.Stiffness, own.Terms = cut(whole.Mass), cut(whole.Stiffness), slices.Clone(whole.Terms)
+	for j, term := range own.Terms {
+		own.Terms[j].Stiffness = cut(term.Stiffness)
+	}
+	if at := whole.StiffnessAt; at != nil {
+		own.StiffnessAt = func(t float64) (core.Operator, error) {
+			a, err := at(t)
+			if err != nil {
+				return nil, err
+			}
+			return p.operator(a)
+		}
+	}
+	places, entries := p.Find(whole.Fixed)
+	own.Fixed, own.FixedValues = places, picking(whole.FixedValues, len(whole.Fixed), entries)
+	own.Initial, own.Earlier, own.Load = p.Vector(whole.Initial), p.Vector(whole.Earlier), picking(whole.Load, p.Total, p.Unknowns())
+	return own, err
+}
+
+func (p Part) operator(whole core.Operator) (core.Operator, error) {
+	m, err := entriesOf(whole)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkSquare(m, p.Total); err != nil {
+		return nil, err
+	}
+	return p.Matrix(m)
+}
+
+// picking turns a function that writes so many values into one that writes some of them. Nil stays nil.
+func picking(write func(dst []float64, t float64), length int, indices []int) func(dst []float64, t float64) {
+	if write == nil {
+		return nil
+	}
+	all := make([]float64, length)
+	return func(dst []float64, t float64) {
+		clear(all)
+		write(all, t)
+		gather(dst, all, indices)
+	}
+}
