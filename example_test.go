@@ -75,3 +75,29 @@ func ExampleSettings_onStep() {
 	// step 3: u(3) = 1.000
 	// kept: 0
 }
+
+// Six bodies in a row are numbered out of turn. Each of two space ranks gets three that touch.
+func ExampleSplit() {
+	var i, j []int
+	var v []float64
+	row := []int{0, 3, 1, 4, 2, 5}
+	for k, b := range row[1:] {
+		a := row[k]
+		i, j, v = append(i, a, a, b, b), append(j, a, b, a, b), append(v, 1, -1, -1, 1)
+	}
+	a, err := core.FromTriplets(6, 6, i, j, v)
+	if err != nil {
+		log.Fatal(err)
+	}
+	whole := core.Problem{Stiffness: a, Initial: []float64{0, 10, 20, 30, 40, 50}, Times: core.UniformTimes(0, 1, 16)}
+	for rank := range 2 { // under MPI each rank takes its own part, and solves it with SpaceRanks: 2
+		part, unknowns, err := parasine.Split(whole, 2, rank)
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Println(unknowns, part.Initial)
+	}
+	// Output:
+	// [5 2 4] [50 20 40]
+	// [0 3 1] [0 30 10]
+}
