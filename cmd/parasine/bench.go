@@ -39,7 +39,7 @@ func newBenchCommand(w *world) *cobra.Command {
 		Long: `Race the solver against sequential stepping and the paper's configuration, on
 a suite of problems or on your own. Allow half an hour for the suite.
 
-Each run has a process of its own. The clock covers the solver's set-up and the
+Each run has a process of its own. The clock covers partitioning, set-up and the
 solve, but not building the problem or starting MPI. We run at the tolerance
 1e-8, and each iterative rival at one that gives 1 to 4 times our true error.
 
@@ -48,6 +48,7 @@ Problems, each with 256 steps and rough data:
   moving                heat3d with a moving source
   noisy                 heat3d with a new random load in every step
   tets, slivers         heat3d on unstructured tetrahedra, well and badly shaped
+  tets-large            tets with 64 cells a side
   heat2d                256 cells a side
   varying               heat2d with 128 cells and a time-dependent A
   rail                  the steel rail, from --rail
@@ -56,6 +57,7 @@ Contenders:
   default               our solver, which always runs
   one-thread, two-ranks, pure-go
                         the same on one thread, two ranks, or without C
+  two-time-ranks        the same on two ranks that share the steps, not the rows
   cg, paradiag          our solver with that --method
   boomeramg, jacobi     sequential PCG on one core
   boomeramg-two-ranks, jacobi-two-ranks

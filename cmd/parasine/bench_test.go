@@ -72,7 +72,7 @@ func TestBenchMeasuresRanksAgainstTheSameReference(t *testing.T) {
 	if _, err := exec.LookPath("mpirun"); err != nil || !native.Available {
 		t.Skip("there is no MPI")
 	}
-	e := callBench(t, "--model heat2d --cells 8 --rough --steps 18 --contenders two-ranks,boomeramg-two-ranks --repeats 1 --json").expect(t, exitSuccess)
+	e := callBench(t, "--problems tets --shrink 4 --contenders two-ranks,boomeramg-two-ranks --repeats 1 --json").expect(t, exitSuccess)
 	_, results := benchResults(t, e)
 	for _, name := range []string{"two-ranks", "boomeramg-two-ranks"} {
 		require.Equal(t, bench.Finished, results[name].Status, results[name].Note)

@@ -37,7 +37,7 @@ const defaultTol = 1e-8
 
 func (f *runFlags) groups() []*pflag.FlagSet {
 	spec, s := &f.spec, &f.settings
-	*s = parasine.Settings{Scheme: parasine.Euler, Method: parasine.AutoMethod, Spatial: parasine.Auto, Tol: defaultTol, SpaceRanks: 1}
+	*s = parasine.Settings{Scheme: parasine.Euler, Method: parasine.AutoMethod, Spatial: parasine.Auto, Tol: defaultTol}
 
 	problem := newFlagGroup("Problem")
 	problem.Var(pathValue(&spec.Mass), "mass", "the matrix M (default: the identity)")
@@ -70,7 +70,7 @@ func (f *runFlags) groups() []*pflag.FlagSet {
 	solver.Var(wholeValue(&s.MaxIterations, 1, largestCount), "max-iterations", "the most in a window (default 1000; sequential: 20000 a step)")
 	solver.Var(windowValue(&s.Window), "window", "the most steps solved at once (default: the fewest that fill the cores)")
 	solver.Var(wholeValue(&s.Threads, 1, 4096), "threads", "threads on each rank (default: its share of the cores)")
-	solver.Var(wholeValue(&s.SpaceRanks, 1, largestCount), "space-ranks", "the MPI ranks that share the rows")
+	solver.Var(wholeValue(&s.SpaceRanks, 1, largestCount), "space-ranks", "the MPI ranks that share the rows (default: as many as the rows repay)")
 	solver.Var(bytesValue(&s.MemoryLimit), "memory-limit", "the solver's memory on each rank, as 8GB (default: what is free)")
 	solver.Var(wholeValue(&s.Cycles, 1, 1000), "cycles", "cycles in a spatial solve (default 1, or more if too weak)")
 	solver.Var(positiveValue(&s.Omega), "omega", "the damping of uzawa (default: the best safe one) or gmres (0.9)")
@@ -90,10 +90,10 @@ func (f *runFlags) check(w *world, flags *pflag.FlagSet) error {
 	f.spec.Scheme, f.spec.Stages = string(s.Scheme), s.Stages
 	hasReference := flags.Changed("reference-step") || flags.Changed("reference-time")
 	switch {
-	case ranks%s.SpaceRanks != 0:
+	case s.SpaceRanks != 0 && ranks%s.SpaceRanks != 0:
 		return fault.Invalidf("--space-ranks %d does not divide the number of ranks, %d; start a multiple of it, as in mpirun -n %[1]d",
 			s.SpaceRanks, ranks)
-	case s.Method == parasine.Sequential && s.SpaceRanks != ranks:
+	case s.Method == parasine.Sequential && s.SpaceRanks != 0 && s.SpaceRanks != ranks:
 		return fault.Invalidf("--method sequential cannot share its steps among ranks; pass --space-ranks %d", ranks)
 	case s.Method == parasine.Sequential && hasReference:
 		return fault.Invalidf("--method sequential has no reference step or time; drop --reference-step and --reference-time")
@@ -116,11 +116,11 @@ func (f *runFlags) check(w *world, flags *pflag.FlagSet) error {
 	return nil
 }
 
-// share returns this rank's part of the rows and of the memory. It is collective.
+// share returns this rank's place among the others, and its part of the memory. It is collective.
 func (f *runFlags) share(w *world) (setup.Share, error) {
 	node, err := placement.Find(w.comm)
 	return setup.Share{
-		Part: w.comm.Rank() % f.settings.SpaceRanks, Parts: f.settings.SpaceRanks,
+		Rank: w.comm.Rank(), Ranks: w.comm.Size(), SpaceRanks: setup.SpaceRanksFor(f.settings, w.comm.Size()),
 		Memory: cmp.Or(float64(f.settings.MemoryLimit), node.Memory), IsSequential: f.settings.Method == parasine.Sequential,
 	}, err
 }
@@ -128,6 +128,7 @@ func (f *runFlags) share(w *world) (setup.Share, error) {
 // settingsFor completes the settings with what only the problem knows.
 func (f *runFlags) settingsFor(p *setup.Problem) parasine.Settings {
 	s := f.settings
+	s.SpaceRanks = p.Part.Parts
 	if s.Spatial == parasine.Geometric {
 		// The smallest model has no coarser level, and a nil hierarchy would mean that none is known.
 		s.Interpolations = append([]*core.Matrix{}, p.Model.Interpolations()...)

@@ -136,5 +136,5 @@ func (f *solveFlags) load(ctx context.Context, w *world) (*setup.Problem, error)
 	if err := w.same("problems", problem.Fingerprint); err != nil {
 		return nil, err
 	}
-	return problem, w.same("flags", fmt.Sprintln(f.request, f.verify, problem.ProbeNames, f.settings.SpaceRanks, f.bound()))
+	return problem, w.same("flags", fmt.Sprintln(f.request, f.verify, problem.ProbeNames, problem.Part.Parts, f.bound()))
 }

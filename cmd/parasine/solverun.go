@@ -15,12 +15,14 @@ import (
 )
 
 // solveRun connects a solver to the outputs, the verifier and the progress bar. Its steps count from the problem's
-// start, whereas the solver's count from where the run was resumed. All methods but onStep are collective.
+// start, whereas the solver's count from where the run was resumed. All methods are collective, but onStep
+// only among the ranks that share the rows.
 type solveRun struct {
 	w        *world
 	flags    *solveFlags
 	problem  *setup.Problem
 	recorder *output.Recorder
+	store    stepStore      // the recorder, in the solver's numbering
 	verifier verify.Checker // nil without --verify
 	bar      *progressBar   // nil without a terminal
 
@@ -69,7 +71,12 @@ func (r *solveRun) execute(ctx context.Context) error {
 func (r *solveRun) solve(ctx context.Context) (err error) {
 	settings := r.flags.settingsFor(r.problem)
 	settings.OnStep, settings.Monitor = r.onStep, func(p parasine.Progress) error { return r.monitor(ctx, p) }
-	remaining, tol, err := r.recorder.Remaining()
+	var closeStore func() error
+	if r.store, closeStore, err = openStepStore(r.w.comm, r.problem.Part, r.recorder); err != nil {
+		return err
+	}
+	defer func() { err = fault.Agree(r.w.comm, cmp.Or(err, closeStore())) }()
+	remaining, tol, err := r.store.Remaining()
 	if err != nil {
 		return err
 	}
@@ -83,7 +90,7 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 	defer func() { err = fault.Agree(r.w.comm, cmp.Or(err, solver.Close())) }()
 	if r.flags.verify {
 		start := time.Now()
-		if r.verifier, err = verify.For(ctx, r.problem.Problem, condensed, r.problem.BreaksFor, r.flags.settings); err != nil {
+		if r.verifier, err = verify.For(ctx, r.problem.Problem, condensed, r.problem.BreaksFor, r.flags.settingsFor(r.problem)); err != nil {
 			return err
 		}
 		r.addVerifyTime(start)
@@ -131,7 +138,7 @@ func (r *solveRun) onStep(step int, _ float64, u []float64) error {
 		r.verifier.Step(step, u)
 		r.addVerifyTime(start)
 	}
-	return r.recorder.Step(step, u)
+	return r.store.Step(step, u)
 }
 
 func (r *solveRun) monitor(ctx context.Context, progress parasine.Progress) error {
@@ -176,7 +183,7 @@ func (r *solveRun) describe(verifying time.Duration) error {
 	report, settings := &r.report, &r.flags.settings
 	report.describe(r.result)
 	report.Warnings = append(report.Warnings, r.problem.Warnings...)
-	report.Unknowns, report.Steps, report.Tol, report.SpaceRanks = r.problem.Unknowns, r.steps(), r.flags.bound(), settings.SpaceRanks
+	report.Unknowns, report.Steps, report.Tol, report.SpaceRanks = r.problem.Unknowns, r.steps(), r.flags.bound(), r.problem.Part.Parts
 	report.Scheme, report.Stages = r.problem.Scheme.Name, r.problem.Scheme.Stages()
 	if settings.Accuracy != 0 {
 		report.Accuracy, report.Stages, report.StepsTaken = jsonNumber(settings.Accuracy), 0, max(len(r.result.StepTimes)-1, 0)
@@ -195,5 +202,9 @@ func (r *solveRun) finishVerifying(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if outcome.Pointwise.Value != 0 {
+		outcome.Unknown = r.problem.Part.Unknown(outcome.Unknown)
+	}
+	outcome.Failure = r.problem.Explain(outcome.Failure)
 	return r.report.recordVerification(outcome)
 }

@@ -84,7 +84,7 @@ func (r *runner) check(ctx context.Context) error {
 			}
 		}
 		if p.Spec.Files() != nil {
-			if _, err := p.load(ctx, 0, 1); err != nil {
+			if _, err := p.load(ctx, alone); err != nil {
 				return err
 			}
 		}

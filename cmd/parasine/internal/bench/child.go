@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/parasine/parasine"
+	"github.com/parasine/parasine/cmd/parasine/internal/setup"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/machine/memory"
@@ -44,7 +45,7 @@ type outcome struct {
 	Failure             string
 	IsInvalid, IsCutOff bool
 
-	// SolveSeconds is the part of Seconds that follows the set-up.
+	// SolveSeconds is the part of Seconds that follows the set-up. Partitioning the matrices counts as set-up.
 	Seconds, SolveSeconds, Peak float64
 	// Norm is the largest M-norm of a step's difference from the reference, or of the reference itself.
 	Norm float64
@@ -93,26 +94,24 @@ func Serve(ctx context.Context, comm core.Communicator, encoded string, stdout i
 }
 
 func (o order) solve(ctx context.Context, comm core.Communicator, cutOff func()) (out outcome, err error) {
-	s, space := o.Solver, core.Serial()
-	if s.Method == parasine.Sequential {
-		space = comm
+	s := o.Solver
+	settings := parasine.Settings{
+		Method: s.Method, Spatial: s.Spatial, Tol: o.Tol, Window: s.Window, Restart: s.Restart, Threads: s.Threads,
+		Comm: comm, SpaceRanks: s.SpaceRanks, OnStep: func(int, float64, []float64) error { return nil },
 	}
-	problem, err := o.Problem.load(ctx, space.Rank(), space.Size())
+	problem, err := o.Problem.load(ctx, setup.Share{Rank: comm.Rank(), Ranks: comm.Size(), SpaceRanks: setup.SpaceRanksFor(settings, comm.Size())})
 	if err = fault.Agree(comm, err); err != nil {
 		return out, err
 	}
+	settings.SpaceRanks = problem.Part.Parts
 	var clock stopwatch
-	settings := parasine.Settings{
-		Method: s.Method, Spatial: s.Spatial, Tol: o.Tol, Window: s.Window, Restart: s.Restart, Threads: s.Threads,
-		Comm: comm, SpaceRanks: space.Size(), OnStep: func(int, float64, []float64) error { return nil },
-	}
 	if o.Reference != "" {
 		var ref *referenceFile
-		ref, err = openReference(space, problem, o.Reference, o.IsReference)
+		ref, err = openReference(comm, problem, o.Reference, o.IsReference)
 		if err = fault.Agree(comm, err); err != nil {
 			return out, err
 		}
-		defer func() { err = errors.Join(err, ref.file.Close()) }()
+		defer func() { err = errors.Join(err, ref.close()) }()
 		settings.OnStep = func(step int, _ float64, u []float64) error {
 			defer clock.discount(time.Now())
 			norm, err := ref.measure(step, u)
@@ -132,7 +131,7 @@ func (o order) solve(ctx context.Context, comm core.Communicator, cutOff func())
 	}
 	stop := clock.start(o.Limit, cutOff)
 	result, err := parasine.Solve(ctx, problem.Problem, &settings)
-	if out.Seconds = stop(); err != nil {
+	if out.Seconds = problem.Partitioning.Seconds() + stop(); err != nil {
 		return out, problem.Explain(err)
 	}
 	solving := result.Timings.Solve - time.Duration(clock.discounted.Load())

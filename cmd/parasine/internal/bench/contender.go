@@ -8,9 +8,9 @@ import (
 type solver struct {
 	Method  parasine.Method
 	Spatial parasine.Spatial
-	// Threads is 0 for every core, and Ranks is 0 for no launcher. Sequential ranks share the rows, others the steps.
-	Threads, Ranks, Window, Restart int
-	Cholmod, PureGo                 bool
+	// Threads is 0 for every core, and Ranks is 0 for no launcher. SpaceRanks is 0 for the grid that the command picks.
+	Threads, Ranks, SpaceRanks, Window, Restart int
+	Cholmod, PureGo                             bool
 }
 
 // contender is a solver, and how it is treated.
@@ -36,6 +36,7 @@ const (
 	paraDiag     = "paradiag"
 	oneThread    = "one-thread"
 	twoRanks     = "two-ranks"
+	twoTimeRanks = "two-time-ranks"
 	pureGo       = "pure-go"
 	boomerAMG    = "boomeramg"
 	paper        = "paper"
@@ -68,6 +69,7 @@ func contenders() []contender {
 		ours(paraDiag, solver{Method: parasine.ParaDiag}),
 		ours(oneThread, solver{Threads: 1}),
 		ours(twoRanks, solver{Threads: 1, Ranks: 2}),
+		ours(twoTimeRanks, solver{Threads: 1, Ranks: 2, SpaceRanks: 1}),
 		{name: pureGo, solver: solver{PureGo: true}, leastSeconds: 20, patience: 9, allowance: 3},
 		baseline,
 		stepper("boomeramg-two-ranks", boomerAMG, solver{Spatial: parasine.BoomerAMG, Ranks: 2}),
@@ -82,7 +84,7 @@ func contenders() []contender {
 		},
 		extra(allSteps, solver{Method: parasine.CG, Window: parasine.AllSteps}, nil),
 		extra(allOneThread, solver{Method: parasine.CG, Window: parasine.AllSteps, Threads: 1}, nil),
-		extra(allTwoRanks, solver{Method: parasine.CG, Window: parasine.AllSteps, Threads: 1, Ranks: 2}, nil),
+		extra(allTwoRanks, solver{Method: parasine.CG, Window: parasine.AllSteps, Threads: 1, Ranks: 2, SpaceRanks: 1}, nil),
 		extra(moreSteps, solver{}, withTenTimesTheSteps),
 		extra(moreUnknowns, solver{}, withTenTimesTheUnknowns),
 	}

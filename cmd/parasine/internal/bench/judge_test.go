@@ -99,7 +99,7 @@ func TestTargetsAreMetMissedOrLeftOpen(t *testing.T) {
 		assert.Equal(t, want[k].verdict, target.Verdict, target.Name)
 	}
 
-	targets = judge([]Race{{Results: []Result{ran(Default, 2, 0), cut(paper, 18), ran(twoRanks, 1, 700)}}})
+	targets = judge([]Race{{Name: tetsLarge, Results: []Result{ran(Default, 2, 0), cut(paper, 18), ran(twoRanks, 1, 700)}}})
 	assert.Equal(t, Met, targets[1].Verdict)
 	assert.True(t, targets[1].MoreThan)
 	assert.Equal(t, NotMeasured, targets[2].Verdict, "two ranks have no one thread to be compared with")
@@ -119,6 +119,19 @@ func TestTheFastestRivalCountsWhereItHasTheCores(t *testing.T) {
 		{Name: "speed-up over the fastest rival, one core each", Problem: heat2d, Goal: 0.9, Measured: 2, Verdict: Met},
 		{Name: "speed-up over the fastest rival on one or two cores, 3D", Problem: tets, Goal: 2, Measured: 1.5, Verdict: Missed},
 	}, judge([]Race{{Name: tets, Results: results}, {Name: heat2d, Results: results}})[2:])
+}
+
+func TestEachKindOfRankIsJudgedOnItsOwnProblems(t *testing.T) {
+	results := []Result{
+		{Name: oneThread, Status: Finished, Seconds: 9, SolveSeconds: 6, PeakMemory: 100},
+		{Name: twoRanks, Status: Finished, Seconds: 4.5, SolveSeconds: 4, PeakMemory: 70},
+		{Name: twoTimeRanks, Status: Finished, Seconds: 8, SolveSeconds: 4},
+	}
+	assert.Equal(t, []Target{
+		{Name: "speed-up of two ranks over one", Problem: tetsLarge, Goal: 1.7, Measured: 2, Verdict: Met},
+		{Name: "memory of each of two ranks over one", Problem: tetsLarge, Goal: 0.6, AtMost: true, Measured: 0.7, Verdict: Missed},
+		{Name: "speed-up of two time ranks over one, without set-up", Problem: moving, Goal: 1.4, Measured: 1.5, Verdict: Met},
+	}, judge([]Race{{Name: moving, Results: results}, {Name: tetsLarge, Results: results}}))
 }
 
 func TestTargetsAgainstCGLeaveOutTheSetUpAndOtherProblems(t *testing.T) {

@@ -7,14 +7,15 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 	"runtime/debug"
+	"time"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/setup"
 	"github.com/parasine/parasine/cmd/parasine/internal/tetmesh"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/memory"
-	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/matrix/model"
+	"github.com/parasine/parasine/internal/matrix/partition"
 )
 
 // Problem describes an equation in a form that can be handed to another process.
@@ -33,6 +34,7 @@ const (
 	moving      = "moving"
 	noisy       = "noisy"
 	tets        = "tets"
+	tetsLarge   = "tets-large"
 	slivers     = "slivers"
 	own         = "own"
 	// Rail is the one problem of the suite that needs files.
@@ -54,6 +56,7 @@ func Suite(railFolder string, shrink int) []Problem {
 		model(moving, "heat3d", 32, 0.1, ", a moving source"),
 		model(noisy, "heat3d", 32, 0.1, ", a new random load in every step"),
 		model(tets, "heat3d", 32, 0.1, ", remeshed with well-shaped tetrahedra"),
+		model(tetsLarge, "heat3d", 64, 0.1, ", remeshed with well-shaped tetrahedra"),
 		model(slivers, "heat3d", 32, 0.1, ", remeshed with tetrahedra that include slivers"),
 		model(heat2d, "heat2d", 256, 1, ""),
 		model(varying, "heat2d", 128, 1, ", A(t) of two terms that do not commute"),
@@ -71,16 +74,20 @@ type builder func(context.Context, setup.Spec, setup.Share) (*setup.Problem, err
 
 // builders has the problems that are more than their specs.
 var builders = map[string]builder{
-	varying: altered(varyStiffness),
-	moving:  altered(moveSource),
-	noisy:   altered(drawLoadAfresh),
-	tets:    remeshed(tetmesh.WellShaped),
-	slivers: remeshed(tetmesh.WithSlivers),
-	Rail:    buildRail,
+	varying:   altered(varyStiffness),
+	moving:    altered(moveSource),
+	noisy:     altered(drawLoadAfresh),
+	tets:      remeshed(tetmesh.WellShaped),
+	tetsLarge: remeshed(tetmesh.WellShaped),
+	slivers:   remeshed(tetmesh.WithSlivers),
+	Rail:      buildRail,
 }
 
-// load builds one of so many runs of the rows.
-func (p Problem) load(ctx context.Context, part, parts int) (*setup.Problem, error) {
+// alone is the share of a process that has the whole problem.
+var alone = setup.Share{Ranks: 1}
+
+// load builds a rank's rows.
+func (p Problem) load(ctx context.Context, share setup.Share) (*setup.Problem, error) {
 	if err := p.Spec.Check(); err != nil {
 		return nil, err
 	}
@@ -89,10 +96,12 @@ func (p Problem) load(ctx context.Context, part, parts int) (*setup.Problem, err
 		build = setup.Load
 	}
 	// Whether a solver fits is for the solver to say.
-	return build(ctx, p.Spec, setup.Share{Part: part, Parts: parts, Memory: memory.Available(), IsSequential: true})
+	share.Memory, share.IsSequential = memory.Available(), true
+	return build(ctx, p.Spec, share)
 }
 
-// altered builds what the spec describes, and then changes it.
+// altered builds the model that the spec describes, and then changes it. The changes take the rank's rows for a run of
+// the model's, as they are on the two ranks that a contender has at most.
 func altered(change func(p *setup.Problem, end float64)) builder {
 	return func(ctx context.Context, spec setup.Spec, share setup.Share) (*setup.Problem, error) {
 		p, err := setup.Load(ctx, spec, share)
@@ -117,17 +126,20 @@ func remeshed(generate func(cells int) *tetmesh.Mesh) builder {
 		}
 		mesh := generate(grid.Cells())
 		debug.FreeOSMemory() // so would the generator's garbage
-		p := &setup.Problem{Unknowns: mesh.Unknowns(), Scheme: timed.Scheme}
-		p.First, p.End = parallel.Share(p.Unknowns, share.Parts, share.Part)
-		mass, stiffness, err := mesh.Matrices(p.First, p.End)
+		mass, stiffness, err := mesh.Matrices(0, mesh.Unknowns())
 		if err != nil {
 			return nil, err
 		}
-		p.Problem = core.Problem{
-			Mass: mass, Stiffness: stiffness, Times: timed.Times,
-			Initial: grid.Rows(p.First, p.End).RoughInitial(), Load: grid.RoughLoadOn(sparse.View(mass), spec.End),
-		}
-		return p, nil
+		debug.FreeOSMemory() // and the mesh
+
+		p, start := &setup.Problem{Scheme: timed.Scheme}, time.Now()
+		unknowns, _ := mass.Dims()
+		spaceRanks, index := share.Grid(unknowns)
+		p.SetPart(partition.OfMatrices(spaceRanks, index, stiffness, mass))
+		p.Problem, err = p.Part.Problem(core.Problem{Mass: mass, Stiffness: stiffness, Times: timed.Times})
+		p.Partitioning = time.Since(start)
+		p.Initial, p.Load = grid.Pick(p.Part.Unknowns()).RoughInitial(), grid.RoughLoadOn(p.Part.Rows(sparse.View(mass)), spec.End)
+		return p, err
 	}
 }
 
@@ -195,9 +207,8 @@ func roughenRail(p *setup.Problem, inputs sparse.CSR, end float64) {
 	for i := range initial {
 		initial[i] = 0.1 * (2*random.Float64() - 1)
 	}
-	p.Initial = initial[p.First:p.End]
-	own, g := inputs, make([]float64, inputs.Cols)
-	own.Rows, own.Start = p.End-p.First, inputs.Start[p.First:p.End+1]
+	p.Initial = p.Part.Vector(initial)
+	own, g := p.Part.Rows(inputs), make([]float64, inputs.Cols)
 	p.Load = func(dst []float64, t float64) {
 		for j := range g {
 			g[j] = 1 + math.Sin(2*math.Pi*math.Sqrt(float64(2+3*j))*t/end+float64(j))

@@ -33,7 +33,7 @@ func small(t *testing.T, name string, shrink int) Problem {
 }
 
 func build(t *testing.T, p Problem, part, parts int) *setup.Problem {
-	built, err := p.load(t.Context(), part, parts)
+	built, err := p.load(t.Context(), setup.Share{Rank: part, Ranks: parts, SpaceRanks: parts})
 	require.NoError(t, err)
 	return built
 }
@@ -48,8 +48,11 @@ func TestRanksShareOutTheSameProblem(t *testing.T) {
 	for _, name := range []string{moving, noisy, tets, slivers, varying, Rail} {
 		p := small(t, name, 8)
 		whole, first, second := build(t, p, 0, 1), build(t, p, 0, 2), build(t, p, 1, 2)
-		assert.Equal(t, whole.Initial, slices.Concat(first.Initial, second.Initial), name)
-		assert.Equal(t, loadAt(whole, 3), slices.Concat(loadAt(first, 3), loadAt(second, 3)), name)
+		assert.ElementsMatch(t, whole.Part.Unknowns(), slices.Concat(first.Part.Unknowns(), second.Part.Unknowns()), name)
+		for _, own := range []*setup.Problem{first, second} {
+			assert.Equal(t, own.Part.Vector(whole.Initial), own.Initial, name)
+			assert.Equal(t, own.Part.Vector(loadAt(whole, 3)), loadAt(own, 3), name)
+		}
 		assert.NotEqual(t, loadAt(whole, 3), loadAt(whole, 4), name)
 	}
 }
@@ -143,7 +146,7 @@ func TestReferenceFileRefusesAShortFileAndNaN(t *testing.T) {
 	require.NoError(t, os.WriteFile(path, make([]byte, 8*p.Unknowns), 0o666))
 	ref, err := openReference(core.Serial(), p, path, false)
 	require.NoError(t, err)
-	defer func() { require.NoError(t, ref.file.Close()) }()
+	defer func() { require.NoError(t, ref.close()) }()
 	_, err = ref.measure(2, p.Initial)
 	require.ErrorContains(t, err, "the reference solution")
 	floats.Scale(math.NaN(), p.Initial)

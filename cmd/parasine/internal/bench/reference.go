@@ -2,6 +2,7 @@ package bench
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -13,6 +14,7 @@ import (
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/matrix/halo"
+	"github.com/parasine/parasine/internal/matrix/partition"
 	"github.com/parasine/parasine/internal/matrix/pcg"
 )
 
@@ -20,22 +22,30 @@ import (
 type referenceFile struct {
 	space               core.Communicator
 	problem             *setup.Problem
-	mass                core.Operator // nil for the identity
+	mass                core.Operator      // nil for the identity
+	shuttle             *partition.Shuttle // the file is in the user's numbering
 	file                *os.File
 	isWriting           bool
 	difference, product []float64
 }
 
-// openReference is collective among the ranks that share the rows.
-func openReference(space core.Communicator, p *setup.Problem, path string, isWriting bool) (_ *referenceFile, err error) {
+// openReference is collective. Only one process may write.
+func openReference(comm core.Communicator, p *setup.Problem, path string, isWriting bool) (*referenceFile, error) {
+	space, err := comm.Split(comm.Rank() / p.Part.Parts)
+	if err != nil {
+		return nil, err
+	}
 	rows := p.End - p.First
 	ref := &referenceFile{space: space, problem: p, isWriting: isWriting, difference: make([]float64, rows), product: make([]float64, rows)}
+	if p.Part.IsRenumbered() {
+		ref.shuttle = partition.NewShuttle(space, p.Part)
+	}
 	if mass, ok := p.Mass.(*core.Matrix); ok {
-		partition, err := halo.NewPartition(space, rows)
+		runs, err := halo.NewPartition(space, rows)
 		if err != nil {
 			return nil, err
 		}
-		if ref.mass, err = halo.NewOperator(partition, sparse.View(mass)); err != nil {
+		if ref.mass, err = halo.NewOperator(runs, sparse.View(mass)); err != nil {
 			return nil, err
 		}
 	}
@@ -46,6 +56,9 @@ func openReference(space core.Communicator, p *setup.Problem, path string, isWri
 	ref.file, err = open(path)
 	return ref, err
 }
+
+// close is collective.
+func (ref *referenceFile) close() error { return errors.Join(ref.file.Close(), ref.space.Close()) }
 
 // measure returns the M-norm of a step that is written, or else of its error. It is collective in space.
 func (ref *referenceFile) measure(step int, u []float64) (float64, error) {
@@ -58,7 +71,11 @@ func (ref *referenceFile) measure(step int, u []float64) (float64, error) {
 		_, fileErr = ref.file.WriteAt(kernel.Bytes(u), offset)
 	} else {
 		_, fileErr = ref.file.ReadAt(kernel.Bytes(ref.difference), offset)
-		u = floats.SubTo(ref.difference, u, ref.difference)
+		exact := ref.difference
+		if ref.shuttle != nil {
+			exact, err = ref.shuttle.ToSolver(exact)
+		}
+		u = floats.SubTo(ref.difference, u, exact)
 	}
 	if fileErr != nil {
 		fileErr = fmt.Errorf("the reference solution, which needs room in TMPDIR: %w", fileErr)
@@ -66,7 +83,7 @@ func (ref *referenceFile) measure(step int, u []float64) (float64, error) {
 	product := u
 	if ref.mass != nil {
 		product = ref.product
-		err = ref.mass.MulVec(product, u)
+		err = cmp.Or(err, ref.mass.MulVec(product, u))
 	}
 	square, sumErr := pcg.Dot(ref.space, u, product)
 	if square-square != 0 {

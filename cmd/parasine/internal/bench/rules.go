@@ -19,10 +19,15 @@ func speedOver(base string) func(*Race, Result) figure {
 	return func(race *Race, r Result) figure { return timeOver(r.Name)(race, race.find(base)) }
 }
 
-// solveOverParaDiag compares the times without set-up. A run that was cut off does not say how long its set-up took.
-func solveOverParaDiag(race *Race, r Result) figure {
-	b := race.paraDiag()
-	return figure{value: r.SolveSeconds / b.SolveSeconds, isKnown: min(r.SolveSeconds, b.SolveSeconds) > 0}
+// solveRatio compares two times without set-up. A run that was cut off does not say how long its set-up took.
+func solveRatio(a, b Result) figure {
+	return figure{value: a.SolveSeconds / b.SolveSeconds, isKnown: min(a.SolveSeconds, b.SolveSeconds) > 0}
+}
+
+func solveOverParaDiag(race *Race, r Result) figure { return solveRatio(r, race.paraDiag()) }
+
+func solveSpeedOver(base string) func(*Race, Result) figure {
+	return func(race *Race, r Result) figure { return solveRatio(race.find(base), r) }
 }
 
 func memoryOfParaDiagOver(race *Race, r Result) figure {
@@ -92,19 +97,26 @@ var rules = []rule{
 	{"peak bytes per unknown per step, one window", 80, true, allSteps, nil, bytesPerValue},
 	{"time ratio for ten times the steps", 13, true, moreSteps, nil, timeOver(Default)},
 	{"time ratio for ten times the unknowns", 13, true, moreUnknowns, nil, timeOver(Default)},
-	{"speed-up of two ranks over one", 1.7, false, twoRanks, nil, speedOver(oneThread)},
-	{"memory of each of two ranks over one", 0.6, true, twoRanks, nil, memoryOver(oneThread)},
+	{"speed-up of two ranks over one", 1.7, false, twoRanks, repaysRanks, speedOver(oneThread)},
+	{"memory of each of two ranks over one", 0.6, true, twoRanks, repaysRanks, memoryOver(oneThread)},
+	{"speed-up of two time ranks over one, without set-up", 1.4, false, twoTimeRanks, hasMovingSource, solveSpeedOver(oneThread)},
 	{"speed-up of two ranks over one, one window", 1.7, false, allTwoRanks, nil, speedOver(allOneThread)},
 	{"memory of each of two ranks over one, one window", 0.6, true, allTwoRanks, nil, memoryOver(allOneThread)},
 }
 
 func racesInABody(race *Race) bool {
-	return race.rivals(2) != nil && slices.Contains([]string{heat3d, heat3dLarge, moving, noisy, tets, slivers}, race.Name)
+	return race.rivals(2) != nil && slices.Contains([]string{heat3d, heat3dLarge, moving, noisy, tets, tetsLarge, slivers}, race.Name)
 }
 
 func racesElsewhere(race *Race) bool { return race.rivals(2) != nil && !racesInABody(race) }
 
 // defeatsTheGuess picks the two problems on which a first guess leaves the iteration its work.
 func defeatsTheGuess(race *Race) bool { return race.Name == moving || race.Name == Rail }
+
+func hasMovingSource(race *Race) bool { return race.Name == moving }
+
+func repaysRanks(race *Race) bool {
+	return slices.Contains([]string{heat3dLarge, tetsLarge, own}, race.Name)
+}
 
 func repaysThreads(race *Race) bool { return race.Unknowns >= 100_000 || race.Name == own }

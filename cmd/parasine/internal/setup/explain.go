@@ -25,18 +25,22 @@ func InFlags(texts []string) []string {
 	return rewritten
 }
 
-// inFlags is an error of the library, with its remedy named by the command's flags.
-type inFlags struct{ error }
+// reworded is an error of the library, in the command's words.
+type reworded struct {
+	cause   error
+	message string
+}
 
-func (e inFlags) Error() string { return flagNames.Replace(e.error.Error()) }
-func (e inFlags) Unwrap() error { return e.error }
+func (e reworded) Error() string { return e.message }
+func (e reworded) Unwrap() error { return e.cause }
 
-// Explain puts an error of the solver in the command's terms: remedies are flags, and a blamed matrix has its file's name.
+// Explain puts an error of the solver in the command's terms: remedies are flags, unknowns have the user's numbers, and a
+// blamed matrix has its file's name.
 func (p *Problem) Explain(err error) error {
 	if err == nil {
 		return nil
 	}
-	err = inFlags{err}
+	err = reworded{err, p.inUserNumbers(flagNames.Replace(err.Error()))}
 	blame, ok := errors.AsType[*fault.MatrixError](err)
 	switch {
 	case !ok:

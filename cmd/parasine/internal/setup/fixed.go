@@ -6,6 +6,7 @@ import (
 
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/matrix/partition"
 )
 
 // checkFixed checks the list of --fixed, and gives the matrix of --fixed-values a row for each of its entries.
@@ -59,7 +60,7 @@ func (b *builder) checkFixedValues() error {
 	case g.Cols > 0 && g.Rows == listed:
 		b.fixedValues = g
 	case g.Cols > 0 && g.Rows == b.Unknowns:
-		b.fixedValues = pickRows(g, b.fixed)
+		b.fixedValues = partition.PickRows(g, b.fixed)
 	default:
 		return fault.Invalidf("%s: the fixed values are %d × %d, but %s lists %d and %s; "+
 			"they need a row for each listed unknown, or for every unknown, and a column for each input%s",
@@ -77,28 +78,14 @@ func (b *builder) checkFixedValues() error {
 func (b *builder) setFixed() error {
 	b.FindFixed = b.spec.Fixed == findFixed
 	var own []int // places in the list
-	for k, unknown := range b.fixed {
-		if b.First <= unknown && unknown < b.End {
-			own, b.Fixed = append(own, k), append(b.Fixed, unknown)
-		}
-	}
+	b.Fixed, own = b.Part.Find(b.fixed)
 	switch value, isNumber := number(b.spec.FixedValues); {
 	case isNumber:
 		values := slices.Repeat([]float64{value}, len(own))
 		b.FixedValues = func(dst []float64, _ float64) { copy(dst, values) }
 	case b.contents.fixedValues != nil:
-		b.ownFixedValues = pickRows(b.fixedValues, own)
+		b.ownFixedValues = partition.PickRows(b.fixedValues, own)
 		b.FixedValues = timesInputs(b.ownFixedValues, b.inputs)
 	}
 	return nil
-}
-
-func pickRows(a sparse.CSR, rows []int) sparse.CSR {
-	picked := sparse.CSR{Rows: len(rows), Cols: a.Cols, Start: []int{0}}
-	for _, i := range rows {
-		cols, values := a.Row(i)
-		picked.Index, picked.Value = append(picked.Index, cols...), append(picked.Value, values...)
-		picked.Start = append(picked.Start, len(picked.Value))
-	}
-	return picked
 }

@@ -3,32 +3,28 @@ package setup
 import (
 	"cmp"
 	"context"
-	"math"
+	"runtime/debug"
 	"slices"
+	"time"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/format/input"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
-	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/matrix/model"
+	"github.com/parasine/parasine/internal/matrix/partition"
 	"github.com/parasine/parasine/internal/scheme"
 )
-
-// Share is what one rank takes of a problem.
-type Share struct {
-	// The rows are cut into Parts runs, of which this rank has number Part.
-	Part, Parts int
-	// Memory is the bytes that the rank may take. A sequential solver needs fewer of them.
-	Memory       float64
-	IsSequential bool
-}
 
 // Problem is a rank's rows of a problem, and what the outputs need to know of the whole.
 type Problem struct {
 	core.Problem
-	// The rank has rows First to End−1 of Unknowns.
+	// Part says which unknowns the rank solves for. The matrices and vectors above are in its numbering.
+	Part partition.Part
+	// The rank stores the user's unknowns First to End−1, of Unknowns. It solves for equally many.
 	Unknowns, First, End int
+	// Partitioning is the time that it took to share out whole matrices.
+	Partitioning time.Duration
 	// Scheme takes the steps.
 	Scheme *scheme.Scheme
 	// Accuracy is 0 unless the solver chooses the steps, and their stages.
@@ -60,13 +56,19 @@ func Load(ctx context.Context, s Spec, share Share) (*Problem, error) {
 	if err != nil {
 		return nil, err
 	}
-	return contents.Problem(ctx, share)
+	p, err := contents.Problem(ctx, share)
+	if err == nil && p.Model == nil && p.Part.Parts > 1 {
+		debug.FreeOSMemory() // the whole matrices
+	}
+	return p, err
 }
 
 // builder holds a problem in the making.
 type builder struct {
 	*Problem
 	contents *Contents
+	// index says which of the space ranks this is.
+	index int
 	// fixed lists the fixed unknowns of all ranks. With a file of values, fixedValues has a row for each.
 	fixed       []int
 	fixedValues sparse.CSR
@@ -78,21 +80,27 @@ func (c *Contents) Problem(ctx context.Context, share Share) (*Problem, error) {
 	for _, stage := range []func() error{
 		b.findScheme, b.findUnknowns,
 		func() error {
-			b.First, b.End = parallel.Share(b.Unknowns, share.Parts, share.Part)
+			var spaceRanks int
+			spaceRanks, b.index = share.Grid(b.Unknowns)
+			b.SetPart(partition.New(partition.AsGiven{}, b.Unknowns, spaceRanks, b.index))
 			return b.checkFits(share)
 		},
 		b.checkShapes, b.mirrorTriangles, b.checkFixed, b.setTimes, b.setProbes, b.setCoordinates,
 		func() error { return together(ctx, b.readWeights, b.readInputs) },
 		b.checkSign,
-		func() error {
-			return together(ctx, b.setMass, b.setStiffness, b.setData, b.setFixed, b.setFingerprint, b.attendToPulses)
-		},
+		func() error { return together(ctx, func() error { return b.setMatrices(ctx) }, b.setFingerprint) },
+		func() error { return together(ctx, b.setData, b.setFixed, b.attendToPulses) },
 	} {
 		if err := stage(); err != nil {
 			return nil, err
 		}
 	}
 	return b.Problem, nil
+}
+
+// SetPart says which unknowns the rank has.
+func (p *Problem) SetPart(part partition.Part) {
+	p.Part, p.Unknowns, p.First, p.End = part, part.Total, part.First, part.End
 }
 
 func (b *builder) findScheme() (err error) {
@@ -151,44 +159,12 @@ func (b *builder) termCount() int {
 	return len(b.contents.Stiffness)
 }
 
-func (b *builder) setMass() (err error) {
-	switch {
-	case b.Model != nil:
-		b.Mass = b.Model.Rows(b.First, b.End).Mass()
-	case b.contents.Mass != nil:
-		b.Mass, err = b.ownRows(b.contents.Mass, false)
+// setMatrices also settles the numbering.
+func (b *builder) setMatrices(ctx context.Context) error {
+	if b.Model != nil {
+		return b.buildModel(ctx)
 	}
-	return err
-}
-
-func (b *builder) setStiffness() (err error) {
-	matrices := slices.Clone(b.contents.Stiffness)
-	for j, whole := range matrices {
-		if matrices[j], err = b.ownRows(whole, b.spec.Negate); err != nil {
-			return err
-		}
-	}
-	switch {
-	case b.Model != nil && b.weights == nil:
-		b.Stiffness = b.Model.Rows(b.First, b.End).Stiffness()
-		return nil
-	case b.weights == nil:
-		b.Stiffness = matrices[0]
-		return nil
-	case b.Model != nil:
-		matrices = b.Model.Rows(b.First, b.End).StiffnessParts()
-	}
-	weights, values, latest := b.weights, make([]float64, len(matrices)), math.NaN()
-	for j, matrix := range matrices {
-		b.Terms = append(b.Terms, core.Term{Stiffness: matrix, Weight: func(t float64) float64 {
-			if t != latest {
-				weights.At(values, t)
-				latest = t
-			}
-			return values[j]
-		}})
-	}
-	return nil
+	return b.cutMatrices()
 }
 
 // setData sets the initial value and the load.
@@ -197,42 +173,18 @@ func (b *builder) setData() error {
 	case isNumber:
 		b.Initial = slices.Repeat([]float64{value}, b.End-b.First)
 	case b.contents.initial != nil:
-		b.Initial = b.contents.initial[b.First:b.End]
+		b.Initial = b.Part.Vector(b.contents.initial)
 	case b.spec.Rough:
-		own := b.Model.Rows(b.First, b.End)
+		own := b.ownModel()
 		b.Initial, b.Load = own.RoughInitial(), own.RoughLoad(b.Times[len(b.Times)-1]-b.Times[0])
 	case b.Model != nil:
-		b.Initial = b.Model.Rows(b.First, b.End).Sine()
+		b.Initial = b.ownModel().Sine()
 	}
-	if b.contents.Load == nil {
-		return nil
-	}
-	own, err := b.ownRows(b.contents.Load, false)
-	if err == nil {
-		b.ownLoad = sparse.View(own)
+	if b.contents.Load != nil {
+		b.ownLoad = b.Part.Rows(sparse.View(b.contents.Load))
 		b.Load = timesInputs(b.ownLoad, b.inputs)
 	}
-	return err
-}
-
-// ownRows returns this rank's rows of a matrix.
-func (b *builder) ownRows(whole *core.Matrix, negate bool) (*core.Matrix, error) {
-	if b.End-b.First == b.Unknowns && !negate {
-		return whole, nil
-	}
-	a := sparse.View(whole)
-	from, to := a.Start[b.First], a.Start[b.End]
-	starts, values := slices.Clone(a.Start[b.First:b.End+1]), a.Value[from:to]
-	for i := range starts {
-		starts[i] -= from
-	}
-	if negate {
-		values = make([]float64, to-from)
-		for k := range values {
-			values[k] = -a.Value[from+k]
-		}
-	}
-	return core.FromCSR(b.End-b.First, a.Cols, starts, a.Index[from:to], values)
+	return nil
 }
 
 // Bytes returns about the memory that the rank's matrices and times take.
