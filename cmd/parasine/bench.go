@@ -37,7 +37,7 @@ func newBenchCommand(w *world) *cobra.Command {
 		Use:   "bench",
 		Short: "Race the solver against sequential stepping, at equal true error",
 		Long: `Race the solver against sequential stepping and the paper's configuration, on
-a suite of problems or on your own. Allow half an hour for the suite.
+a suite of problems or on your own. Allow an hour for the suite.
 
 Each run has a process of its own. The clock covers partitioning, set-up and the
 solve, but not building the problem or starting MPI. We run at the tolerance

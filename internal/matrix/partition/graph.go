@@ -1,6 +1,8 @@
 package partition
 
 import (
+	"slices"
+
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/parallel"
@@ -11,7 +13,9 @@ import (
 // without a message. That is the user's own, if it serves as well as a new one.
 func OfMatrices(parts, index int, matrices ...*core.Matrix) Part {
 	total, _ := matrices[0].Dims()
-	if parts == 1 || total <= parts {
+	// The solver tells its user of a matrix that holds one triangle, which renumbering would hide.
+	isTriangle := func(m *core.Matrix) bool { return sparse.View(m).IsOneTriangle() }
+	if parts == 1 || total <= parts || slices.ContainsFunc(matrices, isTriangle) {
 		return New(AsGiven{}, total, parts, index)
 	}
 	patterns := make([]sparse.CSR, len(matrices))

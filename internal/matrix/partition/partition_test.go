@@ -92,6 +92,16 @@ func TestAGoodNumberingIsKept(t *testing.T) {
 	assert.False(t, partition.OfMatrices(2, 0, mesh(t, 3, 17).Mass()).IsRenumbered())
 }
 
+func TestATriangleStaysOne(t *testing.T) {
+	lower := fixture.Edit(shuffled(mesh(t, 2, 9).Mass()), func(i, j int, v float64) float64 {
+		if j > i {
+			return 0
+		}
+		return v
+	})
+	assert.False(t, partition.OfMatrices(2, 0, lower).IsRenumbered())
+}
+
 func TestNeighboursStayNearWithinAPart(t *testing.T) {
 	m := shuffled(mesh(t, 2, 65).Mass())
 	p := partition.OfMatrices(2, 1, m)

@@ -126,7 +126,7 @@ func remeshed(generate func(cells int) *tetmesh.Mesh) builder {
 		}
 		mesh := generate(grid.Cells())
 		debug.FreeOSMemory() // so would the generator's garbage
-		mass, stiffness, err := mesh.Matrices(0, mesh.Unknowns())
+		mass, stiffness, err := mesh.Matrices()
 		if err != nil {
 			return nil, err
 		}

@@ -7,26 +7,26 @@ import (
 	"github.com/parasine/parasine/internal/kernel/sparse"
 )
 
-// Matrices returns rows first to end−1 of the mass and stiffness matrices, with zero on the boundary.
-// Every entry is summed in the order of the elements, so the matrices are symmetric to the bit, however they are shared out.
-func (m *Mesh) Matrices(first, end int) (mass, stiffness *core.Matrix, err error) {
-	a := m.pattern(first, end)
-	if mass, err = m.assemble(a, first, massElement); err != nil {
+// Matrices returns the mass and stiffness matrices, with zero on the boundary.
+// Every entry is summed in the order of the elements, so the matrices are symmetric to the bit.
+func (m *Mesh) Matrices() (mass, stiffness *core.Matrix, err error) {
+	a := m.pattern()
+	if mass, err = m.assemble(a, massElement); err != nil {
 		return nil, nil, err
 	}
-	stiffness, err = m.assemble(a, first, stiffnessElement)
+	stiffness, err = m.assemble(a, stiffnessElement)
 	return mass, stiffness, err
 }
 
 // pattern returns rows with a zero for each pair of unknowns that share an element.
-func (m *Mesh) pattern(first, end int) sparse.CSR {
+func (m *Mesh) pattern() sparse.CSR {
 	const usualEntries = 16
-	rows := end - first
+	rows := m.unknowns
 	// The elements at the corners of row i form a list, from heads[i] through next. Corner k of element t is 4t + k.
 	heads, next := slices.Repeat([]int32{none}, rows), make([]int32, 4*len(m.tets))
 	for t, nodes := range m.tets {
 		for k, node := range nodes {
-			if i := int(node) - first; 0 <= i && i < rows {
+			if i := int(node); i < rows {
 				next[4*t+k], heads[i] = heads[i], int32(4*t+k)
 			}
 		}
@@ -48,13 +48,13 @@ func (m *Mesh) pattern(first, end int) sparse.CSR {
 	return a
 }
 
-// assemble sums the elements' matrices in a, whose rows begin at first, and returns a copy.
-func (m *Mesh) assemble(a sparse.CSR, first int, element func(shape) [4][4]float64) (*core.Matrix, error) {
+// assemble sums the elements' matrices in a, and returns a copy.
+func (m *Mesh) assemble(a sparse.CSR, element func(shape) [4][4]float64) (*core.Matrix, error) {
 	clear(a.Value)
 	for _, nodes := range m.tets {
 		e := element(m.shape(nodes))
 		for k, node := range nodes {
-			if i := int(node) - first; 0 <= i && i < a.Rows {
+			if i := int(node); i < a.Rows {
 				cols, values := a.Row(i)
 				for l, col := range nodes {
 					if at := slices.Index(cols, col); at >= 0 {

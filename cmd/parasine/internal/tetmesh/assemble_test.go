@@ -14,8 +14,8 @@ import (
 	"github.com/parasine/parasine/internal/kernel/sparse"
 )
 
-func matrices(t *testing.T, m *Mesh, first, end int) (mass, stiffness sparse.CSR) {
-	a, b, err := m.Matrices(first, end)
+func matrices(t *testing.T, m *Mesh) (mass, stiffness sparse.CSR) {
+	a, b, err := m.Matrices()
 	require.NoError(t, err)
 	return sparse.View(a), sparse.View(b)
 }
@@ -42,7 +42,7 @@ func TestALinearFunctionIsHarmonicAwayFromTheBoundary(t *testing.T) {
 				touchesBoundary[node] = touchesBoundary[node] || int(slices.Max(nodes[:])) >= m.unknowns
 			}
 		}
-		_, stiffness := matrices(t, m, 0, m.unknowns)
+		_, stiffness := matrices(t, m)
 		checked := 0
 		for i, residual := range times(stiffness, linear(m)) {
 			if !touchesBoundary[i] {
@@ -57,7 +57,7 @@ func TestALinearFunctionIsHarmonicAwayFromTheBoundary(t *testing.T) {
 func TestIntegralsOverTheCubeAreExact(t *testing.T) {
 	forEachMesh(t, []int{3, 8}, func(t *testing.T, m *Mesh) {
 		m.unknowns = len(m.points) // frees the boundary
-		mass, stiffness := matrices(t, m, 0, m.unknowns)
+		mass, stiffness := matrices(t, m)
 		u := linear(m)
 		assert.InDelta(t, 1, floats.Sum(mass.Value), 1e-13)
 		assert.InDelta(t, 1+14.0/12, floats.Dot(u, times(mass, u)), 1e-13) // the mean's square, and the variance
@@ -67,7 +67,7 @@ func TestIntegralsOverTheCubeAreExact(t *testing.T) {
 
 // lowestEigenvalue uses inverse iteration, with a dense factor.
 func lowestEigenvalue(t *testing.T, m *Mesh) float64 {
-	mass, stiffness := matrices(t, m, 0, m.unknowns)
+	mass, stiffness := matrices(t, m)
 	dense := mat.NewSymDense(m.unknowns, nil)
 	for i := range m.unknowns {
 		for j := range i + 1 {
@@ -93,23 +93,17 @@ func TestTheLowestEigenvalueApproachesThatOfTheCubeFromAbove(t *testing.T) {
 	}
 }
 
-func TestMatricesAreSymmetricHoweverTheyAreSharedOut(t *testing.T) {
+func TestMatricesAreSymmetric(t *testing.T) {
 	forEachMesh(t, []int{6}, func(t *testing.T, m *Mesh) {
-		mass, stiffness := matrices(t, m, 0, m.unknowns)
+		mass, stiffness := matrices(t, m)
 		assert.Equal(t, mass, mass.Transpose())
 		assert.Equal(t, stiffness, stiffness.Transpose())
-		u := linear(m)
-		for _, run := range [][2]int{{0, 40}, {40, 40}, {40, m.unknowns}} {
-			ownMass, ownStiffness := matrices(t, m, run[0], run[1])
-			assert.Equal(t, times(mass, u)[run[0]:run[1]], times(ownMass, u))
-			assert.Equal(t, times(stiffness, u)[run[0]:run[1]], times(ownStiffness, u))
-		}
 	})
 }
 
 func TestRowsDifferInLength(t *testing.T) {
 	forEachMesh(t, []int{12}, func(t *testing.T, m *Mesh) {
-		mass, _ := matrices(t, m, 0, m.unknowns)
+		mass, _ := matrices(t, m)
 		rowsOfLength := make([]int, 64)
 		for i := range mass.Rows {
 			rowsOfLength[mass.Start[i+1]-mass.Start[i]]++
