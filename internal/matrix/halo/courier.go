@@ -5,18 +5,16 @@ import (
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel"
+	"github.com/parasine/parasine/internal/machine/overlap"
 )
 
 // Courier fetches ghosts with so many values to a row, in one message from each neighbour.
 type Courier[T kernel.Float] struct {
 	*Halo
-	Width  int
-	packed []T
-}
+	Width int
 
-// overlapper is a communicator that can exchange messages while its caller computes.
-type overlapper interface {
-	BeginExchange(sends, receives []core.Message) (wait func() error)
+	exchanger overlap.Exchanger
+	packed    []T
 }
 
 // Begin sends the rows of x that other ranks need. Once wait has returned, ghosts holds those that this one needs.
@@ -27,7 +25,7 @@ func (c *Courier[T]) Begin(ghosts, x []T) (wait func() error) {
 // BeginWith is Begin for rows that a function writes.
 func (c *Courier[T]) BeginWith(ghosts []T, write func(dst []T, row int)) (wait func() error) {
 	if c.packed == nil {
-		c.packed = make([]T, len(slices.Concat(c.wanted...))*c.Width)
+		c.exchanger, c.packed = overlap.Of(c.Comm), make([]T, len(slices.Concat(c.wanted...))*c.Width)
 	}
 	var sends, receives []core.Message
 	packed := c.packed
@@ -42,11 +40,7 @@ func (c *Courier[T]) BeginWith(ghosts []T, write func(dst []T, row int)) (wait f
 			receives, ghosts = append(receives, core.Message{Peer: peer, Data: kernel.Bytes(ghosts[:count])}), ghosts[count:]
 		}
 	}
-	if comm, ok := c.Comm.(overlapper); ok {
-		return comm.BeginExchange(sends, receives)
-	}
-	err := c.Comm.Exchange(sends, receives)
-	return func() error { return err }
+	return c.exchanger.BeginExchange(sends, receives)
 }
 
 // Extend returns x followed by its ghosts, with width values to a row. It reuses the memory of buffer,

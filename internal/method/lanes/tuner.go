@@ -120,6 +120,8 @@ func (t *tuner) escalate(c *Choice, short *refine.Shortfall) error {
 			c.note("%s, so sparse Cholesky replaces it", short.What)
 			return nil
 		}
+	} else if t.options.Spatial == spatial.Auto && t.eq.Rows.Shared() && !t.eq.MatrixFree {
+		obstacle = " and sparse Cholesky needs a single space rank"
 	}
 	c.Strong = true
 	c.note("%s%s, so it is repeated, with Chebyshev acceleration", short.What, obstacle)
