@@ -18,8 +18,8 @@ status=0
 run() { go test -vet=off -tags "nopkgconfig ${TAGS:-}" "$@" || status=1; }
 
 run ./mpi ./internal/testkit/mpitest
-run ./cmd/parasine -run 'TestRanksWriteOneFile/space:1|TestRanksRefuse|TestRanksOfAForeign|TestRanksRunASecond|TestSignalToOneRank'
+run ./cmd/parasine -run 'TestRanksWriteOneFile/space:1|TestRanksShareOneUnknown|TestRanksRefuse|TestRanksOfAForeign|TestRanksRunASecond|TestSignalToOneRank'
 # MPICH's ranks spin while they wait, so more of them than cores would take minutes.
 run ./internal/testkit/endtoend -run 'TestRanks(AreRightOnEveryUnknown|MeetTheAccuracy|WithUnlikeThreads|RenumberAlike)' \
-	-skip 'TestRanks/[3-9]_ranks|TestRanks/_ranks/[2-9]_in_space'
+	-skip 'TestRanks/[3-9]_ranks'
 exit $status
