@@ -23,7 +23,9 @@ func (geometric) Inverse(ctx context.Context, c *Cache, m Matrix) (core.Inverse,
 	return newLoneCycle(ctx, c, m, buildGeometric)
 }
 
-func (geometric) backend(c *Cache, _ float64) (Backend[float64], error) { return newBatchedOn(c, buildGeometric) }
+func (geometric) backend(c *Cache, _ float64) (Backend[float64], error) {
+	return newBatchedOn(c, buildGeometric)
+}
 
 func buildGeometric(c *Cache, exact, fine *pencil.Matrices[float64], _ core.Block) (Backend[float64], error) {
 	return NewBatched(c.eq.Team.Threads(), exact, fine, multigrid.Given(c.hierarchy), multigrid.Jacobi), nil

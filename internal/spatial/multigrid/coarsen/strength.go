@@ -30,7 +30,7 @@ type point struct {
 	highest float32
 	// isOnEdge says that it is coupled to another rank, and mustStay that it can follow no point near it.
 	isOnEdge, mustStay bool
-	diagonal float64
+	diagonal           float64
 }
 
 // link is a strong entry. Like the other sizes in its row it is divided by the diagonal, so float32 has the range.
