@@ -2,6 +2,7 @@ package halo
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/parallel"
@@ -9,8 +10,9 @@ import (
 
 // Operator is this rank's rows of a square matrix, acting on this rank's rows of a vector.
 type Operator struct {
-	halo     *Halo
-	local    sparse.CSR
+	halo *Halo
+	// local is made on first use, since most terms only ever act as part of a pencil.
+	local    func() sparse.CSR
 	extended []float64
 }
 
@@ -21,7 +23,7 @@ func NewOperator(p Partition, rows sparse.CSR) (*Operator, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &Operator{halo: h, local: h.Localize(rows)}
+	m := &Operator{halo: h, local: sync.OnceValue(func() sparse.CSR { return h.Localize(rows) })}
 	if p.Shared() {
 		m.extended = make([]float64, h.Extended())
 	}
@@ -29,7 +31,7 @@ func NewOperator(p Partition, rows sparse.CSR) (*Operator, error) {
 }
 
 // Dims implements core.Operator.
-func (m *Operator) Dims() (rows, cols int) { return m.local.Rows, m.local.Rows }
+func (m *Operator) Dims() (rows, cols int) { return m.halo.Rows(), m.halo.Rows() }
 
 // MulVec implements core.Operator.
 func (m *Operator) MulVec(dst, x []float64) error { return m.MulVecOn(1, dst, x) }
@@ -37,8 +39,8 @@ func (m *Operator) MulVec(dst, x []float64) error { return m.MulVecOn(1, dst, x)
 // MulVecOn is MulVec on so many threads, with the same bits.
 func (m *Operator) MulVecOn(workers int, dst, x []float64) error {
 	x, err := Extend(m.halo, m.extended, x, 1)
-	parallel.Runs(workers, m.local.Rows, func(_, first, end int) {
-		run := m.local
+	parallel.Runs(workers, m.halo.Rows(), func(_, first, end int) {
+		run := m.local()
 		run.Rows, run.Start = end-first, run.Start[first:end+1]
 		run.MulVec(dst[first:end], x)
 	})
@@ -48,7 +50,7 @@ func (m *Operator) MulVecOn(workers int, dst, x []float64) error {
 // MulVecCompensated is MulVec by [sparse.CSR.MulVecCompensated].
 func (m *Operator) MulVecCompensated(dst, x []float64) error {
 	x, err := Extend(m.halo, m.extended, x, 1)
-	m.local.MulVecCompensated(dst, x)
+	m.local().MulVecCompensated(dst, x)
 	return err
 }
 
