@@ -3,6 +3,8 @@
 package mpi_test
 
 import (
+	"errors"
+	"fmt"
 	"runtime"
 	"testing"
 
@@ -48,4 +50,21 @@ func TestExchangeOverlapsOtherWork(t *testing.T) {
 		require.NoError(t, part.Close())
 		require.Equal(t, bytesOf(peer, rank, 8), receives[0].Data, "Close ends what is under way")
 	})
+}
+
+// BenchmarkExchange trades freshly written messages between two ranks. It needs a launcher, and a fixed -benchtime.
+func BenchmarkExchange(b *testing.B) {
+	world, err := mpi.World()
+	require.NoError(b, err)
+	defer func() { require.NoError(b, errors.Join(world.Close(), mpi.Finalize())) }()
+	for _, size := range []int{64, 1 << 20} {
+		b.Run(fmt.Sprint(size, " bytes"), func(b *testing.B) {
+			out := []core.Message{{Peer: world.Size() - 1 - world.Rank(), Data: make([]byte, size)}}
+			in := []core.Message{{Peer: out[0].Peer, Data: make([]byte, size)}}
+			for b.Loop() {
+				require.NoError(b, world.Exchange(out, in))
+				out, in = in, out
+			}
+		})
+	}
 }

@@ -36,7 +36,7 @@ func edgeOf(h *halo.Halo, terms []sparse.CSR, scales []float64) *Edge[float64] {
 	for i := range h.Rows() {
 		if slices.ContainsFunc(terms, func(term sparse.CSR) bool {
 			cols, _ := term.Row(i)
-			return len(cols) > 0 && !(h.Owns(cols[0]) && h.Owns(cols[len(cols)-1]))
+			return len(cols) > 0 && (!h.Owns(cols[0]) || !h.Owns(cols[len(cols)-1]))
 		}) {
 			rows = append(rows, int32(i))
 		}

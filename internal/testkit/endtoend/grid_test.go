@@ -21,14 +21,6 @@ type grid struct {
 
 func (g grid) rows(n int) (first, end int) { return parallel.Share(n, g.space, g.world.Rank()%g.space) }
 
-// methods leaves out sequential stepping where ranks share the steps.
-func (g grid) methods(methods []parasine.Method) []parasine.Method {
-	if g.space < g.world.Size() {
-		return methods[:len(methods)-1]
-	}
-	return methods
-}
-
 func (g grid) settings(s parasine.Settings) parasine.Settings {
 	s.Comm, s.SpaceRanks, s.Threads = g.world, g.space, max(s.Threads, 1)
 	return s
@@ -89,12 +81,5 @@ func (g grid) solve(t *testing.T, whole core.Problem, s parasine.Settings) *para
 	}
 	require.NoError(t, g.world.Sum(all))
 	assert.Equal(t, g.world.Size(), result.Ranks)
-	return result
-}
-
-func (g grid) solveRight(t *testing.T, whole core.Problem, s parasine.Settings) *parasine.Result {
-	t.Helper()
-	result := g.solve(t, whole, s)
-	checkPromises(t, fixture.Steps(t, whole, oracleFor(s)), whole, defaultTol, result)
 	return result
 }

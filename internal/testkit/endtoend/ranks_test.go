@@ -32,6 +32,21 @@ func onGrids(t *testing.T, ranks int, body func(t *testing.T, g grid)) {
 	})
 }
 
+// methods leaves out sequential stepping where ranks share the steps.
+func (g grid) methods(methods []parasine.Method) []parasine.Method {
+	if g.space < g.world.Size() {
+		return methods[:len(methods)-1]
+	}
+	return methods
+}
+
+func (g grid) solveRight(t *testing.T, whole core.Problem, s parasine.Settings) *parasine.Result {
+	t.Helper()
+	result := g.solve(t, whole, s)
+	checkPromises(t, fixture.Steps(t, whole, oracleFor(s)), whole, defaultTol, result)
+	return result
+}
+
 func TestRanksGiveTheAnswerOfOneProcess(t *testing.T) {
 	for ranks := 1; ranks <= 4; ranks++ {
 		onGrids(t, ranks, func(t *testing.T, g grid) {
