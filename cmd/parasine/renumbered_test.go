@@ -65,8 +65,8 @@ func TestShuffledUnknownsKeepTheirNumbersInErrors(t *testing.T) {
 	}
 	touches40 := func(i, j int) bool { return i == 40 || j == 40 }
 	for phrase, matrices := range map[string][2]*core.Matrix{
-		`in row 41, counting from 1`: {scaled(mass, -1, func(i, j int) bool { return i == 40 && j == 40 }), stiffness},
-		`unknown 40 \(row 41,`:       {scaled(mass, 0, touches40), scaled(stiffness, 0, touches40)},
+		`M.mtx: .*in row 41, counting from 1`:                                {scaled(mass, -1, func(i, j int) bool { return i == 40 && j == 40 }), stiffness},
+		`unknown 40 \(row 41,`:                                               {scaled(mass, 0, touches40), scaled(stiffness, 0, touches40)},
 		`entry \((41, \d+|\d+, 41)\) is .*, but entry \((41, \d+|\d+, 41)\)`: {scaled(mass, 2, func(i, _ int) bool { return i == 40 }), stiffness},
 	} {
 		putMatrix(t, "M.mtx", matrices[0])
@@ -86,4 +86,15 @@ func TestAModelInBlocksHasTheAnswerOfOneProcess(t *testing.T) {
 func TestRanksShareEnoughRowsUnasked(t *testing.T) {
 	report := spawnRanks(t, 2, "solve --model heat2d --cells 143 --steps 1 --tol 1e-3 --json").expect(t, 0).object(t)
 	require.Equal(t, 2.0, report["space_ranks"])
+}
+
+func TestRanksKeepCholeskyWhereMultigridIsWeak(t *testing.T) {
+	t.Chdir(t.TempDir())
+	mass, stiffness := fixture.Elasticity(101, 0.49)
+	putMatrix(t, "M.mtx", mass)
+	putMatrix(t, "A.mtx", stiffness)
+	const line = "solve --mass M.mtx --stiffness A.mtx --initial 1 --end 1 --steps 2 --tol 1e-10 "
+	call(t, line+"--method sequential --spatial direct --out want.npy").expect(t, 0)
+	spawnRanks(t, 2, line+"--out u.npy").expect(t, 0, "starting again with --space-ranks 1", "with direct")
+	assertEveryUnknown(t, loadNPY(t, "want.npy"), loadNPY(t, "u.npy"))
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os/signal"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/parasine/parasine/cmd/parasine/internal/output"
 	"github.com/parasine/parasine/cmd/parasine/internal/setup"
+	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/machine/memory"
 )
@@ -56,7 +58,7 @@ Exit status: 0 converged, 1 not converged or failed, 2 bad input.`,
   # Eight ranks: four in time by two in space
   mpirun -n 8 parasine solve --model heat3d --cells 64 --space-ranks 2 --paraview heat.pvd --every 8`,
 		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: func(cmd *cobra.Command, _ []string) error { return f.solve(cmd.Context(), w, cmd.Flags()) },
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.solve(cmd.Context(), w, cmd.Flags(), time.Now()) },
 	}
 	addFlagGroups(cmd, append(f.groups(), f.outputGroup())...)
 	return cmd
@@ -79,9 +81,8 @@ func (f *solveFlags) outputGroup() *pflag.FlagSet {
 	return group
 }
 
-// solve runs the command. It is collective.
-func (f *solveFlags) solve(ctx context.Context, w *world, flags *pflag.FlagSet) error {
-	start := time.Now()
+// solve runs the command, whose clock began at start. It is collective.
+func (f *solveFlags) solve(ctx context.Context, w *world, flags *pflag.FlagSet, start time.Time) error {
 	signal.Ignore(syscall.SIGPIPE) // a reader that leaves must not kill the run before it has tidied up
 	if err := fault.Agree(w.comm, cmp.Or(f.check(w, flags), f.spec.Check())); err != nil {
 		return err
@@ -103,7 +104,12 @@ func (f *solveFlags) solve(ctx context.Context, w *world, flags *pflag.FlagSet) 
 		return err
 	}
 	run.report.Seconds.Read = time.Since(start).Seconds()
-	if err = problem.Explain(run.execute(ctx)); run.result == nil {
+	if err = problem.Explain(run.execute(ctx)); errors.Is(err, driver.ErrRegrid) {
+		if f.settings.SpaceRanks = 1; !f.quiet {
+			w.notef("%v; starting again with --space-ranks 1", driver.ErrRegrid)
+		}
+		return f.solve(ctx, w, flags, start)
+	} else if run.result == nil {
 		return err
 	}
 

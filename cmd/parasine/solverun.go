@@ -11,6 +11,7 @@ import (
 	"github.com/parasine/parasine/cmd/parasine/internal/setup"
 	"github.com/parasine/parasine/cmd/parasine/internal/verify"
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
@@ -62,7 +63,7 @@ func (r *solveRun) execute(ctx context.Context) error {
 			r.report.Files = append(r.report.Files, name)
 		}
 	}
-	if note := r.recorder.Abandon(r.finished, r.estimate); note != "" {
+	if note := r.recorder.Abandon(r.finished, r.estimate); note != "" && !errors.Is(err, driver.ErrRegrid) {
 		r.w.notef("%s", note)
 	}
 	return err
@@ -83,7 +84,11 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 	condensed := r.condense()
 	remaining.Load, remaining.FixedValues, remaining.Breaks = condensed.Load, condensed.FixedValues, condensed.Breaks
 	settings, r.tol = withBound(settings, tol), tol
-	solver, err := parasine.NewSolver(ctx, remaining, &settings)
+	setUp := ctx
+	if r.flags.settings.SpaceRanks == 0 {
+		setUp = driver.AllowRegrid(ctx)
+	}
+	solver, err := parasine.NewSolver(setUp, remaining, &settings)
 	if err != nil {
 		return err
 	}

@@ -2,8 +2,10 @@ package fault
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 )
 
 // Ranks is the part of a communicator that spreads an error.
@@ -14,7 +16,7 @@ type Ranks interface {
 	Broadcast(data []byte, root int) error
 }
 
-// kinds lists what survives the trip to another rank, beside the message.
+// kinds lists what survives the trip to another rank, beside the message and the matrix to blame.
 var kinds = [...]error{
 	ErrInvalid, ErrNotDefinite, ErrNotConverged, ErrIterationLimit, ErrRoundingLimit, ErrDiverged,
 	context.Canceled, context.DeadlineExceeded,
@@ -51,6 +53,9 @@ func Agree(ranks Ranks, own error) error {
 	return decode(message, root)
 }
 
+// noTerm stands in an encoded error for the matrix that it does not blame.
+const noTerm = math.MinInt32
+
 func encode(err error) []byte {
 	var matches byte
 	for k, kind := range kinds {
@@ -58,15 +63,22 @@ func encode(err error) []byte {
 			matches |= 1 << k
 		}
 	}
-	return append([]byte{matches}, err.Error()...)
+	term := int32(noTerm)
+	if blame, ok := errors.AsType[*MatrixError](err); ok {
+		term = int32(blame.Term)
+	}
+	return append(binary.LittleEndian.AppendUint32([]byte{matches}, uint32(term)), err.Error()...)
 }
 
 func decode(message []byte, root int) error {
-	err := fmt.Errorf("rank %d: %s", root, message[1:])
+	err := fmt.Errorf("rank %d: %s", root, message[5:])
 	for k, kind := range kinds {
 		if message[0]&(1<<k) != 0 {
 			err = Mark(kind, err)
 		}
+	}
+	if term := int32(binary.LittleEndian.Uint32(message[1:])); term != noTerm {
+		return &MatrixError{Term: int(term), Err: err}
 	}
 	return err
 }

@@ -62,8 +62,14 @@ func (t *tuner) prepare(ctx context.Context, system *window.System, c *Choice) (
 		if err := t.escalate(c, short); err != nil {
 			return nil, err
 		}
+		if c.Strong && t.missesDirect() && driver.MayRegrid(ctx) {
+			return nil, driver.ErrRegrid
+		}
 	}
 }
+
+// missesDirect reports whether only the sharing of rows keeps sparse Cholesky from the choices.
+func (t *tuner) missesDirect() bool { return t.options.Spatial == spatial.Auto && t.eq.Rows.Shared() }
 
 func (t *tuner) build(ctx context.Context, system *window.System, c *Choice) (Operators, error) {
 	err := t.cache.Use(c.Solver, c.basis)
@@ -120,7 +126,7 @@ func (t *tuner) escalate(c *Choice, short *refine.Shortfall) error {
 			c.note("%s, so sparse Cholesky replaces it", short.What)
 			return nil
 		}
-	} else if t.options.Spatial == spatial.Auto && t.eq.Rows.Shared() && !t.eq.MatrixFree {
+	} else if t.missesDirect() {
 		obstacle = " and sparse Cholesky needs a single space rank"
 	}
 	c.Strong = true
