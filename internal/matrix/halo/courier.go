@@ -25,7 +25,11 @@ func (c *Courier[T]) Begin(ghosts, x []T) (wait func() error) {
 // BeginWith is Begin for rows that a function writes.
 func (c *Courier[T]) BeginWith(ghosts []T, write func(dst []T, row int)) (wait func() error) {
 	if c.packed == nil {
-		c.exchanger, c.packed = overlap.Of(c.Comm), make([]T, len(slices.Concat(c.wanted...))*c.Width)
+		count := 0
+		for _, rows := range c.wanted {
+			count += len(rows)
+		}
+		c.exchanger, c.packed = overlap.Of(c.Comm), make([]T, count*c.Width)
 	}
 	var sends, receives []core.Message
 	packed := c.packed
