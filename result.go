@@ -47,6 +47,8 @@ type Result struct {
 	Warnings []string
 	// Iterations is the most in any window, or for Sequential in any step.
 	Iterations int
+	// Evaluations counts those of a nonlinear term, each on one vector, on the time rank that has made most.
+	Evaluations int
 	// Windows reports on each window in turn. Sequential has none, nor has a solve to an accuracy.
 	// But where AutoMethod steps sequentially, every sixteen steps count as a window of one iteration.
 	Windows []Window

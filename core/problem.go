@@ -1,6 +1,6 @@
 package core
 
-// Operator is a symmetric linear map, known only by its action. A [*Matrix] is one, and the fastest.
+// Operator is a linear map, known only by its action. A [*Matrix] is one, and the fastest.
 type Operator interface {
 	// Dims returns the number of rows and columns.
 	Dims() (rows, cols int)
@@ -13,8 +13,10 @@ type Operator interface {
 //
 //	M (u_n − u_{n−1}) + τ_n A(t_n) u_n = τ_n f(t_n),   τ_n = t_n − t_{n−1}.
 //
-// M and A(t) must be symmetric positive semidefinite, and their sum definite. Fixed unknowns are exempt, and so are
-// Dirichlet rows, which in M and A hold a diagonal entry only. Set exactly one of Stiffness, Terms and StiffnessAt.
+// M must be symmetric positive semidefinite, and A(t) must determine the unknowns that have no mass. Fixed unknowns are
+// exempt, and so are Dirichlet rows, which in M and A hold a diagonal entry only. The fastest A is symmetric positive
+// semidefinite too, but it may hold a flow, or let the solution grow. Set one of Stiffness, Terms and StiffnessAt;
+// with Nonlinear there need be none.
 //
 // Where ranks share the rows, each gives its own run of them, in rank order: matrices with all their columns,
 // its part of Initial and of the load, and those of Fixed that lie in its run.
@@ -29,6 +31,11 @@ type Problem struct {
 	// StiffnessAt returns any A(t). It is slower than Terms. The operators of a whole window of steps are in use
 	// together, so each call must return one that later calls leave alone. Calls are never concurrent.
 	StiffnessAt func(t float64) (Operator, error)
+	// General takes a stiffness matrix that holds only one triangle as it is. Otherwise that is refused, as it is
+	// more often half of a symmetric one.
+	General bool
+	// Nonlinear, unless it is nil, adds g(t, u) to the left side.
+	Nonlinear *Nonlinear
 
 	// Initial is u(t_0). Nil means zero.
 	Initial []float64

@@ -32,6 +32,8 @@ type Equation struct {
 	Terms []*Term
 	// Constant says that A does not depend on time, and MatrixFree that an operator is not a core.Matrix.
 	Constant, MatrixFree bool
+	// IsGeneral says that A need be neither symmetric nor semidefinite.
+	IsGeneral bool
 	// MostRows and MostEntries are the largest counts on any rank, over all the matrices of one step.
 	MostRows, MostEntries int
 	MostThreads           int

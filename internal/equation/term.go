@@ -17,13 +17,17 @@ import (
 	"github.com/parasine/parasine/internal/matrix/spectrum"
 )
 
-// Term is one symmetric matrix of the equation. As a core.Operator it acts on this rank's rows.
+// Term is one matrix of the equation. As a core.Operator it acts on this rank's rows.
 type Term struct {
 	// Matrix and Diagonal hold this rank's rows. They are nil if the operator is matrix-free.
 	Matrix   *core.Matrix
 	Diagonal []float64
 	// Magnitude is about the largest entry on any rank.
 	Magnitude float64
+	// IsSkewed says that it is not symmetric. Its pattern is, by stored zeros.
+	IsSkewed bool
+	// Reaction is nil, or the share of Diagonal that changes from window to window.
+	Reaction []float64
 	// excess is the largest ratio of a row's other entries to its diagonal. Up to 1, the matrix is semidefinite.
 	excess       float64
 	hasEmptyRows bool

@@ -18,7 +18,7 @@ type Ranks interface {
 
 // kinds lists what survives the trip to another rank, beside the message and the matrix to blame.
 var kinds = [...]error{
-	ErrInvalid, ErrNotDefinite, ErrNotConverged, ErrIterationLimit, ErrRoundingLimit, ErrDiverged,
+	ErrInvalid, ErrNotDefinite, ErrGrows, ErrOutOfRange, ErrNotConverged, ErrIterationLimit, ErrRoundingLimit, ErrDiverged,
 	context.Canceled, context.DeadlineExceeded,
 }
 
@@ -57,7 +57,7 @@ func Agree(ranks Ranks, own error) error {
 const noTerm = math.MinInt32
 
 func encode(err error) []byte {
-	var matches byte
+	var matches uint16
 	for k, kind := range kinds {
 		if errors.Is(err, kind) {
 			matches |= 1 << k
@@ -67,17 +67,17 @@ func encode(err error) []byte {
 	if blame, ok := errors.AsType[*MatrixError](err); ok {
 		term = int32(blame.Term)
 	}
-	return append(binary.LittleEndian.AppendUint32([]byte{matches}, uint32(term)), err.Error()...)
+	return append(binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint16(nil, matches), uint32(term)), err.Error()...)
 }
 
 func decode(message []byte, root int) error {
-	err := fmt.Errorf("rank %d: %s", root, message[5:])
+	err := fmt.Errorf("rank %d: %s", root, message[6:])
 	for k, kind := range kinds {
-		if message[0]&(1<<k) != 0 {
+		if binary.LittleEndian.Uint16(message)&(1<<k) != 0 {
 			err = Mark(kind, err)
 		}
 	}
-	if term := int32(binary.LittleEndian.Uint32(message[1:])); term != noTerm {
+	if term := int32(binary.LittleEndian.Uint32(message[2:])); term != noTerm {
 		return &MatrixError{Term: int(term), Err: err}
 	}
 	return err

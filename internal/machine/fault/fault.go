@@ -12,6 +12,10 @@ var (
 	ErrNotConverged = errors.New("not converged")
 	// ErrNotDefinite says that some aM + bA is not positive definite, before it is known which matrix to blame.
 	ErrNotDefinite = errors.New("not positive definite")
+	// ErrGrows says that A has proved to let the solution grow, where that was ruled out.
+	ErrGrows = errors.New("the solution can grow")
+	// ErrOutOfRange says that the nonlinear term cannot take a value.
+	ErrOutOfRange = errors.New("the value is out of range")
 )
 
 // The ways not to converge.

@@ -1,0 +1,26 @@
+package core
+
+import "github.com/parasine/parasine/internal/machine/fault"
+
+// Nonlinear is the term g in M u' + A(t) u + g(t, u) = f(t). Set either Entry, or both Value and Jacobian.
+// It sees the given values in the fixed unknowns, and its rows there are ignored.
+//
+// The solver also tries values that are not the solution's. For one that g cannot take, return NaN or [ErrOutOfRange]:
+// the solver then stays nearer to what it knows. Any other error ends the solve.
+type Nonlinear struct {
+	// Entry returns g_i and its derivative, where g_i depends only on u_i. That is the cheaper kind.
+	// It must be safe for concurrent use. Like Problem.Fixed, i counts the unknowns of all ranks from 0.
+	Entry func(i int, u, t float64) (value, slope float64)
+	// Rows lists the unknowns on which Entry acts. Nil means all. Where ranks share the rows, each lists its own.
+	Rows []int
+
+	// Value writes g(t, u) to dst, which arrives zeroed. Jacobian returns its derivative by u, which guides the iteration:
+	// a rough one costs time, and no accuracy. Neither may keep or change u, and calls are never concurrent.
+	// Where ranks share the rows, u and dst are a rank's own, the Jacobian has all its columns, and all those ranks
+	// make the same calls, so that they can exchange values.
+	Value    func(dst, u []float64, t float64) error
+	Jacobian func(u []float64, t float64) (*Matrix, error)
+}
+
+// ErrOutOfRange is what a [Nonlinear] returns, wrapped or not, for a u that it cannot take.
+var ErrOutOfRange = fault.ErrOutOfRange
