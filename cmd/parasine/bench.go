@@ -43,7 +43,7 @@ Each run has a process of its own. The clock covers partitioning, set-up and the
 solve, but not building the problem or starting MPI. We run at the tolerance
 1e-8, and each iterative rival at one that gives 1 to 4 times our true error.
 
-Problems, each with 256 steps and rough data:
+Problems, each with 256 steps:
   heat3d, heat3d-large  32 and 64 cells a side
   moving                heat3d with a moving source
   noisy                 heat3d with a new random load in every step
@@ -51,6 +51,8 @@ Problems, each with 256 steps and rough data:
   tets-large            tets with 64 cells a side
   heat2d                256 cells a side
   varying               heat2d with 128 cells and a time-dependent A
+  advection             a moving source in a recirculating flow, in 3D
+  radiation             a steel block that a furnace heats from 300 to 1500 K
   rail                  the steel rail, from --rail
 
 Contenders:
@@ -63,6 +65,10 @@ Contenders:
   boomeramg-two-ranks, jacobi-two-ranks
                         the same on two ranks in space
   cholesky, cholmod     sequential direct solves (cholmod is a build tag)
+  gmres-boomeramg, gmres-jacobi
+                        sequential GMRES on one core, the rivals on advection
+  newton-boomeramg, newton-jacobi
+                        sequential Newton-PCG, the rivals on radiation
   paper                 GMRES-Uzawa with BoomerAMG, in one window
   window-all, window-all-one-thread, window-all-two-ranks
                         cg on heat3d in one window, for the memory targets

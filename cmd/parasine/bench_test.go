@@ -68,6 +68,14 @@ func TestBenchCalibratesARival(t *testing.T) {
 	assert.LessOrEqual(t, *results["jacobi"].Error, 4*ours)
 }
 
+func TestBenchCountsTheEvaluationsOfANonlinearTerm(t *testing.T) {
+	e := callBench(t, "--problems radiation --shrink 8 --contenders one-thread,jacobi,newton-jacobi --repeats 1 --json").
+		expect(t, exitSuccess, "evaluations of g", "the fastest Newton-PCG")
+	_, results := benchResults(t, e)
+	assert.NotContains(t, results, "jacobi", "that rival is for linear problems")
+	assert.GreaterOrEqual(t, results["newton-jacobi"].Evaluations, 32)
+}
+
 func TestBenchMeasuresRanksAgainstTheSameReference(t *testing.T) {
 	if _, err := exec.LookPath("mpirun"); err != nil || !native.Available {
 		t.Skip("there is no MPI")

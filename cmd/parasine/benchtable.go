@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -49,6 +50,9 @@ func measured(format string, value float64) string {
 func (p *benchPrinter) race(race bench.Race) {
 	p.printf("%s: %s; %s, %s\n", race.Name, race.Description, counted(race.Unknowns, "unknown"), counted(race.Steps, "step"))
 	rows := [][]string{{"contender", "cores", "median", "solve", "spread", "runs", "ratio", "memory", "tol", "error", "iterations"}}
+	if slices.ContainsFunc(race.Results, func(r bench.Result) bool { return r.Evaluations > 0 }) {
+		rows[0] = append(rows[0], "evaluations of g")
+	}
 	var notes []string
 	for _, r := range race.Results {
 		seconds, ratio, runs := measured("%.3g s", r.Seconds), measured("%.2f", r.Ratio), strconv.Itoa(len(r.Samples))
@@ -71,10 +75,12 @@ func (p *benchPrinter) race(race bench.Race) {
 		if r.Note != "" {
 			notes = append(notes, fmt.Sprintf("  %s: %s\n", r.Name, r.Note))
 		}
-		rows = append(rows, []string{
+		row := []string{
 			r.Name, measured("%.0f", float64(r.Cores)), seconds, measured("%.3g s", r.SolveSeconds), measured("%.0f%%", 100*r.Spread), runs, ratio, peak,
 			measured("%.1e", r.Tol), trueError, measured("%.0f", float64(r.Iterations)),
-		})
+			measured("%.0f", float64(r.Evaluations)),
+		}
+		rows = append(rows, row[:len(rows[0])])
 	}
 	p.table(rows)
 	p.printf("%s\n", strings.Join(notes, ""))

@@ -54,7 +54,9 @@ type runner struct {
 
 // Run races the contenders on each problem. A rival's failure is part of the report, and no error.
 func Run(ctx context.Context, options Options) (_ *Report, err error) {
-	r := &runner{Options: options, tolPerError: map[string]float64{boomerAMG: 30, "jacobi": 60, paper: 15}}
+	r := &runner{Options: options, tolPerError: map[string]float64{
+		boomerAMG: 30, "jacobi": 60, paper: 15, "gmres-boomeramg": 2, "gmres-jacobi": 0.2, "newton-boomeramg": 0.5, "newton-jacobi": 0.5,
+	}}
 	if err := r.check(ctx); err != nil {
 		return nil, cmp.Or(ctx.Err(), err)
 	}
@@ -125,7 +127,7 @@ func (r *runner) race(ctx context.Context, p Problem) (Race, error) {
 		return Race{}, err
 	}
 	field := slices.DeleteFunc(contenders(), func(c contender) bool {
-		return c.isExtra && p.Name != heat3d || c.name != Default && r.Contenders != nil && !slices.Contains(r.Contenders, c.name)
+		return !c.isFor(p.Name) || c.name != Default && r.Contenders != nil && !slices.Contains(r.Contenders, c.name)
 	})
 	entrants := make([]entrant, len(field))
 	ours, rounds := &entrants[0].first, cmp.Or(r.Repeats, usualRepeats)
@@ -176,10 +178,12 @@ func (out outcome) failure(subject string) error {
 // writeReference steps sequentially, as far below our tolerance as rounding allows.
 func (r *problemRunner) writeReference(ctx context.Context) (t trial, _ error) {
 	r.OnRun(r.problem.Name, "reference", "solving")
-	for _, t.tol = range []float64{Tol / 1000, Tol / 100, Tol / 10} {
-		t.outcome = r.run(ctx, order{
-			Problem: r.problem, Solver: solver{Method: parasine.Sequential}, Tol: t.tol, Reference: r.reference, IsReference: true,
-		})
+	s, tols := solver{Method: parasine.Sequential}, []float64{Tol / 1000, Tol / 100, Tol / 10}
+	if s.Loop = loopFor[r.problem.Name]; s.Loop != "" {
+		s.Spatial, tols = parasine.Jacobi, []float64{roundingTol, 100 * roundingTol}
+	}
+	for _, t.tol = range tols {
+		t.outcome = r.run(ctx, order{Problem: r.problem, Solver: s, Tol: t.tol, Reference: r.reference, IsReference: true})
 		if t.isComplete() || t.IsInvalid {
 			break
 		}

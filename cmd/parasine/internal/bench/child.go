@@ -52,10 +52,10 @@ type outcome struct {
 	// Size is the largest M-norm of an output that was recorded.
 	Size float64
 
-	Unknowns, Steps, Iterations, Cores int
-	Spatial                            parasine.Spatial
-	Kernel                             string
-	IsNative                           bool
+	Unknowns, Steps, Iterations, Evaluations, Cores int
+	Spatial                                         parasine.Spatial
+	Kernel                                          string
+	IsNative                                        bool
 }
 
 // answerPrefix marks the answer among whatever a launcher or a C library prints.
@@ -125,12 +125,17 @@ func (o order) solve(ctx context.Context, comm core.Communicator, cutOff func())
 		defer release()
 	}
 
+	solve := parasine.Solve
+	if s.Loop != "" {
+		solve = s.Loop.solve
+	}
+
 	debug.FreeOSMemory() // the solver neither collects the assembly's garbage nor inherits its pages
 	if err := fault.Agree(comm, nil); err != nil {
 		return out, err
 	}
 	stop := clock.start(o.Limit, cutOff)
-	result, err := parasine.Solve(ctx, problem.Problem, &settings)
+	result, err := solve(ctx, problem.Problem, &settings)
 	if out.Seconds = problem.Partitioning.Seconds() + stop(); err != nil {
 		return out, problem.Explain(err)
 	}
@@ -140,7 +145,7 @@ func (o order) solve(ctx context.Context, comm core.Communicator, cutOff func())
 	return outcome{
 		Seconds: worst[0], Peak: worst[1], Norm: worst[2], SolveSeconds: worst[3],
 		Unknowns: problem.Unknowns, Steps: len(problem.Times) - 1, Iterations: result.Iterations, Cores: result.Threads * result.Ranks,
-		Spatial: result.Spatial, Kernel: result.Kernel, IsNative: native.Available,
+		Evaluations: result.Evaluations, Spatial: result.Spatial, Kernel: result.Kernel, IsNative: native.Available,
 	}, err
 }
 

@@ -11,6 +11,8 @@ type solver struct {
 	// Threads is 0 for every core, and Ranks is 0 for no launcher. SpaceRanks is 0 for the grid that the command picks.
 	Threads, Ranks, SpaceRanks, Window, Restart int
 	Cholmod, PureGo                             bool
+	// Loop, if set, takes the place of our solver.
+	Loop loop
 }
 
 // contender is a solver, and how it is treated.
@@ -63,6 +65,12 @@ func contenders() []contender {
 	}
 	baseline := stepper(boomerAMG, boomerAMG, solver{Spatial: parasine.BoomerAMG})
 	baseline.leastSeconds, baseline.patience, baseline.allowance = 30, 15, 10
+	plain := func(l loop, spatial parasine.Spatial) contender {
+		c := baseline
+		c.Loop, c.Spatial, c.name = l, spatial, string(l)+"-"+string(spatial)
+		c.family = c.name
+		return c
+	}
 	return []contender{
 		ours(Default, solver{}),
 		ours(cg, solver{Method: parasine.CG}),
@@ -77,6 +85,10 @@ func contenders() []contender {
 		stepper("jacobi-two-ranks", "jacobi", solver{Spatial: parasine.Jacobi, Ranks: 2}),
 		stepper("cholesky", "", solver{Spatial: parasine.Direct}),
 		stepper("cholmod", "", solver{Spatial: parasine.Direct, Cholmod: true}),
+		plain(gmresLoop, parasine.BoomerAMG),
+		plain(gmresLoop, parasine.Jacobi),
+		plain(newtonLoop, parasine.BoomerAMG),
+		plain(newtonLoop, parasine.Jacobi),
 		{
 			// With the restart length given, a lack of memory is an error, and not a weaker method.
 			name: paper, solver: solver{Method: parasine.GMRES, Spatial: parasine.BoomerAMG, Window: parasine.AllSteps, Restart: 30},
@@ -88,6 +100,14 @@ func contenders() []contender {
 		extra(moreSteps, solver{}, withTenTimesTheSteps),
 		extra(moreUnknowns, solver{}, withTenTimesTheUnknowns),
 	}
+}
+
+// isFor reports whether the contender runs on a problem. Only our default method meets every kind of rival.
+func (c contender) isFor(problem string) bool {
+	if c.isExtra {
+		return problem == heat3d
+	}
+	return c.Method == "" || c.name == paraDiag || c.Loop == loopFor[problem]
 }
 
 // Contenders returns the names of all the contenders.

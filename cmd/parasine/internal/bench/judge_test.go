@@ -144,3 +144,17 @@ func TestTargetsAgainstCGLeaveOutTheSetUpAndOtherProblems(t *testing.T) {
 		{Name: "memory over CG's", Problem: Rail, Goal: 1, AtMost: true, Measured: 1.1, Verdict: Missed},
 	}, judge([]Race{{Name: varying, Results: results}, {Name: Rail, Results: results}})[2:])
 }
+
+func TestEachLoopHasItsOwnTarget(t *testing.T) {
+	race := func(name string, l loop, amgSeconds, jacobiSeconds float64) Race {
+		return Race{Name: name, Results: []Result{
+			{Name: oneThread, Status: Finished, Seconds: 2},
+			{Name: string(l) + "-boomeramg", Status: Finished, Seconds: amgSeconds},
+			{Name: string(l) + "-jacobi", Status: Finished, Seconds: jacobiSeconds},
+		}}
+	}
+	assert.Equal(t, []Target{
+		{Name: "speed-up over the fastest GMRES, one core each, with a flow", Problem: advection, Goal: 1.5, Measured: 2, Verdict: Met},
+		{Name: "speed-up over the fastest Newton-PCG, one core each, nonlinear", Problem: radiation, Goal: 1.5, Measured: 1, Verdict: Missed},
+	}, judge([]Race{race(advection, gmresLoop, 4, 6), race(radiation, newtonLoop, 4, 2)}))
+}

@@ -36,6 +36,8 @@ const (
 	tets        = "tets"
 	tetsLarge   = "tets-large"
 	slivers     = "slivers"
+	advection   = "advection"
+	radiation   = "radiation"
 	own         = "own"
 	// Rail is the one problem of the suite that needs files.
 	Rail = "rail"
@@ -49,6 +51,11 @@ func Suite(railFolder string, shrink int) []Problem {
 		return Problem{name, fmt.Sprintf("%s with %d cells, T = %g%s", model, cells, end, remark),
 			setup.Spec{Model: model, Cells: cells, Rough: true, End: end, HasEnd: true, Steps: steps}}
 	}
+	cube := func(name, description string, end float64) Problem {
+		p := model(name, "heat3d", 32, end, "")
+		p.Description, p.Spec.Rough = fmt.Sprintf("%s, T = %g", description, end), false
+		return p
+	}
 	file := func(name string) string { return filepath.Join(railFolder, name) }
 	return []Problem{
 		model(heat3d, "heat3d", 32, 0.1, ""),
@@ -60,6 +67,8 @@ func Suite(railFolder string, shrink int) []Problem {
 		model(slivers, "heat3d", 32, 0.1, ", remeshed with tetrahedra that include slivers"),
 		model(heat2d, "heat2d", 256, 1, ""),
 		model(varying, "heat2d", 128, 1, ", A(t) of two terms that do not commute"),
+		cube(advection, "a moving source in a recirculating flow, upwind finite volumes", 20),
+		cube(radiation, "a radiating steel block in a furnace, trilinear elements", 3600),
 		{Rail, railFolder + ", T = 4500", setup.Spec{
 			Mass: file("M.mtx"), Stiffness: []string{file("A.mtx")}, Load: file("B.mtx"), End: 4500, HasEnd: true, Steps: steps,
 		}},
@@ -80,6 +89,8 @@ var builders = map[string]builder{
 	tets:      remeshed(tetmesh.WellShaped),
 	tetsLarge: remeshed(tetmesh.WellShaped),
 	slivers:   remeshed(tetmesh.WithSlivers),
+	advection: onGrid(stirFluid),
+	radiation: onGrid(heatBlock),
 	Rail:      buildRail,
 }
 

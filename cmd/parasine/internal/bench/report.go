@@ -87,10 +87,12 @@ type Result struct {
 	Error      *float64 `json:"error,omitempty"`
 	Iterations int      `json:"iterations,omitempty"`
 	Cores      int      `json:"cores,omitempty"`
+	// Evaluations counts those of a nonlinear term, each on one vector.
+	Evaluations int `json:"evaluations,omitempty"`
 }
 
 func (e entrant) result(c contender) Result {
-	r := Result{Name: c.name, Status: Finished, Iterations: e.first.Iterations, Cores: e.first.Cores}
+	r := Result{Name: c.name, Status: Finished, Iterations: e.first.Iterations, Cores: e.first.Cores, Evaluations: e.first.Evaluations}
 	if c.Spatial != parasine.Direct {
 		r.Tol = e.first.tol
 	}
