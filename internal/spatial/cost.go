@@ -22,12 +22,17 @@ type Work struct {
 
 // DirectSeconds estimates the time of Direct, once it has been analysed.
 func (c *Cache) DirectSeconds(w Work) float64 {
-	return factorSeconds(w, c.analysis.Flops(), float64(c.analysis.Bytes()))
+	return c.factorSeconds(w, c.analysis.Flops(), float64(c.analysis.Bytes()))
 }
 
-func factorSeconds(w Work, flops, bytes float64) float64 {
+// factorSeconds takes the flops and bytes of a Cholesky factor.
+func (c *Cache) factorSeconds(w Work, flops, bytes float64) float64 {
 	const perFlop, perSetupByte, perPanelByte, perVectorByte, realPerComplex = 5e-11, 2e-9, 1e-9, 1.2e-10, 3.5
+	const choleskyPerLU = 2.5
 	setups := w.Setups + realPerComplex*w.ComplexSetups
+	if c.eq.IsGeneral { // LU makes two triangles. Its solves read each once, where Cholesky's read one twice.
+		setups *= choleskyPerLU
+	}
 	return setups*flops*perFlop + (setups*perSetupByte+w.Panels*perPanelByte+w.Vectors*perVectorByte)*bytes
 }
 
@@ -47,7 +52,7 @@ func (c *Cache) HopefulDirectSeconds(w Work, a equation.Stiffness) float64 {
 		entries += 0.55*float64(p.Vertices)*levels*levels + 5*separator*separator
 		flops += 4 * separator * separator * separator
 	})
-	return c.Seconds(0, analysisPerEntry) + factorSeconds(w, flops, 8*entries)
+	return c.Seconds(0, analysisPerEntry) + c.factorSeconds(w, flops, 8*entries)
 }
 
 // MultigridSeconds estimates the time of the set-ups, of one cycle on each panel, and of a whole solve for each vector.

@@ -13,10 +13,25 @@ import (
 	"github.com/parasine/parasine/internal/matrix/cholesky"
 )
 
-// Direct is sparse Cholesky.
+// Direct is sparse Cholesky, or sparse LU if the equation is general.
 var Direct Solver = factorization{}
 
 type factorization struct{}
+
+// Factorizer factors the matrices of one pattern. It is a [cholesky.Analysis] or a [cholesky.LU].
+type Factorizer interface {
+	Factor(ctx context.Context, a sparse.CSR) (*cholesky.Factor, error)
+	FactorComplex(ctx context.Context, re, im sparse.CSR) (*cholesky.ComplexFactor, error)
+	Bytes() int64
+	WorkBytes() int64
+}
+
+func (c *Cache) factorizer() Factorizer {
+	if c.eq.IsGeneral {
+		return c.analysis.LU()
+	}
+	return c.analysis
+}
 
 func (factorization) Traits() Traits { return Traits{Name: "direct", Exact: true, Complex: true} }
 
@@ -24,7 +39,8 @@ func (factorization) Bytes(c *Cache, use Use) float64 {
 	if c.analysis == nil {
 		return 0
 	}
-	return (use.Matrices+2*use.Complex)*float64(c.analysis.Bytes()) + use.Threads*(float64(c.analysis.WorkBytes())+2*use.Panel)
+	f := c.factorizer()
+	return (use.Matrices+2*use.Complex)*float64(f.Bytes()) + use.Threads*(float64(f.WorkBytes())+2*use.Panel)
 }
 
 func (factorization) analyze(c *Cache, m Matrix) {
@@ -35,7 +51,7 @@ func (factorization) analyze(c *Cache, m Matrix) {
 
 func (f factorization) Inverse(ctx context.Context, c *Cache, m Matrix) (core.Inverse, error) {
 	f.analyze(c, m)
-	factor, err := factorize(ctx, c.analysis, m.entries(c.eq))
+	factor, err := factorize(ctx, c.factorizer(), m.entries(c.eq))
 	work := make([]float64, c.eq.Rows.Rows())
 	return InverseFunc(func(dst, rhs []float64) error {
 		copy(dst, rhs)
@@ -47,14 +63,14 @@ func (f factorization) Inverse(ctx context.Context, c *Cache, m Matrix) (core.In
 func (factorization) backend(c *Cache, _ float64) (Backend[float64], error) {
 	a := c.basis.A
 	c.Analyze(Direct, a)
-	return NewDirect(c.eq.Team.Threads(), c.analysis, func(mass, step float64) sparse.CSR { return c.eq.Assemble(mass, step, a) }, c.bins()), nil
+	return NewDirect(c.eq.Team.Threads(), c.factorizer(), func(mass, step float64) sparse.CSR { return c.eq.Assemble(mass, step, a) }, c.bins()), nil
 }
 
-// direct solves with one Cholesky factor for each bin, and with up to sixteen steps of the bin at a time.
+// direct solves with one factor for each bin, and with up to sixteen steps of the bin at a time.
 // Its slots, which make it a ComplexBackend, have factors of their own.
 type direct struct {
 	*slots
-	analysis *cholesky.Analysis
+	analysis Factorizer
 	assemble func(mass, step float64) sparse.CSR
 	bins     Bins
 	factors  map[float64]*cholesky.Factor
@@ -62,7 +78,7 @@ type direct struct {
 }
 
 // NewDirect returns the exact solver for the matrices that assemble makes, which have the analysed pattern.
-func NewDirect(threads int, analysis *cholesky.Analysis, assemble func(mass, step float64) sparse.CSR, bins Bins) Backend[float64] {
+func NewDirect(threads int, analysis Factorizer, assemble func(mass, step float64) sparse.CSR, bins Bins) Backend[float64] {
 	d := &direct{analysis: analysis, assemble: assemble, bins: bins, buffers: make([][]float64, threads)}
 	d.slots = newSlots(threads, threads, bins.Tau, d.factorSlot)
 	return d
@@ -87,14 +103,14 @@ func (d *direct) factorSlot(ctx context.Context, mass complex128) (slotInverse, 
 	})}, markNotDefinite(err)
 }
 
-// factorize is analysis.Factor, with an error that matches fault.ErrNotDefinite where a pivot is not positive.
-func factorize(ctx context.Context, analysis *cholesky.Analysis, a sparse.CSR) (*cholesky.Factor, error) {
+// factorize is analysis.Factor, with an error that matches fault.ErrNotDefinite where a pivot fails.
+func factorize(ctx context.Context, analysis Factorizer, a sparse.CSR) (*cholesky.Factor, error) {
 	factor, err := analysis.Factor(ctx, a)
 	return factor, markNotDefinite(err)
 }
 
 func markNotDefinite(err error) error {
-	if errors.Is(err, cholesky.ErrNotPositiveDefinite) {
+	if errors.Is(err, cholesky.ErrNotPositiveDefinite) || errors.Is(err, cholesky.ErrSingular) {
 		return fault.Mark(fault.ErrNotDefinite, err)
 	}
 	return err

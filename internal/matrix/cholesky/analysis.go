@@ -1,5 +1,6 @@
 // Package cholesky factors sparse symmetric positive definite matrices as P A Pᵀ = L Lᵀ, and in the same way
-// complex symmetric matrices whose real part is positive definite.
+// complex symmetric matrices whose real part is positive definite. [LU] factors all other matrices, with the same
+// layout and kernels.
 //
 // Analyze does the work that depends only on the pattern, so that many matrices aM + bA can share it.
 package cholesky

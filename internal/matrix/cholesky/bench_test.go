@@ -76,3 +76,12 @@ func BenchmarkSolveComplex(b *testing.B) {
 		}
 	})
 }
+
+func BenchmarkLU(b *testing.B) {
+	benchmarkKernels(b, func(b *testing.B, an *Analysis, a sparse.CSR, k kernels) {
+		for b.Loop() {
+			_, err := an.LU().eliminate(b.Context(), parts{a}, k)
+			require.NoError(b, err)
+		}
+	})
+}

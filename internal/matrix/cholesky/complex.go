@@ -6,7 +6,7 @@ import (
 	"github.com/parasine/parasine/internal/kernel/sparse"
 )
 
-// ComplexFactor is the factor L of one complex symmetric matrix: P A Pᵀ = L Lᵀ, with no conjugate.
+// ComplexFactor is the factorisation of one complex matrix: P A Pᵀ = L Lᵀ, with no conjugate, or L U.
 // It is safe for concurrent use.
 type ComplexFactor struct{ factor *Factor }
 

@@ -12,7 +12,7 @@ import (
 // ErrNotPositiveDefinite reports a pivot that is not a positive, finite number, or a complex one that is zero or not finite.
 var ErrNotPositiveDefinite = errors.New("the matrix is not positive definite")
 
-// Factor is the Cholesky factor of one matrix. It is safe for concurrent use.
+// Factor is the Cholesky or LU factorisation of one matrix. It is safe for concurrent use.
 type Factor struct {
 	kernels kernels
 	order   []int32
@@ -21,6 +21,8 @@ type Factor struct {
 	values  []float64
 	// imaginary has the layout of values. Only the factor inside a ComplexFactor has it.
 	imaginary []float64
+	// mirror is Uᵀ, where this is L. For Cholesky they are the same. The mirror of the mirror is L.
+	mirror *Factor
 }
 
 // Factor factors a, which must be symmetric, with both triangles stored, and have no entry outside the analysed pattern.
@@ -34,55 +36,100 @@ func (an *Analysis) factorWith(ctx context.Context, a sparse.CSR, k kernels) (*F
 	return an.eliminate(ctx, a, nil, k)
 }
 
-// eliminate factors a, or a + ib if there is a b, by the left-looking supernodal method (Ng and Peyton, 1993).
+// eliminate factors a, or a + ib if there is a b.
 func (an *Analysis) eliminate(ctx context.Context, a sparse.CSR, b *sparse.CSR, k kernels) (*Factor, error) {
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
-	if err := an.checkPattern(a); err != nil {
-		return nil, err
-	}
-	f := &Factor{k, an.order, an.layout.panels, an.rows(), kernel.Alloc[float64](int(an.layout.values + valuePadding)), nil}
-	update, factorPanel := k.update, k.factorPanel
+	m, factorPanel := parts{a}, k.factorPanel
 	if b != nil {
-		if err := an.checkPattern(*b); err != nil {
-			return nil, err
-		}
-		f.imaginary, update, factorPanel = kernel.Alloc[float64](len(f.values)), k.updateComplex, k.factorComplexPanel
+		m, factorPanel = parts{a, *b}, k.factorComplexPanel
 	}
+	if err := an.check(ctx, m); err != nil {
+		return nil, err
+	}
+	f := an.newFactor(m, k)
+	return an.fill(ctx, []triangle{{f, m}}, func(p panel, slot []int32) error {
+		if j := factorPanel(f, p, slot); j != none {
+			return f.pivotError(ErrNotPositiveDefinite, p, j)
+		}
+		return nil
+	})
+}
+
+// parts is a matrix: its real part, and then its imaginary part if it has one.
+type parts []sparse.CSR
+
+// A triangle is a factor in the making, and the matrix whose rows its columns start from.
+type triangle struct {
+	*Factor
+	matrix parts
+}
+
+func (an *Analysis) newFactor(m parts, k kernels) *Factor {
+	f := &Factor{kernels: k, order: an.order, panels: an.layout.panels, rows: an.rows()}
+	f.values, f.mirror = kernel.Alloc[float64](int(an.layout.values+valuePadding)), f
+	if len(m) > 1 {
+		f.imaginary = kernel.Alloc[float64](len(f.values))
+	}
+	return f
+}
+
+// fill computes the triangles by the left-looking supernodal method (Ng and Peyton, 1993), and returns the first.
+// It calls finish on each panel that has had all its updates.
+func (an *Analysis) fill(ctx context.Context, triangles []triangle, finish func(p panel, slot []int32) error) (*Factor, error) {
+	f := triangles[0].Factor
 	updates := newSchedule(f)
-	slot := make([]int32, a.Rows) // the place of each row in the target panel
+	slot := make([]int32, len(f.order)) // the place of each row in the target panel
 	for t, target := range f.panels {
 		rows := target.rows(f.rows)
 		for place, i := range rows {
 			slot[i] = int32(place)
 		}
-		an.load(f.values, target, a, slot)
-		if b != nil {
-			an.load(f.imaginary, target, *b, slot)
+		for _, each := range triangles {
+			an.load(each.values, target, each.matrix[0], slot)
+			if each.imaginary != nil {
+				an.load(each.imaginary, target, each.matrix[1], slot)
+			}
 		}
 		for s := updates.take(t); s != none; s = updates.take(t) {
 			if err := ctx.Err(); err != nil {
 				return nil, err
 			}
 			from, to := updates.advance(s, rows[target.width-1])
-			update(f, target, f.panels[s], from, to, slot)
+			for _, each := range triangles {
+				each.update(target, f.panels[s], from, to, slot)
+			}
 		}
-		if j := factorPanel(f, target, slot); j != none {
-			return nil, f.pivotError(target, j)
+		if err := finish(target, slot); err != nil {
+			return nil, err
 		}
 		updates.advance(int32(t), rows[target.width-1])
 	}
 	return f, nil
 }
 
-func (f *Factor) pivotError(p panel, j int32) error {
+func (f *Factor) update(target, source panel, from, to int32, slot []int32) {
+	if f.imaginary == nil {
+		f.kernels.update(f, target, source, from, to, slot)
+	} else {
+		f.kernels.updateComplex(f, target, source, from, to, slot)
+	}
+}
+
+func (f *Factor) pivotError(kind error, p panel, j int32) error {
 	const format = "%w: the pivot of row %d (counted from 0) is %g"
 	row, pivot := f.order[p.rows(f.rows)[j]], p.column(f.values, j)[j]
 	if f.imaginary != nil {
-		return fmt.Errorf(format, ErrNotPositiveDefinite, row, complex(pivot, p.column(f.imaginary, j)[j]))
+		return fmt.Errorf(format, kind, row, complex(pivot, p.column(f.imaginary, j)[j]))
 	}
-	return fmt.Errorf(format, ErrNotPositiveDefinite, row, pivot)
+	return fmt.Errorf(format, kind, row, pivot)
+}
+
+// check returns a reason not to start on m, if there is one.
+func (an *Analysis) check(ctx context.Context, m parts) error {
+	err := ctx.Err()
+	for k := 0; k < len(m) && err == nil; k++ {
+		err = an.checkPattern(m[k])
+	}
+	return err
 }
 
 func (an *Analysis) checkPattern(a sparse.CSR) error {

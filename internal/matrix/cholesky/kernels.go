@@ -6,15 +6,15 @@ import "math"
 type kernels interface {
 	name() string
 
-	// update subtracts S[from:, :] S[from:to, :]ᵀ from target, where S is source, whose rows from to to
-	// are columns of target.
+	// update subtracts S[from:, :] T[from:to, :]ᵀ from target, where S is source, whose rows from to to
+	// are columns of target, and T is the same panel of the mirror.
 	update(f *Factor, target, source panel, from, to int32, slot []int32)
 
 	// factorPanel finishes a panel that has had all its updates. It returns none, or else the first
 	// column whose pivot is not positive and finite, leaving that pivot on the diagonal.
 	factorPanel(f *Factor, p panel, slot []int32) int32
 
-	// solve replaces x by L⁻ᵀ L⁻¹ x, and solveLanes does so in each lane.
+	// solve replaces x by U⁻¹ L⁻¹ x, and solveLanes does so in each lane.
 	solve(f *Factor, x []float64)
 	solveLanes(f *Factor, x []float64)
 
@@ -33,7 +33,7 @@ func (goKernels) name() string { return "go" }
 func (goKernels) update(f *Factor, target, source panel, from, to int32, slot []int32) {
 	rows := source.rows(f.rows)
 	for j := from; j < to; j++ {
-		subtractProducts(target.column(f.values, slot[rows[j]]), 1, f.values, f.values, source, j, rows[j:], slot)
+		subtractProducts(target.column(f.values, slot[rows[j]]), 1, f.values, f.mirror.values, source, j, rows[j:], slot)
 	}
 }
 
@@ -95,7 +95,7 @@ func (goKernels) solve(f *Factor, x []float64) {
 	}
 	for k := len(f.panels) - 1; k >= 0; k-- {
 		for j := f.panels[k].width - 1; j >= 0; j-- {
-			reciprocal, row, entries, rows := f.below(f.panels[k], j)
+			reciprocal, row, entries, rows := f.mirror.below(f.panels[k], j)
 			sum := x[row]
 			for at := len(entries) - 1; at >= 0; at-- {
 				sum -= entries[at] * x[rows[at]]
@@ -118,7 +118,7 @@ func (goKernels) solveLanes(f *Factor, x []float64) {
 	}
 	for k := len(f.panels) - 1; k >= 0; k-- {
 		for j := f.panels[k].width - 1; j >= 0; j-- {
-			reciprocal, row, entries, rows := f.below(f.panels[k], j)
+			reciprocal, row, entries, rows := f.mirror.below(f.panels[k], j)
 			sum := laneRow(x, row)
 			for at, entry := range entries {
 				subtractLanes(sum, entry, laneRow(x, rows[at]))

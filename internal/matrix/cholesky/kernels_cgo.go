@@ -36,7 +36,7 @@ type nativeKernels struct{ set *C.cholesky_kernels }
 func (k nativeKernels) name() string { return C.GoString(k.set.name) }
 
 func (k nativeKernels) update(f *Factor, target, source panel, from, to int32, slot []int32) {
-	C.cholesky_update(k.set, doubles(f.values), indices(f.rows), target.native(), source.native(),
+	C.cholesky_update(k.set, doubles(f.values), doubles(f.mirror.values), indices(f.rows), target.native(), source.native(),
 		C.int32_t(from), C.int32_t(to), indices(slot))
 }
 
@@ -45,16 +45,18 @@ func (k nativeKernels) factorPanel(f *Factor, p panel, slot []int32) int32 {
 }
 
 func (k nativeKernels) solve(f *Factor, x []float64) {
-	C.cholesky_solve(k.set, doubles(f.values), indices(f.rows), panels(f.panels), C.int32_t(len(f.panels)), doubles(x))
+	C.cholesky_solve(k.set, doubles(f.values), doubles(f.mirror.values), indices(f.rows), panels(f.panels),
+		C.int32_t(len(f.panels)), doubles(x))
 }
 
 func (k nativeKernels) solveLanes(f *Factor, x []float64) {
-	C.cholesky_solve_lanes(k.set, doubles(f.values), indices(f.rows), panels(f.panels), C.int32_t(len(f.panels)), doubles(x))
+	C.cholesky_solve_lanes(k.set, doubles(f.values), doubles(f.mirror.values), indices(f.rows), panels(f.panels),
+		C.int32_t(len(f.panels)), doubles(x))
 }
 
 func (k nativeKernels) updateComplex(f *Factor, target, source panel, from, to int32, slot []int32) {
-	C.cholesky_update_complex(k.set, doubles(f.values), doubles(f.imaginary), indices(f.rows), target.native(), source.native(),
-		C.int32_t(from), C.int32_t(to), indices(slot))
+	C.cholesky_update_complex(k.set, doubles(f.values), doubles(f.imaginary), doubles(f.mirror.values), doubles(f.mirror.imaginary),
+		indices(f.rows), target.native(), source.native(), C.int32_t(from), C.int32_t(to), indices(slot))
 }
 
 func (k nativeKernels) factorComplexPanel(f *Factor, p panel, slot []int32) int32 {
@@ -62,8 +64,8 @@ func (k nativeKernels) factorComplexPanel(f *Factor, p panel, slot []int32) int3
 }
 
 func (k nativeKernels) solveComplex(f *Factor, x []complex128) {
-	C.cholesky_solve_complex(k.set, doubles(f.values), doubles(f.imaginary), indices(f.rows), panels(f.panels), C.int32_t(len(f.panels)),
-		(*C.double)(unsafe.Pointer(unsafe.SliceData(x))))
+	C.cholesky_solve_complex(k.set, doubles(f.values), doubles(f.imaginary), doubles(f.mirror.values), doubles(f.mirror.imaginary),
+		indices(f.rows), panels(f.panels), C.int32_t(len(f.panels)), (*C.double)(unsafe.Pointer(unsafe.SliceData(x))))
 }
 
 func (p panel) native() C.cholesky_panel {

@@ -5,15 +5,15 @@ import (
 	"math/cmplx"
 )
 
-// updateComplex uses (R + iJ)(R + iJ)ᵀ = R Rᵀ − J Jᵀ + i (R Jᵀ + J Rᵀ).
+// updateComplex uses (R + iJ)(S + iK)ᵀ = R Sᵀ − J Kᵀ + i (R Kᵀ + J Sᵀ).
 func (goKernels) updateComplex(f *Factor, target, source panel, from, to int32, slot []int32) {
 	rows, re, im := source.rows(f.rows), f.values, f.imaginary
 	for j := from; j < to; j++ {
 		dstRe, dstIm := target.column(re, slot[rows[j]]), target.column(im, slot[rows[j]])
-		subtractProducts(dstRe, 1, re, re, source, j, rows[j:], slot)
-		subtractProducts(dstRe, -1, im, im, source, j, rows[j:], slot)
-		subtractProducts(dstIm, 1, re, im, source, j, rows[j:], slot)
-		subtractProducts(dstIm, 1, im, re, source, j, rows[j:], slot)
+		subtractProducts(dstRe, 1, re, f.mirror.values, source, j, rows[j:], slot)
+		subtractProducts(dstRe, -1, im, f.mirror.imaginary, source, j, rows[j:], slot)
+		subtractProducts(dstIm, 1, re, f.mirror.imaginary, source, j, rows[j:], slot)
+		subtractProducts(dstIm, 1, im, f.mirror.values, source, j, rows[j:], slot)
 	}
 }
 
@@ -55,7 +55,7 @@ func (goKernels) solveComplex(f *Factor, x []complex128) {
 	}
 	for k := len(f.panels) - 1; k >= 0; k-- {
 		for j := f.panels[k].width - 1; j >= 0; j-- {
-			re, im, rows := f.complexColumn(f.panels[k], j)
+			re, im, rows := f.mirror.complexColumn(f.panels[k], j)
 			sum := x[rows[0]]
 			for at := len(rows) - 1; at > 0; at-- {
 				sum -= complex(re[at], im[at]) * x[rows[at]]

@@ -32,6 +32,11 @@ func (p panel) column(values []float64, j int32) []float64 {
 	return values[p.valuesAt+trapezoid(j, p.height)-int64(j):][:p.height]
 }
 
+// columns returns the panel made of width columns of p, from column first on.
+func (p panel) columns(first, width int32) panel {
+	return panel{p.valuesAt + trapezoid(first, p.height), p.rowsAt + int64(first), width, p.height - first}
+}
+
 func (p panel) rows(indices []int32) []int32 { return indices[p.rowsAt:][:p.height] }
 
 // A supernode is like a panel, but of any width. The panels cut from it share its row indices.

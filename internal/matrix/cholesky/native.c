@@ -77,10 +77,10 @@ const cholesky_kernels *cholesky_supported(int rank) {
 	return rank == 0 ? &kernels_baseline : NULL;
 }
 
-void cholesky_update(const cholesky_kernels *set, double *values, const int32_t *rows, cholesky_panel target,
-                     cholesky_panel source, int32_t from, int32_t to, const int32_t *slot) {
+void cholesky_update(const cholesky_kernels *set, double *values, const double *mirror, const int32_t *rows,
+                     cholesky_panel target, cholesky_panel source, int32_t from, int32_t to, const int32_t *slot) {
 	unsigned mode = flush_denormals();
-	set->update(values, rows, target, source, from, to, slot);
+	set->update(values, mirror, rows, target, source, from, to, slot);
 	restore_mode(mode);
 }
 
@@ -92,24 +92,25 @@ int32_t cholesky_factor_panel(const cholesky_kernels *set, double *values, const
 	return failed;
 }
 
-void cholesky_solve(const cholesky_kernels *set, const double *values, const int32_t *rows,
+void cholesky_solve(const cholesky_kernels *set, const double *values, const double *mirror, const int32_t *rows,
                     const cholesky_panel *panels, int32_t count, double *x) {
 	unsigned mode = flush_denormals();
-	set->solve(values, rows, panels, count, x);
+	set->solve(values, mirror, rows, panels, count, x);
 	restore_mode(mode);
 }
 
-void cholesky_solve_lanes(const cholesky_kernels *set, const double *values, const int32_t *rows,
+void cholesky_solve_lanes(const cholesky_kernels *set, const double *values, const double *mirror, const int32_t *rows,
                           const cholesky_panel *panels, int32_t count, double *x) {
 	unsigned mode = flush_denormals();
-	set->solve_lanes(values, rows, panels, count, x);
+	set->solve_lanes(values, mirror, rows, panels, count, x);
 	restore_mode(mode);
 }
 
-void cholesky_update_complex(const cholesky_kernels *set, double *re, double *im, const int32_t *rows,
-                             cholesky_panel target, cholesky_panel source, int32_t from, int32_t to, const int32_t *slot) {
+void cholesky_update_complex(const cholesky_kernels *set, double *re, double *im, const double *mirror_re,
+                             const double *mirror_im, const int32_t *rows, cholesky_panel target, cholesky_panel source,
+                             int32_t from, int32_t to, const int32_t *slot) {
 	unsigned mode = flush_denormals();
-	set->update_complex(re, im, rows, target, source, from, to, slot);
+	set->update_complex(re, im, mirror_re, mirror_im, rows, target, source, from, to, slot);
 	restore_mode(mode);
 }
 
@@ -121,9 +122,10 @@ int32_t cholesky_factor_complex_panel(const cholesky_kernels *set, double *re, d
 	return failed;
 }
 
-void cholesky_solve_complex(const cholesky_kernels *set, const double *re, const double *im, const int32_t *rows,
-                            const cholesky_panel *panels, int32_t count, double *x) {
+void cholesky_solve_complex(const cholesky_kernels *set, const double *re, const double *im, const double *mirror_re,
+                            const double *mirror_im, const int32_t *rows, const cholesky_panel *panels, int32_t count,
+                            double *x) {
 	unsigned mode = flush_denormals();
-	set->solve_complex(re, im, rows, panels, count, x);
+	set->solve_complex(re, im, mirror_re, mirror_im, rows, panels, count, x);
 	restore_mode(mode);
 }

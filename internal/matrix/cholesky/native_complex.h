@@ -1,10 +1,11 @@
 // The kernels for a complex factor, whose real and imaginary parts are two arrays of one layout; see native_set.h.
 
-// (R + iJ)(R + iJ)ᵀ = R Rᵀ − J Jᵀ + i (R Jᵀ + J Rᵀ)
-TARGET static void NAMED(update_complex)(double *re, double *im, const int32_t *rows, cholesky_panel target,
-                                         cholesky_panel source, int32_t from, int32_t to, const int32_t *slot) {
-	NAMED(subtract_terms)(re, 2, (term[]){{1, re, re}, {-1, im, im}}, rows, target, source, from, to, slot);
-	NAMED(subtract_terms)(im, 2, (term[]){{1, re, im}, {1, im, re}}, rows, target, source, from, to, slot);
+// (R + iJ)(S + iK)ᵀ = R Sᵀ − J Kᵀ + i (R Kᵀ + J Sᵀ)
+TARGET static void NAMED(update_complex)(double *re, double *im, const double *mirror_re, const double *mirror_im,
+                                         const int32_t *rows, cholesky_panel target, cholesky_panel source,
+                                         int32_t from, int32_t to, const int32_t *slot) {
+	NAMED(subtract_terms)(re, 2, (term[]){{1, re, mirror_re}, {-1, im, mirror_im}}, rows, target, source, from, to, slot);
+	NAMED(subtract_terms)(im, 2, (term[]){{1, re, mirror_im}, {1, im, mirror_re}}, rows, target, source, from, to, slot);
 }
 
 // These read entry (i, j) of the panel or strip at re and im as a double, or as a vector that starts there.
@@ -31,7 +32,7 @@ TARGET static int32_t NAMED(factor_complex_panel)(double *all_re, double *all_im
 		int32_t right = smaller(left + STRIP, panel.width);
 		cholesky_panel finished = panel;
 		finished.width = left;
-		if (left > 0) NAMED(update_complex)(all_re, all_im, rows, panel, finished, left, right, slot);
+		if (left > 0) NAMED(update_complex)(all_re, all_im, all_re, all_im, rows, panel, finished, left, right, slot);
 
 		for (int32_t j = left; j < right; j++) {
 			FINISH(double, j, 1, 0);
@@ -141,8 +142,9 @@ INLINE void NAMED(sweep_complex)(const bool forward, const double *re, const dou
 	}
 }
 
-TARGET static inline void NAMED(solve_complex)(const double *re, const double *im, const int32_t *rows,
+TARGET static inline void NAMED(solve_complex)(const double *re, const double *im, const double *mirror_re,
+                                               const double *mirror_im, const int32_t *rows,
                                                const cholesky_panel *panels, int32_t count, double *x) {
 	NAMED(sweep_complex)(true, re, im, rows, panels, count, x);
-	NAMED(sweep_complex)(false, re, im, rows, panels, count, x);
+	NAMED(sweep_complex)(false, mirror_re, mirror_im, rows, panels, count, x);
 }

@@ -55,9 +55,9 @@ INLINE void NAMED(subtract_terms)(double *values, const int count, const term *t
 		NAMED(update_rows)(1, dst, target.height, count, terms, source, rows, top, from, to, slot);
 }
 
-TARGET static void NAMED(update)(double *values, const int32_t *rows, cholesky_panel target, cholesky_panel source,
-                                 int32_t from, int32_t to, const int32_t *slot) {
-	NAMED(subtract_terms)(values, 1, (term[]){{1, values, values}}, rows, target, source, from, to, slot);
+TARGET static void NAMED(update)(double *values, const double *mirror, const int32_t *rows, cholesky_panel target,
+                                 cholesky_panel source, int32_t from, int32_t to, const int32_t *slot) {
+	NAMED(subtract_terms)(values, 1, (term[]){{1, values, mirror}}, rows, target, source, from, to, slot);
 }
 
 TARGET static int32_t NAMED(factor_panel)(double *values, const int32_t *rows, cholesky_panel panel,
@@ -67,7 +67,7 @@ TARGET static int32_t NAMED(factor_panel)(double *values, const int32_t *rows, c
 		int32_t right = smaller(left + STRIP, panel.width);
 		cholesky_panel finished = panel;
 		finished.width = left;
-		if (left > 0) NAMED(update)(values, rows, panel, finished, left, right, slot);
+		if (left > 0) NAMED(update)(values, values, rows, panel, finished, left, right, slot);
 
 		for (int32_t j = left; j < right; j++) {
 			double *column = entries + column_at(panel.height, j);

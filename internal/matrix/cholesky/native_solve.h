@@ -133,14 +133,14 @@ INLINE void NAMED(sweep)(const bool lanes, const bool forward, const double *val
 	}
 }
 
-TARGET static inline void NAMED(solve)(const double *values, const int32_t *rows, const cholesky_panel *panels,
-                                       int32_t count, double *x) {
+TARGET static inline void NAMED(solve)(const double *values, const double *mirror, const int32_t *rows,
+                                       const cholesky_panel *panels, int32_t count, double *x) {
 	NAMED(sweep)(false, true, values, rows, panels, count, x);
-	NAMED(sweep)(false, false, values, rows, panels, count, x);
+	NAMED(sweep)(false, false, mirror, rows, panels, count, x);
 }
 
-TARGET static void NAMED(solve_lanes)(const double *values, const int32_t *rows, const cholesky_panel *panels,
-                                      int32_t count, double *x) {
+TARGET static void NAMED(solve_lanes)(const double *values, const double *mirror, const int32_t *rows,
+                                      const cholesky_panel *panels, int32_t count, double *x) {
 	NAMED(sweep)(true, true, values, rows, panels, count, x);
-	NAMED(sweep)(true, false, values, rows, panels, count, x);
+	NAMED(sweep)(true, false, mirror, rows, panels, count, x);
 }
