@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"math"
+	"slices"
 
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/parallel"
@@ -34,6 +35,14 @@ type Pencil[T Float] struct {
 	// and the seam at the last entry of Parts. Both are nil, for the natural order, unless [Split] has set them.
 	Order []int32
 	Parts []int
+	// Kind guides the set-up of a cycle. The kernels assume nothing, and rounded or split copies do not keep it.
+	Kind
+}
+
+// Kind says what may not be assumed of a pencil's weighted sums. The zero value is symmetric positive definite.
+type Kind struct {
+	// IsGeneral says that they may be indefinite, and IsSkewed that they are not symmetric either.
+	IsGeneral, IsSkewed bool
 }
 
 // row returns the k-th row of a forward sweep.
@@ -42,6 +51,19 @@ func (a *Pencil[T]) row(k int) int {
 		return k
 	}
 	return int(a.Order[k])
+}
+
+// At returns the values of the entry in row i and another column j, or nil. The order must be the natural one.
+func (a *Pencil[T]) At(i, j int) []T {
+	part := &a.Upper
+	if j < i {
+		part = &a.Lower
+	}
+	k, isStored := slices.BinarySearch(part.columns(i), int32(j))
+	if !isStored {
+		return nil
+	}
+	return part.Value[(int(part.Start[i])+k)*a.Terms:][:a.Terms]
 }
 
 // NewPencil merges the terms, each multiplied by its scale.
@@ -141,11 +163,12 @@ func Round[T Float](workers int, a *Pencil[float64]) *Pencil[T] {
 	return &Pencil[T]{
 		Size: a.Size, Terms: a.Terms, Order: a.Order, Parts: a.Parts,
 		Lower: RoundRows[T](workers, a.Lower), Upper: RoundRows[T](workers, a.Upper),
-		Diagonal: roundValues[T](workers, a.Diagonal), Excess: excessOf[T](workers, a),
+		Diagonal: roundValues[T](workers, a.Diagonal), Excess: ExcessOf[T](workers, a),
 	}
 }
 
-func excessOf[T Float](workers int, a *Pencil[float64]) []T {
+// ExcessOf returns the Excess of a in the precision T.
+func ExcessOf[T Float](workers int, a *Pencil[float64]) []T {
 	if SizeOf[T]() == 8 {
 		return nil
 	}

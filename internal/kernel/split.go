@@ -16,7 +16,7 @@ func Split[T Float](workers int, a *Pencil[float64], parts int) *Pencil[T] {
 	}
 	isSeam := findSeam(a, parts)
 	split := &Pencil[T]{
-		Size: a.Size, Terms: a.Terms, Diagonal: roundValues[T](workers, a.Diagonal), Excess: excessOf[T](workers, a),
+		Size: a.Size, Terms: a.Terms, Diagonal: roundValues[T](workers, a.Diagonal), Excess: ExcessOf[T](workers, a),
 		Order: make([]int32, 0, a.Size), Parts: []int{0},
 	}
 	var seam []int32

@@ -21,20 +21,26 @@ func (amg[T]) Bytes(c *Cache, use Use) float64 { return batchedBytes(c, use) }
 func (amg[T]) narrow() batcher[float32]        { return amg[float32]{} }
 
 func (amg[T]) Inverse(ctx context.Context, c *Cache, m Matrix) (core.Inverse, error) {
-	return newLoneCycle(ctx, c, m, buildAlgebraic[float64])
+	return newLoneCycle(ctx, c, m, algebraic[float64](nil))
 }
 
-func (amg[T]) backend(c *Cache, _ T) (Backend[T], error) { return newBatchedOn(c, buildAlgebraic[T]) }
+func (amg[T]) backend(c *Cache, _ T) (Backend[T], error) {
+	kept := c.coarsening
+	c.coarsening = nil
+	return newBatchedOn(c, algebraic[T](kept))
+}
 
-func buildAlgebraic[T core.Float](c *Cache, exact *pencil.Matrices[float64], fine *pencil.Matrices[T], block core.Block) (Backend[T], error) {
-	threads := c.eq.Team.Threads()
-	coarsener := coarsen.New(threads, exact.TermWeights(block))
-	if exact.Edge == nil {
-		return NewBatched(threads, exact, fine, coarsener, multigrid.GaussSeidel), nil
+// algebraic returns the builder that repeats a coarsening, or with nil finds one.
+func algebraic[T core.Float](kept *multigrid.Coarsening) builder[T] {
+	return func(c *Cache, exact *pencil.Matrices[float64], fine *pencil.Matrices[T], block core.Block) (*multigrid.Hierarchy[T], error) {
+		threads, weights := c.eq.Team.Threads(), exact.TermWeights(block)
+		var coarsener multigrid.SharedCoarsener = coarsen.New(threads, weights)
+		if kept != nil {
+			coarsener = kept.Replay(weights)
+		}
+		if exact.Edge == nil {
+			return multigrid.New(threads, exact.Merged, fine.Merged, coarsener, multigrid.GaussSeidel), nil
+		}
+		return multigrid.NewShared(threads, exact, fine, coarsener)
 	}
-	hierarchy, err := multigrid.NewShared(threads, exact, fine, coarsener)
-	if err != nil {
-		return nil, err
-	}
-	return newBatched(threads, fine, hierarchy), nil
 }

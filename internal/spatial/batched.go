@@ -32,7 +32,7 @@ func NewBatched[T core.Float](
 	return newBatched(threads, fine, multigrid.New(threads, exact.Merged, fine.Merged, coarsener, smoother))
 }
 
-func newBatched[T core.Float](threads int, fine *pencil.Matrices[T], hierarchy *multigrid.Hierarchy[T]) Backend[T] {
+func newBatched[T core.Float](threads int, fine *pencil.Matrices[T], hierarchy *multigrid.Hierarchy[T]) *batched[T] {
 	if fine.Merged.Parts != nil || fine.Edge != nil {
 		threads = 1
 	}
@@ -103,8 +103,8 @@ func (b *batched[T]) solver(cycles []*multigrid.Cycle[T]) Func[T] {
 
 func (*batched[T]) Close() error { return nil }
 
-// builder returns the cycle for a pencil, coarsened to suit the given block. It is collective in space.
-type builder[T core.Float] func(c *Cache, exact *pencil.Matrices[float64], fine *pencil.Matrices[T], block core.Block) (Backend[T], error)
+// builder returns the levels for a pencil, coarsened to suit the given block. It is collective in space.
+type builder[T core.Float] func(c *Cache, exact *pencil.Matrices[float64], fine *pencil.Matrices[T], block core.Block) (*multigrid.Hierarchy[T], error)
 
 func newBatchedOn[T core.Float](c *Cache, build builder[T]) (Backend[T], error) {
 	fine, err := MatricesOf[T](c)
@@ -123,7 +123,15 @@ func newBatchedOn[T core.Float](c *Cache, build builder[T]) (Backend[T], error) 
 	}
 	const garbagePerEntry = 20
 	defer memory.CollectIfCheap(garbagePerEntry * float64(c.eq.MostEntries))
-	return build(c, c.double.matrices, fine, block)
+	reactions := c.reactions()
+	hierarchy, err := build(c, pencil.Without(c.double.matrices, reactions), fine, block)
+	if err == nil && reactions != nil {
+		err = hierarchy.React(reactions)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return newBatched(c.eq.Team.Threads(), fine, hierarchy), nil
 }
 
 func batchedBytes(c *Cache, use Use) float64 {
@@ -143,12 +151,13 @@ func newLoneCycle(ctx context.Context, c *Cache, m Matrix, build builder[float64
 	if err != nil {
 		return nil, err
 	}
-	whole := core.Block{Mass: 1}
-	backend, err := build(c, matrices, pencil.Split[float64](1, matrices, 1), whole)
+	matrices.Merged.Kind = c.kindOf(m.A.Terms)
+	whole, fine := core.Block{Mass: 1}, pencil.Split[float64](1, matrices, 1)
+	hierarchy, err := build(c, matrices, fine, whole)
 	if err != nil {
 		return nil, err
 	}
-	solvers, err := backend.Bind(ctx, []core.Block{whole})
+	solvers, err := newBatched(team.Threads(), fine, hierarchy).Bind(ctx, []core.Block{whole})
 	b, x := core.NewVector[float64](team, rows, 1), core.NewVector[float64](team, rows, 1)
 	return InverseFunc(func(dst, rhs []float64) error {
 		b.SetSteps(0, rhs)

@@ -10,6 +10,7 @@ import (
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/matrix/cholesky"
+	"github.com/parasine/parasine/internal/spatial/multigrid"
 	"github.com/parasine/parasine/internal/spatial/pencil"
 )
 
@@ -25,6 +26,10 @@ type Cache struct {
 	// Made from terms:
 	terms    []*equation.Term
 	analysis *cholesky.Analysis
+	// patterns are those of M and the terms, as the analysis has seen them.
+	patterns []sparse.CSR
+	// coarsening is nil, or what Revalue has kept for the next hierarchy.
+	coarsening *multigrid.Coarsening
 	// The backends are made from these:
 	solver Solver
 	basis  *Basis
@@ -70,6 +75,7 @@ func (c *Cache) Use(s Solver, basis *Basis) (err error) {
 func (c *Cache) follow(terms []*equation.Term) {
 	if !slices.Equal(c.terms, terms) {
 		c.terms, c.analysis, c.single.matrices, c.double.matrices = terms, nil, nil, nil
+		c.patterns, c.coarsening = c.currentPatterns(), nil
 	}
 }
 
@@ -133,10 +139,16 @@ func MatricesOf[T core.Float](c *Cache) (_ *pencil.Matrices[T], err error) {
 		if c.double.matrices, err = pencil.New(threads, c.eq.Rows, terms, magnitudes); err != nil {
 			return nil, err
 		}
+		c.double.matrices.Merged.Kind = c.kindOf(c.terms)
 	}
 	s := storeOf[T](c)
 	if s.matrices == nil {
 		s.matrices = pencil.Split[T](threads, c.double.matrices, c.Parts)
 	}
 	return s.matrices, nil
+}
+
+func (c *Cache) kindOf(terms []*equation.Term) kernel.Kind {
+	isSkewed := slices.ContainsFunc(terms, func(term *equation.Term) bool { return term.IsSkewed })
+	return kernel.Kind{IsGeneral: c.eq.IsGeneral || isSkewed, IsSkewed: isSkewed}
 }

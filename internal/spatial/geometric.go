@@ -27,8 +27,8 @@ func (geometric) backend(c *Cache, _ float64) (Backend[float64], error) {
 	return newBatchedOn(c, buildGeometric)
 }
 
-func buildGeometric(c *Cache, exact, fine *pencil.Matrices[float64], _ core.Block) (Backend[float64], error) {
-	return NewBatched(c.eq.Team.Threads(), exact, fine, multigrid.Given(c.hierarchy), multigrid.Jacobi), nil
+func buildGeometric(c *Cache, exact, fine *pencil.Matrices[float64], _ core.Block) (*multigrid.Hierarchy[float64], error) {
+	return multigrid.New(c.eq.Team.Threads(), exact.Merged, fine.Merged, multigrid.Given(c.hierarchy), multigrid.Jacobi), nil
 }
 
 func (geometric) check(c *Cache) error {

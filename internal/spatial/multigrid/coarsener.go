@@ -11,12 +11,22 @@ import (
 type Coarsener interface {
 	// Interpolation returns the matrix that interpolates to a from so many coarse points. With none, a is the last level.
 	Interpolation(a *kernel.Pencil[float64]) (p kernel.Rows[float64], cols int)
+	// Weights returns those of the terms in the matrix that it coarsens, or nil if it reads none.
+	Weights() []float64
+}
+
+// SharedCoarsener also coarsens a rank's square block, as [coarsen.Coarsener.InterpolationWithin] does.
+type SharedCoarsener interface {
+	Coarsener
+	InterpolationWithin(a *kernel.Pencil[float64], edge []int32, outside *kernel.Pencil[float64]) (p kernel.Rows[float64], cols int)
 }
 
 // Given returns the coarsener that hands out the interpolations, once.
 func Given(interpolations []*core.Matrix) Coarsener { return &given{interpolations} }
 
 type given struct{ left []*core.Matrix }
+
+func (*given) Weights() []float64 { return nil }
 
 func (g *given) Interpolation(*kernel.Pencil[float64]) (p rows, cols int) {
 	if len(g.left) == 0 {

@@ -1,8 +1,11 @@
 package multigrid
 
 import (
+	"errors"
 	"fmt"
+	"math"
 	"math/cmplx"
+	"slices"
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
@@ -27,34 +30,41 @@ func invertLanes[T kernel.Float](a *kernel.Pencil[float64], weights []T, cross *
 	}
 	for l := 0; l < kernel.Lanes; l += 2 {
 		var ok bool
-		if cross != nil && cross[l+1] != 0 {
+		switch {
+		case cross != nil && cross[l+1] != 0:
 			ok = inverse.invertSlot(l, a, weights, float64(cross[l+1]))
-		} else {
+		case a.IsGeneral:
+			ok = inverse.invertGeneralLane(l, a, weights) && inverse.invertGeneralLane(l+1, a, weights)
+		default:
 			ok = inverse.invertLane(l, a, weights) && inverse.invertLane(l+1, a, weights)
 		}
-		if !ok {
+		if !ok && a.IsGeneral {
+			return denseLanes[T]{}, fault.Mark(fault.ErrNotDefinite, errors.New("the coarsest matrix of the cycle is singular"))
+		} else if !ok {
 			return denseLanes[T]{}, fmt.Errorf("the coarsest matrix of the cycle is %w", fault.ErrNotDefinite)
 		}
 	}
 	return inverse, nil
 }
 
-// addLower adds weight times the lower triangle of a term to a dense matrix.
-func addLower(dense []float64, a *kernel.Pencil[float64], term int, weight float64) {
+// addTerm adds weight times a term to a dense matrix.
+func addTerm(dense []float64, a *kernel.Pencil[float64], term int, weight float64) {
 	n := a.Size
 	for i := range n {
 		dense[i*n+i] += weight * a.Diagonal[i*a.Terms+term]
-		for k := int(a.Lower.Start[i]); k < int(a.Lower.Start[i+1]); k++ {
-			dense[i*n+int(a.Lower.Index[k])] += weight * a.Lower.Value[k*a.Terms+term]
+		for _, part := range [...]*rows{&a.Lower, &a.Upper} {
+			for k := int(part.Start[i]); k < int(part.Start[i+1]); k++ {
+				dense[i*n+int(part.Index[k])] += weight * part.Value[k*a.Terms+term]
+			}
 		}
 	}
 }
 
-// realPart returns the lower triangle of a lane's matrix, without its cross weight.
+// realPart returns a lane's matrix, without its cross weight.
 func realPart[T kernel.Float](lane int, a *kernel.Pencil[float64], weights []T) []float64 {
 	dense := make([]float64, a.Size*a.Size)
 	for t := range a.Terms {
-		addLower(dense, a, t, float64(weights[t*kernel.Lanes+lane]))
+		addTerm(dense, a, t, float64(weights[t*kernel.Lanes+lane]))
 	}
 	return dense
 }
@@ -75,15 +85,32 @@ func (d denseLanes[T]) invertLane(lane int, a *kernel.Pencil[float64], weights [
 	return ok
 }
 
+// invertGeneralLane fills in a real lane, and reports whether its matrix is regular.
+func (d denseLanes[T]) invertGeneralLane(lane int, a *kernel.Pencil[float64], weights []T) bool {
+	dense := make([]complex128, a.Size*a.Size)
+	for at, v := range realPart(lane, a, weights) {
+		dense[at] = complex(v, 0)
+	}
+	ok := gaussJordan(dense, a.Size, true)
+	for at, z := range dense {
+		d.own[at*kernel.Lanes+lane] = T(real(z))
+	}
+	return ok
+}
+
 // invertSlot fills in the complex slot that starts at lane, and reports whether it could.
 func (d denseLanes[T]) invertSlot(lane int, a *kernel.Pencil[float64], weights []T, imaginary float64) bool {
 	n := a.Size
 	re, im, dense := realPart(lane, a, weights), make([]float64, n*n), make([]complex128, n*n)
-	addLower(im, a, 0, imaginary)
+	addTerm(im, a, 0, imaginary)
 	for at := range dense {
-		dense[at] = complex(re[lowerPlace(at, n)], im[lowerPlace(at, n)])
+		from := at
+		if !a.IsSkewed {
+			from = lowerPlace(at, n)
+		}
+		dense[at] = complex(re[from], im[from])
 	}
-	ok := gaussJordan(dense, n)
+	ok := gaussJordan(dense, n, a.IsGeneral)
 	for at, z := range dense {
 		k := at*kernel.Lanes + lane
 		d.own[k], d.own[k+1], d.cross[k], d.cross[k+1] = T(real(z)), T(real(z)), T(-imag(z)), T(imag(z))
@@ -91,12 +118,24 @@ func (d denseLanes[T]) invertSlot(lane int, a *kernel.Pencil[float64], weights [
 	return ok
 }
 
-// gaussJordan inverts a symmetric matrix in place. If its real part is definite, every pivot has a positive real part,
-// so no rows need be exchanged. It reports whether the pivots were so.
-func gaussJordan(a []complex128, n int) bool {
+// gaussJordan inverts a matrix in place, and reports whether it could. Unless it is general, it is symmetric with a definite
+// real part. Every pivot must then have a positive real part, and no rows need be exchanged.
+func gaussJordan(a []complex128, n int, isGeneral bool) bool {
+	size := func(z complex128) float64 { return math.Abs(real(z)) + math.Abs(imag(z)) }
+	exchanged := make([]int, n)
 	for k := range n {
+		best := k
+		for i := k + 1; i < n && isGeneral; i++ {
+			if size(a[i*n+k]) > size(a[best*n+k]) {
+				best = i
+			}
+		}
+		exchanged[k] = best
+		for j := range n {
+			a[k*n+j], a[best*n+j] = a[best*n+j], a[k*n+j]
+		}
 		pivotRow, pivot := a[k*n:(k+1)*n], a[k*n+k]
-		if !(real(pivot) > 0) || cmplx.IsInf(pivot) {
+		if !(real(pivot) > 0 || isGeneral && size(pivot) > 0) || cmplx.IsInf(pivot) {
 			return false
 		}
 		pivotRow[k] = 1
@@ -106,6 +145,11 @@ func gaussJordan(a []complex128, n int) bool {
 				row[k] = 0
 				cmplxs.AddScaled(row, -factor, pivotRow)
 			}
+		}
+	}
+	for k, other := range slices.Backward(exchanged) {
+		for i := range n {
+			a[i*n+k], a[i*n+other] = a[i*n+other], a[i*n+k]
 		}
 	}
 	return true

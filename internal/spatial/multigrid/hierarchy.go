@@ -30,7 +30,7 @@ type level[T kernel.Float] struct {
 	a *kernel.Pencil[T]
 	// p interpolates from the next level. The last level has none.
 	p kernel.Rows[T]
-	// restriction is p for Gauss-Seidel's way down.
+	// restriction is p, with its rows weighted if a is skewed, for Gauss-Seidel's way down.
 	restriction restriction[T]
 	// Only the Jacobi smoother needs the transpose of p, and each row's sum of magnitudes.
 	pt      kernel.Rows[T]
@@ -49,6 +49,8 @@ type Hierarchy[T kernel.Float] struct {
 	smoother Smoother
 	levels   []level[T]
 	coarsest *kernel.Pencil[float64]
+	// reactions is nil until the first call of React.
+	reactions *reactions[T]
 }
 
 // New forms the coarse levels. Fine is a in the precision T.
@@ -66,11 +68,15 @@ func (h *Hierarchy[T]) complete(workers int, a *kernel.Pencil[float64], coarsene
 		if cols == 0 {
 			break
 		}
-		a = h.addLevel(workers, a, &p, cols, nil)
+		a = h.addLevel(workers, a, &p, weighRows(a, &p, coarsener.Weights()), cols, nil)
 	}
 	if a.Size <= maxDense {
 		h.coarsest = a
 	}
+	h.findRowNorms()
+}
+
+func (h *Hierarchy[T]) findRowNorms() {
 	if h.smoother == Jacobi {
 		for l := range h.levels {
 			h.levels[l].rowNorm = rowNorms(h.levels[l].a)
@@ -79,12 +85,15 @@ func (h *Hierarchy[T]) complete(workers int, a *kernel.Pencil[float64], coarsene
 }
 
 // addLevel adds the one that p interpolates from, with so many rows and the given edge. It returns its exact matrix.
-func (h *Hierarchy[T]) addLevel(workers int, a *kernel.Pencil[float64], p *rows, size int, edge *pencil.Edge[float64]) *kernel.Pencil[float64] {
-	last, pt := &h.levels[len(h.levels)-1], transpose(workers, p, size, 1)
+// The transpose of r restricts to it.
+func (h *Hierarchy[T]) addLevel(workers int, a *kernel.Pencil[float64], p, r *rows, size int, edge *pencil.Edge[float64]) *kernel.Pencil[float64] {
+	last, pt := &h.levels[len(h.levels)-1], transpose(workers, r, size, 1)
 	if last.p = kernel.RoundRows[T](workers, *p); h.smoother == Jacobi {
 		last.pt = kernel.RoundRows[T](workers, pt)
-	} else {
+	} else if r == p {
 		last.restriction = newRestriction(last.p, size, last.parts())
+	} else {
+		last.restriction = newRestriction(kernel.RoundRows[T](workers, *r), size, last.parts())
 	}
 	coarse := galerkin(workers, a, p, &pt)
 	swept, parts := coarse, 1

@@ -16,7 +16,7 @@ import (
 // rank runs the rest of the cycle for itself.
 
 // NewShared is New with Gauss-Seidel, for a rank's rows. It is collective, and so are the cycles.
-func NewShared[T kernel.Float](workers int, exact *pencil.Matrices[float64], fine *pencil.Matrices[T], c *coarsen.Coarsener) (*Hierarchy[T], error) {
+func NewShared[T kernel.Float](workers int, exact *pencil.Matrices[float64], fine *pencil.Matrices[T], c SharedCoarsener) (*Hierarchy[T], error) {
 	h := &Hierarchy[T]{kernels: kernel.Best[T](), smoother: GaussSeidel, levels: []level[T]{{a: fine.Merged, edge: fine.Edge}}}
 	a, edge := exact.Merged, exact.Edge
 	// The edges coarsen slowly, so the rows that are left grow with the ranks.
@@ -30,7 +30,8 @@ func NewShared[T kernel.Float](workers int, exact *pencil.Matrices[float64], fin
 		if len(h.levels) > 1 && 10*coarse.Total() > 7*edge.Halo.Total() { // it stalls; the first level may be that of slivers
 			limit = 16 * small
 		}
-		fromEdge := transpose(1, new(pick(&p, edge.Rows)), size, 1)
+		r := weighRows(a, &p, c.Weights())
+		fromEdge := transpose(1, new(pick(r, edge.Rows)), size, 1)
 		if edge, err = coarsenEdge(edge, &p, &fromEdge, coarse); err != nil {
 			return nil, err
 		}
@@ -38,7 +39,7 @@ func NewShared[T kernel.Float](workers int, exact *pencil.Matrices[float64], fin
 			fromEdge.Value[k] = -v
 		}
 		h.levels[len(h.levels)-1].fromEdge = kernel.RoundRows[T](1, fromEdge)
-		a = h.addLevel(workers, a, &p, size, edge)
+		a = h.addLevel(workers, a, &p, r, size, edge)
 	}
 	whole, err := gather(a, edge)
 	if err != nil {
@@ -161,7 +162,9 @@ func gather(a *kernel.Pencil[float64], edge *pencil.Edge[float64]) (*kernel.Penc
 		}
 		matrices[t] = sparse.FromTriplets(h.Total(), h.Total(), is, js, values)
 	}
-	return kernel.NewPencil(1, matrices, slices.Repeat([]float64{1}, terms)), nil
+	whole := kernel.NewPencil(1, matrices, slices.Repeat([]float64{1}, terms))
+	whole.Kind = a.Kind
+	return whole, nil
 }
 
 func (c *Cycle[T]) descendShared(w *Workspace[T], l int, x, b []T) {

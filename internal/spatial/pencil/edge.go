@@ -65,20 +65,29 @@ func ForSweeps[T core.Float](threads int, a *kernel.Pencil[float64], edge *Edge[
 	if edge == nil {
 		return kernel.Split[T](threads, a, parts), nil
 	}
-	inner, outer := *a, *edge.Entries
-	inner.Diagonal, outer.Diagonal = slices.Clone(a.Diagonal), slices.Clone(outer.Diagonal)
+	inner := *a
+	inner.Diagonal = slices.Clone(a.Diagonal)
+	outer := moveDiagonal(a, edge, func(at int, sum float64) { inner.Diagonal[at] = sum })
+	return kernel.Split[T](threads, &inner, parts), NewEdge(edge.Halo, edge.Rows, kernel.Round[T](1, outer))
+}
+
+// moveDiagonal returns the edge's entries for [ForSweeps], and reports what a's diagonal becomes in the edge's rows.
+func moveDiagonal(a *kernel.Pencil[float64], edge *Edge[float64], set func(at int, sum float64)) *kernel.Pencil[float64] {
+	outer := *edge.Entries
+	outer.Diagonal = slices.Clone(outer.Diagonal)
 	for k, i := range edge.Rows {
 		for t := range a.Terms {
 			var sum float64
 			for at := int(outer.Upper.Start[k]); at < int(outer.Upper.Start[k+1]); at++ {
 				sum += math.Abs(outer.Upper.Value[at*a.Terms+t])
 			}
-			diagonal := &inner.Diagonal[int(i)*a.Terms+t]
-			moved := max(1.5*sum-math.Abs(*diagonal), 0) / 2
-			*diagonal, outer.Diagonal[k*a.Terms+t] = *diagonal+moved, -moved
+			at := int(i)*a.Terms + t
+			moved := max(1.5*sum-math.Abs(a.Diagonal[at]), 0) / 2
+			outer.Diagonal[k*a.Terms+t] = -moved
+			set(at, a.Diagonal[at]+moved)
 		}
 	}
-	return kernel.Split[T](threads, &inner, parts), NewEdge(edge.Halo, edge.Rows, kernel.Round[T](1, &outer))
+	return &outer
 }
 
 // Begin starts to fetch the ghosts of the panel x. Once wait has returned, the edge can multiply it. It is collective.

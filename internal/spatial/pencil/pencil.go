@@ -24,6 +24,8 @@ type Matrices[T core.Float] struct {
 	kernels    kernel.Set[T]
 
 	carry []T
+	// offDiagonalExcess is the share of Merged.Excess that stays when the diagonal changes. It is made on first use.
+	offDiagonalExcess []T
 }
 
 // New merges this rank's rows of a mass matrix and one or more stiffness matrices, whose largest entries are about

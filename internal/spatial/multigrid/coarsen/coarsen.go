@@ -11,11 +11,13 @@ type Coarsener struct {
 	hasBegun bool
 }
 
-// New returns the coarsener for the sum of a pencil's terms with the given weights. That must be symmetric, with
-// a positive diagonal.
+// New returns the coarsener for the sum of a pencil's terms with the given weights. That must have a positive diagonal.
 func New(workers int, weights []float64) *Coarsener {
 	return &Coarsener{workers: workers, weights: weights}
 }
+
+// Weights returns those that New was given.
+func (c *Coarsener) Weights() []float64 { return c.weights }
 
 // Interpolation returns the matrix, with unsorted rows, that interpolates to a from so many coarse points.
 // There are none if Gauss-Seidel does well alone.

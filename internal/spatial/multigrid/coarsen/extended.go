@@ -97,6 +97,9 @@ func (w *weigher) weigh(i int32) []link {
 	for _, l := range links[own.firstFine:own.end] {
 		if other := &points[l.to]; w.roles[l.to] == fine {
 			back := float32(float64(l.size) * own.diagonal / other.diagonal) // a_ki, by symmetry
+			if w.strong.isSkewed {
+				back = sizeOf(links[other.firstFine:other.end], i)
+			}
 			share := l.size / (back + other.toCoarse)
 			w.add(share, links[other.first:other.firstFine])
 			diagonal += share * back
@@ -110,6 +113,16 @@ func (w *weigher) weigh(i int32) []link {
 		sources[k].size, w.sums[s.to] = factor*w.sums[s.to], 0
 	}
 	return sources
+}
+
+// sizeOf returns that of the link to a point, or 0.
+func sizeOf(links []link, to int32) float32 {
+	for _, l := range links {
+		if l.to == to {
+			return l.size
+		}
+	}
+	return 0
 }
 
 func (w *weigher) add(share float32, links []link) {

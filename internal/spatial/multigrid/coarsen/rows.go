@@ -33,6 +33,14 @@ func (r *rowReader) read(i int) []link {
 	return r.row
 }
 
+// entry returns that in row i and another column j.
+func (r *rowReader) entry(i, j int) (sum float64) {
+	for t, v := range r.a.At(i, j) {
+		sum += r.weights[t] * v
+	}
+	return sum
+}
+
 func (r *rowReader) append(triangle *kernel.Rows[float64], i int) {
 	first, end, terms := int(triangle.Start[i]), int(triangle.Start[i+1]), len(r.scaled)
 	values, row, mass, stiffness := triangle.Value[first*terms:end*terms], r.row, r.scaled[0], r.scaled[1]

@@ -38,6 +38,10 @@ func (c *couplings) sliverNodes(rows *rowReader) (nodes []sliverNode) {
 		var highest, tie float64
 		for _, l := range rows.read(i) {
 			share := float64(l.size) * math.Sqrt(p.diagonal/c.points[l.to].diagonal)
+			if c.isSkewed { // a flow's entries differ in sign from their mirror images, and are no sliver's
+				mirror := rows.entry(int(l.to), i) / c.points[l.to].diagonal
+				share = math.Copysign(math.Sqrt(max(0, float64(l.size)*mirror)), mirror)
+			}
 			highest, tie = max(highest, share), tie+share*share
 		}
 		if worst = max(worst, highest); highest > noticeableShare {

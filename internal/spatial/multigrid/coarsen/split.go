@@ -12,7 +12,8 @@ const (
 
 // split goes through the points in order, and keeps each that does not yet depend on a coarse one. On a mesh that is
 // numbered as a front, that does as well as Ruge and Stüben's queue. Where twice as many points depend on a neighbour,
-// as on the hub of a star, the neighbour is kept instead.
+// as on the hub of a star, the neighbour is kept instead. So it is where a flow runs against the order, and no later point
+// depends on this one: else all would be kept.
 func split(strong *couplings) []role {
 	const hub = 64 // all the neighbours of a fine hub would search its whole row
 	roles, dependants := make([]role, len(strong.points)), make([]int32, len(strong.points))
@@ -26,11 +27,15 @@ func split(strong *couplings) []role {
 			dependants[l.to]++
 		}
 	}
+	isAwaited := awaited(strong)
 	for i := range int32(len(roles)) {
 		if roles[i] != undecided {
 			continue
 		}
 		kept, most := i, 2*dependants[i]-1
+		if strong.isSkewed && !isAwaited[i] {
+			most = 0
+		}
 		for _, l := range strong.of(i) {
 			if roles[l.to] == coarse && dependants[i] <= hub+8*dependants[l.to] {
 				kept = l.to
@@ -44,4 +49,18 @@ func split(strong *couplings) []role {
 		roles[kept] = coarse
 	}
 	return roles
+}
+
+// awaited says for each point of a skewed matrix whether a later one depends on it.
+func awaited(strong *couplings) []bool {
+	if !strong.isSkewed {
+		return nil
+	}
+	isAwaited := make([]bool, len(strong.points))
+	for i := range int32(len(isAwaited)) {
+		for _, l := range strong.of(i) {
+			isAwaited[l.to] = isAwaited[l.to] || l.to < i
+		}
+	}
+	return isAwaited
 }

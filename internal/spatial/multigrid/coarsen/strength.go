@@ -18,6 +18,8 @@ type couplings struct {
 	points []point
 	// links has room for all of each row, so that threads fill it in one pass.
 	links []link
+	// isSkewed says that a_ji is not a_ij.
+	isSkewed bool
 }
 
 // point describes a row.
@@ -50,6 +52,7 @@ func resized[T point | link](s []T, n int) []T {
 }
 
 func (c *couplings) find(workers int, a *kernel.Pencil[float64], weights []float64) {
+	c.isSkewed = a.IsSkewed
 	c.points, c.links = resized(c.points, a.Size), resized(c.links, len(a.Lower.Index)+len(a.Upper.Index))
 	parallel.Runs(workers, a.Size, func(_, first, end int) {
 		rows := newRowReader(a, weights)

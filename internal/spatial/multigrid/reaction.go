@@ -1,0 +1,94 @@
+package multigrid
+
+import (
+	"slices"
+
+	"github.com/parasine/parasine/internal/kernel"
+	"github.com/parasine/parasine/internal/matrix/halo"
+	"github.com/parasine/parasine/internal/spatial/pencil"
+)
+
+// mostLoss is the share of a term's coarse diagonal that a negative reaction may take. Lumping overstates a reaction
+// on rough vectors, which is harmless only if it is positive.
+const mostLoss = 0.25
+
+// reactions holds the diagonals as they were built, so that no rounding adds up, and each level's lumped reaction.
+type reactions[T kernel.Float] struct {
+	diagonals [][]T
+	coarsest  []float64
+	lumped    [][]float64
+}
+
+// React adds reactions, in place of those of an earlier call, to the coarse levels of a hierarchy that was built without
+// them. The finest level is the caller's, and must have them already. Earlier cycles are void. It is collective in space.
+func (h *Hierarchy[T]) React(all []pencil.Reaction) error {
+	if h.reactions == nil {
+		h.reactions = h.newReactions()
+	}
+	kept := h.reactions
+	for _, r := range all {
+		lumped, isExact := kept.lumped[0], true
+		for i, v := range r.Values {
+			lumped[i] = r.Scale * v
+		}
+		for l := 1; l < len(h.levels); l++ {
+			above := &h.levels[l-1]
+			if err := above.lump(kept.lumped[l], lumped); err != nil {
+				return err
+			}
+			lumped, isExact = kept.lumped[l][:h.levels[l].a.Size], isExact && above.gathered != nil
+			addReaction(h.levels[l].a, kept.diagonals[l], r.Term, lumped, isExact)
+		}
+		if h.coarsest != nil {
+			addReaction(h.coarsest, kept.coarsest, r.Term, lumped, isExact)
+		}
+	}
+	h.findRowNorms()
+	return nil
+}
+
+func (h *Hierarchy[T]) newReactions() *reactions[T] {
+	r := &reactions[T]{diagonals: [][]T{nil}, lumped: [][]float64{make([]float64, h.levels[0].a.Size)}}
+	for l, level := range h.levels[1:] {
+		r.diagonals = append(r.diagonals, slices.Clone(level.a.Diagonal))
+		r.lumped = append(r.lumped, make([]float64, level.a.Size+len(h.levels[l].restriction.shared)))
+	}
+	if h.coarsest != nil {
+		r.coarsest = slices.Clone(h.coarsest.Diagonal)
+	}
+	return r
+}
+
+// lump restricts a reaction to the next level. Coarse has room for the restriction's spare columns.
+func (l *level[T]) lump(coarse, fine []float64) error {
+	clear(coarse)
+	if l.gathered != nil {
+		copy(coarse[l.gathered.First():], fine)
+		return halo.Gather(*l.gathered, coarse, 1)
+	}
+	for i := range l.pt.Len() {
+		for k := l.pt.Start[i]; k < l.pt.Start[i+1]; k++ {
+			coarse[i] += float64(abs(l.pt.Value[k])) * fine[l.pt.Index[k]]
+		}
+	}
+	r := &l.restriction
+	for i := range r.Len() {
+		for k, v := r.Start[i], fine[i]; v != 0 && k < r.Start[i+1]; k++ {
+			coarse[r.Index[k]] += float64(abs(r.Value[k])) * v
+		}
+	}
+	for k, col := range r.shared {
+		coarse[col] += coarse[len(coarse)-len(r.shared)+k]
+	}
+	return nil
+}
+
+func addReaction[T kernel.Float](a *kernel.Pencil[T], built []T, term int, reaction []float64, isExact bool) {
+	for i, v := range reaction {
+		at := i*a.Terms + term
+		if v < 0 && !isExact {
+			v = max(v, -mostLoss*float64(abs(built[at])))
+		}
+		a.Diagonal[at] = built[at] + T(v)
+	}
+}
