@@ -100,7 +100,7 @@ func (e elimination) factorPanel(p panel, slot []int32) error {
 	for done := int32(1); done <= p.width; done++ {
 		column := p.columns(done-1, 1)
 		reciprocal := 1 / e.pivot(column)
-		if reciprocal == 0 || reciprocal-reciprocal != 0 {
+		if reciprocal == 0 || cmplx.IsInf(reciprocal) || cmplx.IsNaN(reciprocal) {
 			return e.upper.pivotError(ErrSingular, column, 0)
 		}
 		e.lower.scale(column, reciprocal)
