@@ -73,16 +73,6 @@ func NewPencil(workers int, terms []sparse.CSR, scales []float64) *Pencil[float6
 
 // NewPencilOfColumns is NewPencil for the columns first to end alone, which it counts from 0.
 func NewPencilOfColumns(workers int, terms []sparse.CSR, scales []float64, firstColumn, endColumn int32) *Pencil[float64] {
-	rowOf := func(term sparse.CSR, i int) ([]int32, []float64) {
-		cols, values := term.Row(i)
-		for len(cols) > 0 && cols[0] < firstColumn {
-			cols, values = cols[1:], values[1:]
-		}
-		for len(cols) > 0 && cols[len(cols)-1] >= endColumn {
-			cols = cols[:len(cols)-1]
-		}
-		return cols, values
-	}
 	n, count := terms[0].Rows, len(terms)
 	a := &Pencil[float64]{Size: n, Terms: count, Diagonal: Alloc[float64](n * count)}
 	a.Lower.Start, a.Upper.Start = make([]int32, n+1), make([]int32, n+1)
@@ -90,9 +80,9 @@ func NewPencilOfColumns(workers int, terms []sparse.CSR, scales []float64, first
 		parallel.Runs(workers, n, func(_, first, end int) {
 			var buffers [2][]int32
 			for i := first; i < end; i++ {
-				union, _ := rowOf(terms[0], i)
-				for t, term := range terms[1:] {
-					cols, _ := rowOf(term, i)
+				union, _ := rowWithin(&terms[0], i, firstColumn, endColumn)
+				for t := range terms[1:] {
+					cols, _ := rowWithin(&terms[t+1], i, firstColumn, endColumn)
 					buffers[t%2] = sparse.MergeColumns(buffers[t%2][:0], union, cols)
 					union = buffers[t%2]
 				}
@@ -117,33 +107,58 @@ func NewPencilOfColumns(workers int, terms []sparse.CSR, scales []float64, first
 		lower, upper := int(a.Lower.Start[i]), int(a.Upper.Start[i])
 		copy(a.Lower.Index[lower:a.Lower.Start[i+1]], union)
 		copy(a.Upper.Index[upper:], union[len(union)-int(a.Upper.Start[i+1])+upper:])
-		for t, term := range terms {
-			cols, values := rowOf(term, i)
-			below, above := lower, upper
-			for k, col := range cols {
-				switch value := scales[t] * values[k]; {
-				case int(col-firstColumn) < i:
-					for a.Lower.Index[below] != col {
-						below++
-					}
-					a.Lower.Value[below*count+t] = value
-				case int(col-firstColumn) > i:
-					for a.Upper.Index[above] != col {
-						above++
-					}
-					a.Upper.Value[above*count+t] = value
-				default:
-					a.Diagonal[i*count+t] = value
-				}
-			}
-		}
 		for _, cols := range [...][]int32{a.Lower.columns(i), a.Upper.columns(i)} {
 			for k := 0; k < len(cols) && firstColumn > 0; k++ {
 				cols[k] -= firstColumn
 			}
 		}
+		a.fillRow(i, terms, scales, firstColumn, endColumn)
 	})
 	return a
+}
+
+// Refill gives a pencil from [NewPencilOfColumns] the values of terms with the same patterns.
+func (a *Pencil[T]) Refill(workers int, terms []sparse.CSR, scales []float64, firstColumn, endColumn int32) {
+	parallel.Runs(workers, a.Size, func(_, first, end int) {
+		for i := first; i < end; i++ {
+			a.fillRow(i, terms, scales, firstColumn, endColumn)
+		}
+	})
+}
+
+func (a *Pencil[T]) fillRow(i int, terms []sparse.CSR, scales []float64, firstColumn, endColumn int32) {
+	count := len(terms)
+	for t := range terms {
+		cols, values := rowWithin(&terms[t], i, firstColumn, endColumn)
+		below, above := int(a.Lower.Start[i]), int(a.Upper.Start[i])
+		for k, col := range cols {
+			switch col, value := col-firstColumn, T(scales[t]*values[k]); {
+			case int(col) < i:
+				for a.Lower.Index[below] != col {
+					below++
+				}
+				a.Lower.Value[below*count+t] = value
+			case int(col) > i:
+				for a.Upper.Index[above] != col {
+					above++
+				}
+				a.Upper.Value[above*count+t] = value
+			default:
+				a.Diagonal[i*count+t] = value
+			}
+		}
+	}
+}
+
+func rowWithin(term *sparse.CSR, i int, firstColumn, endColumn int32) ([]int32, []float64) {
+	cols, values := term.Row(i)
+	for len(cols) > 0 && cols[0] < firstColumn {
+		cols, values = cols[1:], values[1:]
+	}
+	for len(cols) > 0 && cols[len(cols)-1] >= endColumn {
+		cols = cols[:len(cols)-1]
+	}
+	return cols, values
 }
 
 // Allocate turns the row lengths in Start[1:] into offsets, and makes room for the entries.

@@ -33,10 +33,10 @@ func (amg[T]) backend(c *Cache, _ T) (Backend[T], error) {
 // algebraic returns the builder that repeats a coarsening, or with nil finds one.
 func algebraic[T core.Float](kept *multigrid.Coarsening) builder[T] {
 	return func(c *Cache, exact *pencil.Matrices[float64], fine *pencil.Matrices[T], block core.Block) (*multigrid.Hierarchy[T], error) {
-		threads, weights := c.eq.Team.Threads(), exact.TermWeights(block)
-		var coarsener multigrid.SharedCoarsener = coarsen.New(threads, weights)
+		threads := c.eq.Team.Threads()
+		var coarsener multigrid.SharedCoarsener = coarsen.New(threads, exact.TermWeights(block))
 		if kept != nil {
-			coarsener = kept.Replay(weights)
+			coarsener = kept
 		}
 		if exact.Edge == nil {
 			return multigrid.New(threads, exact.Merged, fine.Merged, coarsener, multigrid.GaussSeidel), nil

@@ -26,7 +26,7 @@ type Cache struct {
 	// Made from terms:
 	terms    []*equation.Term
 	analysis *cholesky.Analysis
-	// patterns are those of M and the terms, as the analysis has seen them.
+	// patterns are those of M and the terms, as the analysis and the matrices have seen them.
 	patterns []sparse.CSR
 	// coarsening is nil, or what Revalue has kept for the next hierarchy.
 	coarsening *multigrid.Coarsening
@@ -131,11 +131,7 @@ func (c *Cache) bins() Bins { return Bins{Shift: c.basis.Shift, Tau: c.basis.Tau
 func MatricesOf[T core.Float](c *Cache) (_ *pencil.Matrices[T], err error) {
 	threads := c.eq.Team.Threads()
 	if c.double.matrices == nil {
-		var terms []sparse.CSR
-		var magnitudes []float64
-		for _, term := range slices.Concat([]*equation.Term{c.eq.Mass}, c.terms) {
-			terms, magnitudes = append(terms, sparse.View(term.Matrix)), append(magnitudes, term.Magnitude)
-		}
+		terms, magnitudes := c.entries()
 		if c.double.matrices, err = pencil.New(threads, c.eq.Rows, terms, magnitudes); err != nil {
 			return nil, err
 		}
@@ -146,6 +142,16 @@ func MatricesOf[T core.Float](c *Cache) (_ *pencil.Matrices[T], err error) {
 		s.matrices = pencil.Split[T](threads, c.double.matrices, c.Parts)
 	}
 	return s.matrices, nil
+}
+
+// entries returns those of M and the terms, unless they are matrix-free.
+func (c *Cache) entries() (terms []sparse.CSR, magnitudes []float64) {
+	for _, term := range slices.Concat([]*equation.Term{c.eq.Mass}, c.terms) {
+		if term != nil && term.Matrix != nil {
+			terms, magnitudes = append(terms, sparse.View(term.Matrix)), append(magnitudes, term.Magnitude)
+		}
+	}
+	return terms, magnitudes
 }
 
 func (c *Cache) kindOf(terms []*equation.Term) kernel.Kind {

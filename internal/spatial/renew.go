@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/parasine/parasine/core"
-	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/spatial/multigrid"
 	"github.com/parasine/parasine/internal/spatial/pencil"
@@ -56,12 +55,20 @@ func (c *Cache) Revalue() error {
 	if c.solver == AMG {
 		c.coarsening = coarseningOf(&c.double, coarseningOf(&c.single, c.coarsening))
 	}
-	patterns := c.currentPatterns()
+	patterns, isNew := c.currentPatterns(), []float64{0}
 	if !slices.EqualFunc(patterns, c.patterns, func(a, b sparse.CSR) bool { return slices.Equal(a.Start, b.Start) && slices.Equal(a.Index, b.Index) }) {
-		c.analysis = nil
+		c.analysis, isNew[0] = nil, 1
 	}
-	c.patterns, c.single.matrices, c.double.matrices = patterns, nil, nil
-	return c.Close()
+	c.patterns, c.single.matrices = patterns, nil
+	err := c.eq.Rows.Comm.Max(isNew)
+	if exact := c.double.matrices; exact != nil && isNew[0] == 0 && err == nil {
+		terms, magnitudes := c.entries()
+		pencil.Refill(c.eq.Team.Threads(), exact, c.eq.Rows, terms, magnitudes)
+		exact.Merged.Kind = c.kindOf(c.terms)
+	} else {
+		c.double.matrices = nil
+	}
+	return errors.Join(err, c.Close())
 }
 
 // Recoarsen drops the backend and any coarsening that Revalue has kept. It is collective in space.
@@ -77,12 +84,10 @@ func coarseningOf[T core.Float](s *store[T], otherwise *multigrid.Coarsening) *m
 	return otherwise
 }
 
-func (c *Cache) currentPatterns() (patterns []sparse.CSR) {
-	for _, term := range slices.Concat([]*equation.Term{c.eq.Mass}, c.terms) {
-		if term != nil && term.Matrix != nil {
-			a := sparse.View(term.Matrix)
-			patterns = append(patterns, sparse.CSR{Start: a.Start, Index: a.Index})
-		}
+func (c *Cache) currentPatterns() []sparse.CSR {
+	patterns, _ := c.entries()
+	for t := range patterns {
+		patterns[t].Value = nil
 	}
 	return patterns
 }

@@ -1,54 +1,71 @@
 package multigrid
 
-import "github.com/parasine/parasine/internal/kernel"
+import (
+	"cmp"
 
-// Coarsening is the interpolations of a hierarchy, which can serve other matrices of the same size.
+	"github.com/parasine/parasine/internal/kernel"
+)
+
+// Coarsening is the transfers between the levels of a hierarchy. As a SharedCoarsener it hands them out, once, for other
+// matrices of the same size. The new hierarchy may take over the memory of the old.
 type Coarsening struct {
-	left    []interpolation
-	weights []float64
+	left   []*transfer
+	latest *transfer
 }
 
-type interpolation struct {
-	rows
-	cols int
-}
-
-// Coarsening returns that of h, as its cycles apply it.
+// Coarsening returns that of h. The smoother must be Gauss-Seidel.
 func (h *Hierarchy[T]) Coarsening() *Coarsening {
 	c := &Coarsening{}
 	for l, level := range h.levels[:len(h.levels)-1] {
 		if level.gathered != nil {
 			continue
 		}
-		values, isWide := any(level.p.Value).([]float64)
-		if !isWide {
-			values = kernel.Alloc[float64](len(level.p.Value))
-			for k, v := range level.p.Value {
-				values[k] = float64(v)
+		t := level.kept
+		if t == nil {
+			values := cmp.Or(level.undamped, &[2][]T{level.p.Value, level.restriction.Value})
+			t = &transfer{p: widen(level.p, values[0]), cols: h.levels[l+1].a.Size, isKept: true}
+			if t.r = t.p; level.isWeighted {
+				t.r = widen(level.p, values[1])
 			}
 		}
-		c.left = append(c.left, interpolation{rows{Start: level.p.Start, Index: level.p.Index, Value: values}, h.levels[l+1].a.Size})
+		c.left = append(c.left, t)
 	}
 	return c
 }
 
-// Replay returns the coarsener that hands out the interpolations once more, for terms with these weights.
-func (c *Coarsening) Replay(weights []float64) SharedCoarsener { return &Coarsening{c.left, weights} }
+// widen returns the matrix with a pattern and values, in float64.
+func widen[T kernel.Float](pattern kernel.Rows[T], values []T) *rows {
+	wide, isWide := any(values).([]float64)
+	if !isWide {
+		wide = kernel.Alloc[float64](len(values))
+		for k, v := range values {
+			wide[k] = float64(v)
+		}
+	}
+	return &rows{Start: pattern.Start, Index: pattern.Index, Value: wide}
+}
 
 // Weights implements Coarsener.
-func (c *Coarsening) Weights() []float64 { return c.weights }
+func (*Coarsening) Weights() []float64 { return nil }
 
 // Interpolation implements Coarsener.
 func (c *Coarsening) Interpolation(*kernel.Pencil[float64]) (p kernel.Rows[float64], cols int) {
 	if len(c.left) == 0 {
 		return p, 0
 	}
-	next := c.left[0]
-	c.left = c.left[1:]
-	return next.rows, next.cols
+	c.latest, c.left = c.left[0], c.left[1:]
+	return *c.latest.p, c.latest.cols
 }
 
 // InterpolationWithin implements SharedCoarsener.
 func (c *Coarsening) InterpolationWithin(a *kernel.Pencil[float64], _ []int32, _ *kernel.Pencil[float64]) (kernel.Rows[float64], int) {
 	return c.Interpolation(a)
+}
+
+// transferOf returns the transfer for the interpolation that c has just given for a.
+func transferOf(c Coarsener, a *kernel.Pencil[float64], p *rows, cols int) *transfer {
+	if earlier, isEarlier := c.(*Coarsening); isEarlier {
+		return earlier.latest
+	}
+	return &transfer{p: p, r: weighRows(a, p, c.Weights()), cols: cols}
 }

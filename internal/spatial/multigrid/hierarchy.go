@@ -32,6 +32,11 @@ type level[T kernel.Float] struct {
 	p kernel.Rows[T]
 	// restriction is p, with its rows weighted if a is skewed, for Gauss-Seidel's way down.
 	restriction restriction[T]
+	isWeighted  bool
+	// undamped is nil, or the values of p and the restriction before any reaction.
+	undamped *[2][]T
+	// kept is nil unless the level repeats an earlier coarsening.
+	kept *transfer
 	// Only the Jacobi smoother needs the transpose of p, and each row's sum of magnitudes.
 	pt      kernel.Rows[T]
 	rowNorm []T
@@ -68,7 +73,7 @@ func (h *Hierarchy[T]) complete(workers int, a *kernel.Pencil[float64], coarsene
 		if cols == 0 {
 			break
 		}
-		a = h.addLevel(workers, a, &p, weighRows(a, &p, coarsener.Weights()), cols, nil)
+		a = h.addLevel(workers, a, transferOf(coarsener, a, &p, cols), nil)
 	}
 	if a.Size <= maxDense {
 		h.coarsest = a
@@ -84,26 +89,30 @@ func (h *Hierarchy[T]) findRowNorms() {
 	}
 }
 
-// addLevel adds the one that p interpolates from, with so many rows and the given edge. It returns its exact matrix.
-// The transpose of r restricts to it.
-func (h *Hierarchy[T]) addLevel(workers int, a *kernel.Pencil[float64], p, r *rows, size int, edge *pencil.Edge[float64]) *kernel.Pencil[float64] {
-	last, pt := &h.levels[len(h.levels)-1], transpose(workers, r, size, 1)
+// addLevel adds the one that t leads to, with the given edge. It returns its exact matrix.
+func (h *Hierarchy[T]) addLevel(workers int, a *kernel.Pencil[float64], t *transfer, edge *pencil.Edge[float64]) *kernel.Pencil[float64] {
+	last, p, r, size := &h.levels[len(h.levels)-1], t.p, t.r, t.cols
+	if last.isWeighted = r != p; t.isKept {
+		last.kept = t
+	}
+	coarse := t.multiply(workers, a)
 	if last.p = kernel.RoundRows[T](workers, *p); h.smoother == Jacobi {
-		last.pt = kernel.RoundRows[T](workers, pt)
+		last.pt = kernel.RoundRows[T](workers, t.rt)
 	} else if r == p {
 		last.restriction = newRestriction(last.p, size, last.parts())
 	} else {
 		last.restriction = newRestriction(kernel.RoundRows[T](workers, *r), size, last.parts())
 	}
-	coarse := galerkin(workers, a, p, &pt)
 	swept, parts := coarse, 1
 	if h.smoother == GaussSeidel && size > maxDense { // the next product takes all entries, or it might not be definite
-		swept = thin(workers, coarse)
+		swept = t.thin(workers, coarse)
 		parts = partsThatPay(swept, last.parts())
 	}
 	var next level[T]
 	next.a, next.edge = pencil.ForSweeps[T](workers, swept, edge, parts)
 	h.levels = append(h.levels, next)
-	memory.CollectIfCheap(3 * 8 * float64(len(coarse.Lower.Value))) // its pieces, and the thinned copy
+	if !t.isKept {
+		memory.CollectIfCheap(3 * 8 * float64(len(coarse.Lower.Value))) // its pieces, and the thinned copy
+	}
 	return coarse
 }

@@ -1,6 +1,7 @@
 package multigrid
 
 import (
+	"math"
 	"slices"
 
 	"github.com/parasine/parasine/internal/kernel"
@@ -33,6 +34,9 @@ func (h *Hierarchy[T]) React(all []pencil.Reaction) error {
 		}
 		for l := 1; l < len(h.levels); l++ {
 			above := &h.levels[l-1]
+			if above.a.Terms == 2 && above.restriction.Start != nil {
+				above.damp(lumped)
+			}
 			if err := above.lump(kept.lumped[l], lumped); err != nil {
 				return err
 			}
@@ -59,6 +63,39 @@ func (h *Hierarchy[T]) newReactions() *reactions[T] {
 	return r
 }
 
+// damp shrinks the rows of the transfers as a positive reaction would have, had the coarsening seen it: a point that it
+// holds follows the coarse ones less. Those that are copies of a coarse point stay, and so does the edge.
+func (l *level[T]) damp(reaction []float64) {
+	if l.undamped == nil {
+		l.undamped = &[2][]T{l.p.Value, l.restriction.Value}
+		l.p.Value = slices.Clone(l.p.Value)
+		if l.restriction.Value = l.p.Value; l.isWeighted {
+			l.restriction.Value = slices.Clone(l.undamped[1])
+		}
+	}
+	var edge []int32
+	if l.edge != nil {
+		edge = l.edge.Rows
+	}
+	p, r, start, dampedP, dampedR := l.undamped[0], l.undamped[1], l.p.Start, l.p.Value, l.restriction.Value
+	for i, v := range reaction {
+		first, end, share := start[i], start[i+1], T(1)
+		if len(edge) > 0 && int(edge[0]) == i {
+			edge = edge[1:]
+			continue
+		}
+		if end-first == 1 && p[first] == 1 {
+			continue
+		}
+		if diagonal := l.a.Diagonal[2*i+1]; v > 0 && diagonal > 0 {
+			share = max(1-T(v)/diagonal, 0)
+		}
+		for k := first; k < end; k++ {
+			dampedP[k], dampedR[k] = share*p[k], share*r[k]
+		}
+	}
+}
+
 // lump restricts a reaction to the next level. Coarse has room for the restriction's spare columns.
 func (l *level[T]) lump(coarse, fine []float64) error {
 	clear(coarse)
@@ -72,9 +109,10 @@ func (l *level[T]) lump(coarse, fine []float64) error {
 		}
 	}
 	r := &l.restriction
+	start, index, value := r.Start, r.Index, r.Value
 	for i := range r.Len() {
-		for k, v := r.Start[i], fine[i]; v != 0 && k < r.Start[i+1]; k++ {
-			coarse[r.Index[k]] += float64(abs(r.Value[k])) * v
+		for k, end, v := start[i], start[i+1], fine[i]; v != 0 && k < end; k++ {
+			coarse[index[k]] += math.Abs(float64(value[k])) * v
 		}
 	}
 	for k, col := range r.shared {

@@ -30,8 +30,8 @@ func NewShared[T kernel.Float](workers int, exact *pencil.Matrices[float64], fin
 		if len(h.levels) > 1 && 10*coarse.Total() > 7*edge.Halo.Total() { // it stalls; the first level may be that of slivers
 			limit = 16 * small
 		}
-		r := weighRows(a, &p, c.Weights())
-		fromEdge := transpose(1, new(pick(r, edge.Rows)), size, 1)
+		t := transferOf(c, a, &p, size)
+		fromEdge := transpose(1, new(pick(t.r, edge.Rows)), size, 1)
 		if edge, err = coarsenEdge(edge, &p, &fromEdge, coarse); err != nil {
 			return nil, err
 		}
@@ -39,7 +39,7 @@ func NewShared[T kernel.Float](workers int, exact *pencil.Matrices[float64], fin
 			fromEdge.Value[k] = -v
 		}
 		h.levels[len(h.levels)-1].fromEdge = kernel.RoundRows[T](1, fromEdge)
-		a = h.addLevel(workers, a, &p, r, size, edge)
+		a = h.addLevel(workers, a, t, edge)
 	}
 	whole, err := gather(a, edge)
 	if err != nil {

@@ -2,7 +2,6 @@ package multigrid
 
 import (
 	"math"
-	"slices"
 
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/machine/parallel"
@@ -15,8 +14,22 @@ const weakShare = 0.05
 // in every term, it is below weakShare of the largest coupling of both its row and its column. Galerkin products fill
 // in quickly, and much of what they add is that small. The cycle stays definite as long as the diagonal does.
 func thin(workers int, a *kernel.Pencil[float64]) *kernel.Pencil[float64] {
+	return newThinning(workers, a).apply(workers, a)
+}
+
+// thinning is a choice of weak entries in each triangle, and room for the others.
+type thinning struct {
+	isDropped [2][]bool
+	thinned   *kernel.Pencil[float64]
+	// moved is the sum of the relative changes that the latest apply has made to the diagonal.
+	moved float64
+}
+
+func triangles(a *kernel.Pencil[float64]) [2]*rows { return [...]*rows{&a.Lower, &a.Upper} }
+
+func newThinning(workers int, a *kernel.Pencil[float64]) *thinning {
 	terms, limits := a.Terms, weakLimits(workers, a)
-	thinned := &kernel.Pencil[float64]{Size: a.Size, Terms: terms, Diagonal: slices.Clone(a.Diagonal)}
+	th := &thinning{thinned: &kernel.Pencil[float64]{Size: a.Size, Terms: terms, Diagonal: make([]float64, len(a.Diagonal))}}
 	isWeak := func(part *rows, i, k int) bool {
 		for t, v := range part.Value[k*terms : (k+1)*terms] {
 			if v = math.Abs(v); v > limits[i*terms+t] || v > limits[int(part.Index[k])*terms+t] {
@@ -25,10 +38,9 @@ func thin(workers int, a *kernel.Pencil[float64]) *kernel.Pencil[float64] {
 		}
 		return true
 	}
-	for _, pair := range [...][2]*rows{{&a.Lower, &thinned.Lower}, {&a.Upper, &thinned.Upper}} {
-		part, kept := pair[0], pair[1]
-		kept.Start = make([]int32, a.Size+1)
-		isDropped := make([]bool, len(part.Index))
+	for side, part := range triangles(a) {
+		kept, isDropped := triangles(th.thinned)[side], make([]bool, len(part.Index))
+		kept.Start, th.isDropped[side] = make([]int32, a.Size+1), isDropped
 		parallel.Runs(workers, a.Size, func(_, first, end int) {
 			for i := first; i < end; i++ {
 				for k := int(part.Start[i]); k < int(part.Start[i+1]); k++ {
@@ -39,8 +51,19 @@ func thin(workers int, a *kernel.Pencil[float64]) *kernel.Pencil[float64] {
 			}
 		})
 		kept.Allocate(terms)
+	}
+	return th
+}
+
+// apply returns a thinned, which holds until the next call, or a itself if its diagonal would change too much.
+func (th *thinning) apply(workers int, a *kernel.Pencil[float64]) *kernel.Pencil[float64] {
+	terms, thinned := a.Terms, th.thinned
+	copy(thinned.Diagonal, a.Diagonal)
+	for side, part := range triangles(a) {
+		kept, isDropped := triangles(thinned)[side], th.isDropped[side]
 		parallel.Runs(workers, a.Size, func(_, first, end int) {
 			at := int(kept.Start[first])
+			clear(kept.Value[at*terms : int(kept.Start[end])*terms])
 			for i := first; i < end; i++ {
 				for k := int(part.Start[i]); k < int(part.Start[i+1]); k++ {
 					target := thinned.Diagonal[i*terms:]
@@ -55,9 +78,12 @@ func thin(workers int, a *kernel.Pencil[float64]) *kernel.Pencil[float64] {
 			}
 		})
 	}
+	th.moved = 0
 	for at, d := range a.Diagonal {
-		if math.Abs(thinned.Diagonal[at]-d) > math.Abs(d)/2 {
+		if change := math.Abs(thinned.Diagonal[at] - d); change > math.Abs(d)/2 {
 			return a
+		} else if change > 0 {
+			th.moved += change / math.Abs(d)
 		}
 	}
 	return thinned
@@ -67,17 +93,16 @@ func thin(workers int, a *kernel.Pencil[float64]) *kernel.Pencil[float64] {
 func weakLimits(workers int, a *kernel.Pencil[float64]) []float64 {
 	terms, limits := a.Terms, make([]float64, len(a.Diagonal))
 	parallel.Runs(workers, a.Size, func(_, first, end int) {
-		for at := first * terms; at < end*terms; at++ {
-			i, t := at/terms, at%terms
-			var largest float64
-			for _, part := range [...]*rows{&a.Lower, &a.Upper} {
-				for k := int(part.Start[i]); k < int(part.Start[i+1]); k++ {
-					if v := math.Abs(part.Value[k*terms+t]); v > largest {
-						largest = v
+		for i := first; i < end; i++ {
+			for t := range terms {
+				var largest uint64 // without the sign, bits order like magnitudes, and need no branch
+				for _, part := range [...]*rows{&a.Lower, &a.Upper} {
+					for at := int(part.Start[i])*terms + t; at < int(part.Start[i+1])*terms; at += terms {
+						largest = max(largest, math.Float64bits(part.Value[at])<<1)
 					}
 				}
+				limits[i*terms+t] = weakShare * math.Float64frombits(largest>>1)
 			}
-			limits[at] = weakShare * largest
 		}
 	})
 	return limits

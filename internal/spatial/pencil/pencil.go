@@ -35,17 +35,9 @@ func New(threads int, rows halo.Partition, terms []sparse.CSR, magnitudes []floa
 	if err != nil {
 		return nil, err
 	}
-	m := &Matrices[float64]{
-		magnitudes: make([]float64, len(terms)), kernels: kernel.Best[float64](), carry: make([]float64, rows.Rows()),
-	}
-	scales, entries := make([]float64, len(terms)), []float64{0}
-	for t, term := range terms {
-		// A power of two divides exactly.
-		_, exponent := math.Frexp(magnitudes[t])
-		scales[t] = math.Ldexp(1, -exponent)
-		if magnitudes[t] > 0 {
-			m.magnitudes[t] = 1 / scales[t]
-		}
+	m := &Matrices[float64]{kernels: kernel.Best[float64](), carry: make([]float64, rows.Rows())}
+	scales, entries := m.setMagnitudes(magnitudes), []float64{0}
+	for _, term := range terms {
 		entries[0] += float64(len(term.Index))
 	}
 	if err := rows.Comm.Max(entries); err != nil {
@@ -59,6 +51,27 @@ func New(threads int, rows halo.Partition, terms []sparse.CSR, magnitudes []floa
 		m.Edge = edgeOf(h, terms, scales)
 	}
 	return m, nil
+}
+
+// Refill is New in the memory of m, which New has made from terms with the same patterns. It is not collective.
+func Refill(threads int, m *Matrices[float64], rows halo.Partition, terms []sparse.CSR, magnitudes []float64) {
+	scales := m.setMagnitudes(magnitudes)
+	if m.Merged.Refill(threads, terms, scales, int32(rows.First()), int32(rows.First()+rows.Rows())); m.Edge != nil {
+		m.Edge = edgeOf(m.Edge.Halo, terms, scales)
+	}
+}
+
+// setMagnitudes returns the factors of the terms.
+func (m *Matrices[T]) setMagnitudes(magnitudes []float64) (scales []float64) {
+	m.magnitudes, scales = make([]float64, len(magnitudes)), make([]float64, len(magnitudes))
+	for t, magnitude := range magnitudes {
+		// A power of two divides exactly.
+		_, exponent := math.Frexp(magnitude)
+		if scales[t] = math.Ldexp(1, -exponent); magnitude > 0 {
+			m.magnitudes[t] = 1 / scales[t]
+		}
+	}
+	return scales
 }
 
 // Split returns m in the precision T, with sweeps that so many threads can share. It must not have been split before.
