@@ -2,11 +2,8 @@ package parasine
 
 import (
 	"cmp"
-	"context"
 	"slices"
 
-	"github.com/parasine/parasine/internal/driver"
-	"github.com/parasine/parasine/internal/driver/adaptive"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
@@ -28,17 +25,4 @@ func (s *Settings) checkAccuracy() error {
 		return fault.Invalidf("the method %s takes only steps of implicit Euler; for an accuracy, choose auto, paradiag or sequential", s.Method)
 	}
 	return nil
-}
-
-// stepToAccuracy takes steps of its own, and hands out the solution at the problem's times.
-func (s *Solver) stepToAccuracy(ctx context.Context, stepper driver.Stepper, initial []float64, load driver.Load, o *observer) (warnings []string, err error) {
-	run := adaptive.Run{Course: s.course, Equation: s.eq, Stepper: stepper, Initial: initial, Load: load, Progress: o.monitor, Output: o.Step}
-	run.Start()
-	err = run.Complete(ctx)
-	r := o.result
-	r.Finished, r.Iterations, r.StepTimes = run.Finished, run.Iterations, run.StepTimes()
-	if run.Finished > 0 {
-		r.ErrorEstimate, r.PointwiseEstimate = run.Estimates()
-	}
-	return driver.WarningsOf(r.PointwiseEstimate, s.course.Accuracy), err
 }

@@ -17,6 +17,8 @@ type observer struct {
 	ringing *driver.Ringing
 	windows int
 	history []float64
+	// handedOut is the last step that an earlier attempt has handed out, or −1.
+	handedOut int
 	// spare is room for further steps of the solution.
 	spare [][]float64
 }
@@ -32,7 +34,7 @@ func (o *observer) monitor(finished, window, iteration int, estimate float64) er
 	}
 	return fault.Guard("Monitor", func() error {
 		return o.settings.Monitor(Progress{
-			Finished: finished, Steps: len(o.times) - 1, Window: window, Iteration: iteration, ErrorEstimate: estimate,
+			Finished: max(finished, o.handedOut), Steps: len(o.times) - 1, Window: window, Iteration: iteration, ErrorEstimate: estimate,
 		})
 	})
 }
@@ -55,6 +57,9 @@ func (o *observer) Solved(first int, c *driver.Candidate, isAccepted bool) {
 func (o *observer) Step(step int, u []float64) error {
 	if o.ringing != nil {
 		o.ringing.Add(step, u)
+	}
+	if step <= o.handedOut {
+		return nil
 	}
 	if o.settings.OnStep != nil {
 		return fault.Guard("OnStep", func() error { return o.settings.OnStep(step, o.times[step], u) })

@@ -25,7 +25,7 @@ const (
 	Converged      Reason = "converged"
 	IterationLimit Reason = "iteration limit"
 	RoundingLimit  Reason = "rounding limit" // the tolerance is below what float64 allows for this problem
-	Diverged       Reason = "diverged"       // Settings.Omega is too large
+	Diverged       Reason = "diverged"       // Settings.Omega is too large, or Newton's method has found no solution for a step
 	Canceled       Reason = "canceled"       // the context ended
 	Failed         Reason = "failed"         // a callback failed, or the input proved invalid on the way
 )

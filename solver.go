@@ -37,12 +37,11 @@ func Solve(ctx context.Context, problem core.Problem, settings *Settings) (*Resu
 // one rank comes back on all.
 type Solver struct {
 	settings Settings
-	eq       *equation.Equation
-	method   driver.Method
+	options  driver.Options
+	engine
 	// course is nil unless the solver chooses its own steps.
 	course         *adaptive.Course
 	times, growths []float64
-	tol            float64
 	setup          time.Duration
 	bytes          int64
 
@@ -80,7 +79,7 @@ func NewSolver(ctx context.Context, problem core.Problem, settings *Settings) (*
 	if err := s.setUp(ctx, team, problem, steps, newMethod, options); err != nil {
 		return nil, errors.Join(err, team.Close())
 	}
-	s.setup, s.bytes, s.tol = time.Since(start), s.bytes+int64(s.method.Bytes()), options.Tol
+	s.setup, s.bytes = time.Since(start), s.bytes+int64(s.method.Bytes())
 	return s, nil
 }
 
@@ -118,6 +117,9 @@ func (s *Solver) setUp(ctx context.Context, team *core.Team, problem core.Proble
 	if s.growths, err = s.eq.Growths(); err == nil {
 		s.method, err = newMethod(ctx, s.eq, o)
 	}
+	if s.options = o; err != nil {
+		s.engine, err = s.generalize(ctx, err)
+	}
 	return err
 }
 
@@ -154,59 +156,6 @@ func (s *Solver) Solve(ctx context.Context, initial []float64, load func(dst []f
 	t.Spatial += after.Spatial - before.Spatial
 	t.Communication += after.Communication - before.Communication
 	return result, err
-}
-
-// run solves, and fills in the result.
-func (s *Solver) run(ctx context.Context, initial []float64, load driver.Load, result *Result) (err error) {
-	eq, observer := s.eq, &observer{settings: &s.settings, times: s.times, result: result}
-	if s.settings.OnStep == nil {
-		result.Solution = make([][]float64, len(s.times))
-	}
-	stepper := s.method.Begin(initial, load)
-	defer stepper.End()
-	if result.ErrorEstimate = 1; eq.Team.Time().Rank() == 0 { // a zero guess has that error
-		err = observer.Step(0, slices.Clone(initial))
-	}
-	var warnings []string
-	switch err = eq.Team.Agree(err); {
-	case err != nil:
-	case s.course != nil:
-		warnings, err = s.stepToAccuracy(ctx, stepper, initial, load, observer)
-	default:
-		warnings, err = s.stepThroughTimes(ctx, stepper, initial, observer)
-	}
-	choice := stepper.Choice()
-	result.Method, result.Timings = Method(choice.Method), Timings{
-		Transform: choice.Timings.Transform, Spatial: choice.Timings.Spatial, Communication: choice.Timings.Communication,
-	}
-	result.Spatial, result.Cycles, result.Precision, result.Omega = Spatial(choice.Spatial), choice.Cycles, choice.Precision, choice.Omega
-	if result.Notes, result.Warnings = slices.Concat(eq.Notes, choice.Notes), eq.TakeWarnings(); err == nil {
-		result.Warnings = append(result.Warnings, warnings...)
-	}
-	return cmp.Or(err, eq.Team.Agree(nil))
-}
-
-// stepThroughTimes takes the problem's own steps.
-func (s *Solver) stepThroughTimes(ctx context.Context, stepper driver.Stepper, initial []float64, o *observer) (warnings []string, err error) {
-	eq := s.eq
-	run := driver.Run{
-		Team: eq.Team, Stepper: stepper, State: driver.NewState(eq.Scheme.Past, eq.Start(initial)...),
-		Budget: driver.NewBudget(s.tol, eq.Steps(), eq.Parts.Count), Observer: o, ShowsFailure: s.settings.OnStep == nil,
-	}
-	if run.Budget.Growths, run.Budget.Loss = s.growths, eq.Scheme.Loss(); eq.Scheme.IsUndamped {
-		o.ringing = driver.NewRinging(initial)
-	}
-	if s.settings.Method == AutoMethod && Method(stepper.Choice().Method) == Sequential {
-		grouped := &driver.Grouped{Observer: o, Lengths: eq.Lengths}
-		run.Observer = grouped
-		defer grouped.End()
-	}
-	err = run.Complete(ctx)
-	o.result.Finished, o.result.PointwiseEstimate = run.Finished, run.Budget.PointwiseEstimate()
-	if warnings = driver.WarningsOf(o.result.PointwiseEstimate, s.tol); err == nil && o.ringing != nil {
-		warnings = append(warnings, o.ringing.Warnings(eq.Team, eq.Scheme.Name, o.result.PointwiseEstimate)...)
-	}
-	return warnings, err
 }
 
 var errBusy = errors.New("the solver is in the middle of a solve")

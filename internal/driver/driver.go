@@ -69,6 +69,8 @@ type Run struct {
 	State    *State
 	Budget   *Budget
 	Observer Observer
+	// Spread is nil unless the equation is general.
+	Spread *Spread
 	// ShowsFailure says that the last iterate of a window that fails is handed out too.
 	ShowsFailure bool
 	// Finished is the number of steps that have been accepted and handed out.
@@ -95,8 +97,11 @@ func (r *Run) Complete(ctx context.Context) error {
 
 // try solves one window, and commits it unless it is rejected. Then it returns the number of steps that it had.
 func (r *Run) try(ctx context.Context, mostSteps int) (rejected int, err error) {
+	if r.Spread != nil {
+		mostSteps = r.Spread.MostSteps(r.Finished, mostSteps)
+	}
 	c, err := r.Stepper.Solve(ctx, Window{
-		First: r.Finished, MostSteps: mostSteps, State: r.State, Budget: r.Budget,
+		First: r.Finished, MostSteps: mostSteps, State: r.State, Budget: r.Budget, Spread: r.Spread,
 		Progress: func(iteration int, estimate float64) error {
 			return r.Observer.Iterated(r.Finished, iteration, estimate)
 		},
@@ -111,7 +116,9 @@ func (r *Run) try(ctx context.Context, mostSteps int) (rejected int, err error) 
 	if err == nil && !(c.Estimate <= r.Budget.Tol*(1+rounding)) {
 		err = fault.Mark(ErrTooLong, r.Budget.Miss(fault.ErrRoundingLimit, r.Finished, c.Steps, c.Estimate, RoundingRemedy))
 	}
-	err = r.Team.Agree(err)
+	if err = r.Team.Agree(err); err == nil && r.Spread != nil {
+		err = r.Spread.follow(r.Finished, c)
+	}
 	r.Observer.Solved(r.Finished, c, err == nil)
 	switch {
 	case errors.Is(err, ErrTooLong) && c.Steps > 1:
@@ -119,7 +126,11 @@ func (r *Run) try(ctx context.Context, mostSteps int) (rejected int, err error) 
 	case err != nil && (!r.ShowsFailure || c.Commit == nil):
 		return 0, err
 	}
-	r.Budget.spend(r.Finished, c)
+	if r.Budget.spend(r.Finished, c); err == nil && r.Spread != nil && !r.Spread.IsAdaptive {
+		if err := r.Spread.Check(r.Spread.eq.Times[r.Finished+c.Steps], r.Budget.Relative(0, 0, 1), r.Budget.PointwiseEstimate(), r.Budget.Tol); err != nil {
+			return 0, err
+		}
+	}
 	if err = errors.Join(err, r.Team.Agree(c.Commit(r.State, r.Observer.Step))); err == nil {
 		r.Finished += c.Steps
 	}

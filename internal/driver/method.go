@@ -68,6 +68,8 @@ type Window struct {
 	First, MostSteps int
 	State            *State
 	Budget           *Budget
+	// Spread is nil unless the equation is general.
+	Spread *Spread
 	// Progress takes the estimate of the whole run's error. A method calls it at the start of a window and after each
 	// iteration, or else just once. An error ends the run.
 	Progress func(iteration int, estimate float64) error
@@ -89,6 +91,10 @@ type Candidate struct {
 	// Stages copies the stages of this rank's steps to the vectors that room returns for each, unless those are nil.
 	// It comes before Commit, and may be nil for a scheme with one stage.
 	Stages func(room func(step int) [][]float64)
+	// A general equation's candidate has a bound on the rate at which errors grow. Carry takes a small change of the state
+	// through the steps, and returns its greatest entry on the way in each part.
+	GrowthRate float64
+	Carry      func(change *State) (peaks []float64, err error)
 	// Release frees the candidate, committed or not. It may be nil.
 	Release func()
 }
@@ -99,6 +105,8 @@ type Choice struct {
 	Cycles, Precision int
 	Omega             float64
 	Notes             []string
+	// Evaluations counts those of a nonlinear term on this rank.
+	Evaluations int
 	// Timings is what the run has taken beyond the team's own count.
 	Timings core.Timings
 }

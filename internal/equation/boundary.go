@@ -15,7 +15,7 @@ import (
 
 // Boundary eliminates the fixed rows. The value g of such a row is given, or follows from a scalar equation,
 // m g' + a g = f, and its column carries g into the other rows as a load.
-// The unknown stays in the symmetric equation, decoupled and zero, and gets its value back on output.
+// The unknown stays in the equation, decoupled and zero, and gets its value back on output.
 type Boundary struct {
 	rows  halo.Partition
 	roles []Role
@@ -29,7 +29,7 @@ type Boundary struct {
 	// slots[k] is the place in fixed of Problem.Fixed[k].
 	slots  []int
 	values func(dst []float64, t float64)
-	// padding is the mass of the fixed rows in the symmetric equation.
+	// padding is the mass of the fixed rows in the equation.
 	padding float64
 
 	full, work, listed []float64
@@ -191,7 +191,7 @@ func (b *Boundary) confine(whole func(dst, x []float64) error, multiple float64)
 	}
 }
 
-// ConfineInverse turns a user's inverse of mass·M + step·A into one for the symmetric equation.
+// ConfineInverse turns a user's inverse of mass·M + step·A into one for the decoupled equation.
 func (b *Boundary) ConfineInverse(inverse func(dst, x []float64) error, mass float64) func(dst, x []float64) error {
 	if b == nil {
 		return inverse

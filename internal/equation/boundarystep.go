@@ -49,8 +49,14 @@ func (e *Equation) stepRow(row *scalarRow, k int) error {
 		row.mass = 0
 		clear(row.stiffness[:row.Past()])
 	case stiffness < 0 && row.mass > 0 && a.Terms[0].boundary.columns == nil:
-		// Negating a model turns the sign of its Dirichlet rows too. Elsewhere a negative entry is a mistake.
-		return e.Indefinite(a, fmt.Sprintf("is indefinite: its diagonal is %g in row %d, counting from 1", stiffness, unknown+1))
+		// Negating a model turns the sign of its Dirichlet rows too. Elsewhere a negative entry is growth.
+		complaint := fmt.Sprintf("is indefinite: its diagonal is %g in row %d, counting from 1", stiffness, unknown+1)
+		if row.mass == -stiffness || row.mass <= -row.OwnForce(0)*stiffness {
+			return e.Complain(a, complaint)
+		}
+		if !e.IsGeneral {
+			return e.Indefinite(a, complaint)
+		}
 	}
 	if row.mass == 0 && slices.Contains(row.stiffness[row.Past():], 0) {
 		return undetermined(unknown, fmt.Sprintf("its row is zero in both the mass and the stiffness matrix at t = %g", a.Time))

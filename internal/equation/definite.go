@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -12,32 +13,43 @@ import (
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/matrix/cholesky"
-	"github.com/parasine/parasine/internal/matrix/halo"
 )
 
 // rounding is the share of a matrix's size that a semidefinite one may lose to rounding.
 const rounding = 1e-11
 
-func (e *Equation) checkDiagonals(stiffness []*Term) error {
-	if err := e.checkMassDiagonal(); err != nil {
-		return err
+// checkSign refuses a linear problem whose A is wholly negative, at its first step and its last. It is collective in space.
+func (e *Equation) checkSign(first *Term) error {
+	if e.MatrixFree || e.Nonlinear != nil {
+		return nil
 	}
-	// Only their sum need be semidefinite if there are several terms, or weights.
-	if len(stiffness) == 1 && (e.Constant || e.stiffnessAt != nil) {
-		return stiffness[0].checkSemidefiniteDiagonal(e.Rows)
+	a := Stiffness{Time: e.Times[1], Terms: []*Term{first}, Weights: []float64{1}}
+	for _, t := range []float64{e.Times[1], e.Times[e.Steps()]} {
+		if e.Terms != nil {
+			weights, err := e.Weights(t)
+			if a.Terms, a.Weights = e.Terms, weights; e.AgreeInSpace(err) != nil {
+				return nil // the run will say so
+			}
+		}
+		extremes := []float64{0, 0}
+		for _, d := range e.Diagonal(0, 1, a) {
+			extremes[0], extremes[1] = max(extremes[0], d), max(extremes[1], -d)
+		}
+		if err := e.Rows.Comm.Max(extremes); err != nil || extremes[0] > 0 || extremes[1] <= rounding*a.Magnitude() {
+			return err
+		}
+		a.Time = t
 	}
-	return nil
+	return e.Complain(a, "has a negative diagonal; if the model is written E x' = A x + B u, negate it")
 }
 
-func (t *Term) checkSemidefiniteDiagonal(rows halo.Partition) error {
-	i := slices.IndexFunc(t.Diagonal, func(d float64) bool { return d < -rounding*t.Magnitude })
-	switch {
-	case i < 0:
-		return nil
-	case slices.Max(t.Diagonal) <= 0:
-		return t.invalidf("has a negative diagonal; if the model is written E x' = A x + B u, negate it")
+// checkSemidefiniteDiagonal is collective in space.
+func (e *Equation) checkSemidefiniteDiagonal(a Stiffness) (err error) {
+	diagonal, least := e.Diagonal(0, 1, a), -rounding*a.Magnitude()
+	if i := slices.IndexFunc(diagonal, func(d float64) bool { return d < least }); i >= 0 {
+		err = e.Indefinite(a, fmt.Sprintf("is indefinite: its diagonal is %g in row %d, counting from 1", diagonal[i], e.userRow(i)+1))
 	}
-	return t.invalidf("is indefinite: its diagonal is %g in row %d, counting from 1", t.Diagonal[i], rows.First()+i+1)
+	return e.AgreeInSpace(err)
 }
 
 // absDiagonal returns the sum of the magnitudes of the weighted terms' diagonals. No term may be matrix-free.
@@ -72,6 +84,9 @@ func (a Stiffness) IsDominant() bool {
 
 // CheckDirection returns an error if xᵀ A x is negative by more than is harmless. It is collective in space.
 func (e *Equation) CheckDirection(a Stiffness, x []float64) error {
+	if e.IsGeneral {
+		return nil
+	}
 	now, err := e.energiesOf(a, x)
 	switch {
 	case err != nil || !now.isBelow(rounding):
@@ -81,7 +96,7 @@ func (e *Equation) CheckDirection(a Stiffness, x []float64) error {
 	}
 	mean, err := e.energiesOf(e.meanOf(a), x)
 	if err == nil && mean.stiffness < -e.allowance(mean.diagonal, mean.mass) {
-		return e.Indefinite(a, barelyNegative)
+		return e.barelyIndefinite(a)
 	}
 	return err
 }
@@ -97,7 +112,7 @@ func (e *Equation) energiesOf(a Stiffness, x []float64) (energies, error) {
 	return energies{stiffness: sums[0], diagonal: sums[1], mass: sums[2]}, err
 }
 
-const negativeEigenvalue = "is indefinite: it has a negative eigenvalue, so the solution would grow without bound"
+const negativeEigenvalue = "is indefinite: it has a negative eigenvalue, so the solution can grow"
 
 // CheckByFactoring settles whether A is semidefinite, if it is so small that this costs next to nothing.
 // Iterations miss an eigenvalue that is negative by too little to matter in their steps.
@@ -122,13 +137,18 @@ func (e *Equation) CheckByFactoring(ctx context.Context, a Stiffness) error {
 	case factor(a, func(diagonal, _ float64) float64 { return (rounding + fewDigits) * diagonal }) != nil:
 		return cmp.Or(ctx.Err(), e.Indefinite(a, negativeEigenvalue))
 	case factor(e.meanOf(a), e.allowance) != nil:
-		return cmp.Or(ctx.Err(), e.Indefinite(a, barelyNegative))
+		return cmp.Or(ctx.Err(), e.barelyIndefinite(a))
 	}
 	return nil
 }
 
-// Indefinite returns an error that names A, followed by the complaint.
+// Indefinite is Complain for an A that a general equation may take.
 func (e *Equation) Indefinite(a Stiffness, complaint string) error {
+	return fault.Mark(fault.ErrGeneral, e.Complain(a, complaint))
+}
+
+// Complain returns an error that names A, followed by the complaint.
+func (e *Equation) Complain(a Stiffness, complaint string) error {
 	switch {
 	case len(a.Terms) == 1 && a.Weights[0] > 0:
 		return a.Terms[0].invalidf("%s", complaint)
@@ -142,15 +162,15 @@ func (e *Equation) Indefinite(a Stiffness, complaint string) error {
 // M has passed its check by then.
 func (e *Equation) Blame(a Stiffness, hasCustomSolver bool) error {
 	if hasCustomSolver {
-		return fault.Invalidf("the spatial solver is not symmetric positive definite, or the stiffness matrix is indefinite; " +
-			"core.Check tells which")
+		return fault.Invalidf("the spatial solver is not symmetric positive definite, or the stiffness matrix is indefinite " +
+			"and needs shorter steps; core.Check tells which")
 	}
 	if e.mayLackMass {
 		return e.Indefinite(a, "is not positive definite even with a multiple of the mass matrix added: "+
 			"it is indefinite, or singular where there is no mass, or the steps are so long that the mass matrix is lost in its rounding")
 	}
 	if a.IsDominant() {
-		return e.Indefinite(a, "is singular, and the steps are so long that the mass matrix is lost in its rounding; take shorter steps")
+		return e.Complain(a, "is singular, and the steps are so long that the mass matrix is lost in its rounding; take shorter steps")
 	}
 	return e.Indefinite(a, "is indefinite: even with a multiple of the mass matrix added, it is not positive definite")
 }

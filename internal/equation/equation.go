@@ -1,4 +1,4 @@
-// Package equation checks a user's problem, and turns it into the symmetric equation that the solvers step:
+// Package equation checks a user's problem, and turns it into the equation that the solvers step:
 // fixed rows are decoupled, and steps that differ only by rounding are made equal.
 package equation
 
@@ -34,6 +34,8 @@ type Equation struct {
 	Constant, MatrixFree bool
 	// IsGeneral says that A need be neither symmetric nor semidefinite.
 	IsGeneral bool
+	// Nonlinear is nil, or g.
+	Nonlinear *Nonlinear
 	// MostRows and MostEntries are the largest counts on any rank, over all the matrices of one step.
 	MostRows, MostEntries int
 	MostThreads           int
@@ -52,11 +54,15 @@ type Equation struct {
 	mayLackMass   bool
 	determined    map[string]bool
 	isMassChecked bool
+	// takesTriangles is Problem.General, and keepsNumbering says that another equation shares Places.
+	takesTriangles, keepsNumbering bool
 
 	tol, longestStep, earlierLength float64
 	spare                           [3][]float64
-	// runTimes stays that of the whole run.
-	runTimes    []float64
+	// These stay those of the whole run.
+	runTimes, runLengths []float64
+	runScheme            *scheme.Scheme
+
 	meanWeights []float64
 	termNames   []string
 	weights     []func(t float64) float64
@@ -73,10 +79,11 @@ type Stiffness struct {
 // New checks all that can be checked without a solver, whose tolerance is tol. It is collective.
 func New(team *core.Team, p core.Problem, s *scheme.Scheme, tol float64) (*Equation, error) {
 	e := &Equation{Team: team, Scheme: s, tol: tol, Times: slices.Clone(p.Times), stiffnessAt: p.StiffnessAt, determined: map[string]bool{}}
+	e.takesTriangles = p.General
 	var given []*Term
 	err := fault.Guard("an operator", func() (err error) {
 		if e.Lengths, err = stepLengths(e.Times, tol); err == nil {
-			e.longestStep, e.runTimes = slices.Max(e.Lengths), e.Times
+			e.longestStep, e.runTimes, e.runLengths, e.runScheme = slices.Max(e.Lengths), e.Times, e.Lengths, s
 			given, err = e.listTerms(p)
 		}
 		return err
@@ -90,13 +97,13 @@ func New(team *core.Team, p core.Problem, s *scheme.Scheme, tol float64) (*Equat
 	if err = team.Agree(err); err != nil {
 		return nil, err
 	}
-	if err = e.checkSameShape(len(given), p.FindFixed); err != nil {
+	if err = e.checkSameShape(len(given), p); err != nil {
 		return nil, err
 	}
 	if err = team.Agree(e.prepareTerms(p, given)); err != nil {
 		return nil, err
 	}
-	if e.Mass = given[0]; e.stiffnessAt == nil {
+	if e.stiffnessAt == nil {
 		e.Terms = given[1:]
 	}
 	e.countLargest(given)
@@ -104,7 +111,7 @@ func New(team *core.Team, p core.Problem, s *scheme.Scheme, tol float64) (*Equat
 	for i := range e.Places {
 		e.Places[i] = int32(i)
 	}
-	if err = team.Agree(cmp.Or(e.checkDiagonals(given[1:]), e.setEarlier(p))); err != nil {
+	if err = team.Agree(cmp.Or(e.checkMassDiagonal(), e.checkSign(given[1]), e.setEarlier(p))); err != nil {
 		return nil, err
 	}
 	if err = e.Same("the earlier times", e.earlierLength); err != nil {
@@ -140,6 +147,11 @@ func (e *Equation) listTerms(p core.Problem) ([]*Term, error) {
 		}
 	}
 	switch {
+	case forms == 0 && p.Nonlinear != nil:
+		zero, err := e.zeroStiffness(p)
+		if terms = []core.Term{{Stiffness: zero}}; err != nil {
+			return nil, err
+		}
 	case forms != 1:
 		return nil, fault.Invalidf("the problem sets %d of Stiffness, Terms and StiffnessAt, but must set exactly one", forms)
 	case p.StiffnessAt != nil:
@@ -246,10 +258,10 @@ func (e *Equation) ownMatrixAt(t float64) (Stiffness, error) {
 	if err = e.AgreeInSpace(err); err != nil {
 		return Stiffness{}, err
 	}
-	if err = e.prepareTerm(term); err == nil {
-		err = e.AgreeInSpace(term.checkSemidefiniteDiagonal(e.Rows))
-	}
 	a := Stiffness{Time: t, Terms: []*Term{term}, Weights: []float64{1}}
+	if err = e.prepareTerm(term); err == nil && !e.IsGeneral {
+		err = cmp.Or(a.checkSymmetric(), e.checkSemidefiniteDiagonal(a))
+	}
 	if err = cmp.Or(err, e.checkRange(a)); err != nil {
 		return a, err
 	}

@@ -121,6 +121,7 @@ func (c *classifier) markDiagonals() error {
 			isDiagonal[i] = 1
 		}
 	}
+	c.eq.Nonlinear.clearRows(isDiagonal)
 	if c.eq.stiffnessAt != nil {
 		isAnyCoupled[0] = 0
 		err := c.eachCoupling(isDiagonal, func(_, i int, _, mark float64) {
@@ -172,9 +173,12 @@ func (c *classifier) stiffnessDiagonal(i int) (sum float64) {
 // checkNotTriangle refuses one triangle of a symmetric matrix, whose last rows would pass for Dirichlet rows.
 // Real ones have a stiffness of 1 or one equal to their mass, and seldom balance their columns. They get a warning.
 func (c *classifier) checkNotTriangle(t int) error {
-	rows := c.eq.Rows
-	if isTriangle, err := holdsOneTriangle(rows, c.matrices[t]); err != nil || !isTriangle {
+	rows, hint := c.eq.Rows, triangleHint
+	if isTriangle, err := holdsOneTriangle(rows, c.matrices[t]); err != nil || !isTriangle || t > 0 && c.eq.takesTriangles {
 		return err
+	}
+	if t > 0 {
+		hint += generalHint
 	}
 	mirror, err := halo.Transpose(rows, c.matrices[t])
 	if err != nil {
@@ -202,7 +206,7 @@ func (c *classifier) checkNotTriangle(t int) error {
 	}
 	const remedy = "if its rows with only a diagonal entry are Dirichlet rows, list them with Problem.Fixed"
 	if isShortRod := *lone <= 2 && *withMass == 0; *notReplaced > 0 || *unbalanced == 0 && !isShortRod {
-		return c.terms[t].invalidf("is not symmetric%s; %s", triangleHint, remedy)
+		return c.terms[t].invalidf("is not symmetric%s; %s", hint, remedy)
 	}
 	c.eq.warn("%s has entries on one side of its diagonal only, and is taken to have Dirichlet rows; if it is half of a symmetric matrix, give both triangles",
 		c.terms[t].name)

@@ -44,7 +44,10 @@ func (e *Equation) checkMass() error {
 		return e.Mass.invalidf("is singular, and where there is no mass %s rings without end; choose the scheme bdf2 or radau", e.Scheme.Name)
 	}
 	a, err := e.At(e.Times[1])
-	if e.mayLackMass = lowest < 1e-3; err == nil {
+	if e.mayLackMass = lowest < 1e-3; err != nil || e.IsGeneral {
+		return err
+	}
+	if err = e.checkSemidefiniteDiagonal(a); err == nil {
 		err = e.checkInsulatedParts(a)
 	}
 	if err != nil {
@@ -106,7 +109,7 @@ func (e *Equation) probeShifted(matrix pcg.Map, diagonal []float64, shift float6
 // and each pattern of A is checked once. Without entries, a light unknown cannot be told from a loose one.
 // It is collective in space.
 func (e *Equation) checkDetermined(a Stiffness) error {
-	if !e.mayLackMass || e.MatrixFree {
+	if !e.mayLackMass || e.MatrixFree || e.Nonlinear != nil || a.IsSkewed() {
 		return nil
 	}
 	pattern := e.patternOf(a)
@@ -118,7 +121,7 @@ func (e *Equation) checkDetermined(a Stiffness) error {
 		return err
 	}
 	err := e.checkAnchored(a)
-	if err == nil {
+	if err == nil && !e.IsGeneral {
 		err = e.checkNoNullVector(a)
 	}
 	e.determined[pattern] = err == nil
@@ -170,12 +173,7 @@ func (e *Equation) rowSums(a Stiffness) (mass, stiffness []float64, err error) {
 func (e *Equation) checkNoNullVector(a Stiffness) error {
 	const singular, iterations = 1e-14, 500
 	tau := slices.Min(e.Lengths) / 2 // the least share of A in any matrix that a method inverts
-	product, work := make([]float64, e.Rows.Rows()), make([]float64, e.Rows.Rows())
-	matrix := func(dst, x []float64) error {
-		err := cmp.Or(e.Mass.MulVec(dst, x), a.Apply(product, x, work))
-		floats.AddScaled(dst, tau, product)
-		return err
-	}
+	matrix := e.stepMatrix(tau, a)
 	diagonal := e.Diagonal(1, tau, a)
 	var err error
 	if i := slices.IndexFunc(diagonal, func(d float64) bool { return d <= 0 }); i >= 0 {

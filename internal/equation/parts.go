@@ -19,13 +19,16 @@ type Parts struct {
 const NoPart = -1
 
 // findOwnParts sets the parts from the decoupled terms. Matrix-free operators hide theirs, and count as one.
+// So does a g that may couple unknowns.
 // It is collective in space.
 func (e *Equation) findOwnParts(terms []*Term) (err error) {
 	isFixed := func(i int) bool { return e.Boundary.Role(i) != Free }
-	if !e.MatrixFree {
+	if !e.MatrixFree && (e.Nonlinear == nil || e.Nonlinear.Entry != nil) {
 		matrices := make([]sparse.CSR, len(terms))
 		for t, term := range terms {
-			matrices[t] = sparse.View(term.Matrix)
+			if matrices[t] = sparse.View(term.Matrix); term.IsSkewed { // its stored zeros count
+				matrices[t] = patternOf(matrices[t])
+			}
 		}
 		e.Parts, err = findParts(e.Rows, isFixed, matrices...)
 		return err

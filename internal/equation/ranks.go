@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
@@ -50,12 +51,12 @@ func (e *Equation) unify(maximize func([]float64), what string, values []float64
 	return e.Team.Agree(nil)
 }
 
-func (e *Equation) checkSameShape(terms int, findFixed bool) error {
+func (e *Equation) checkSameShape(terms int, p core.Problem) error {
 	if err := e.Same("the times", float64(crc32.ChecksumIEEE(kernel.Bytes(e.Times)))); err != nil {
 		return err
 	}
 	shape := []float64{float64(e.Rows.Total()), float64(terms)}
-	for _, holds := range []bool{e.Constant, e.MatrixFree, e.stiffnessAt != nil, findFixed} {
+	for _, holds := range []bool{e.Constant, e.MatrixFree, e.stiffnessAt != nil, p.FindFixed, p.General, p.Nonlinear != nil, p.Nonlinear != nil && p.Nonlinear.Entry != nil} {
 		if shape = append(shape, 0); holds {
 			shape[len(shape)-1] = 1
 		}

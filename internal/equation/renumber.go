@@ -28,7 +28,7 @@ func (e *Equation) renumber() error {
 	terms, rows := e.allTerms(), e.Rows.Rows()
 	// A cube, numbered plane by plane, has a seam of rows^⅔.
 	seam := e.seam(2)
-	if rows < leastRows || float64(seam) < 1.5*math.Pow(float64(rows), 2.0/3) {
+	if e.IsRenumbered || e.keepsNumbering || rows < leastRows || float64(seam) < 1.5*math.Pow(float64(rows), 2.0/3) {
 		return nil
 	}
 	fullest := slices.MaxFunc(terms, func(a, b *Term) int { return len(sparse.View(a.Matrix).Index) - len(sparse.View(b.Matrix).Index) })
@@ -38,7 +38,7 @@ func (e *Equation) renumber() error {
 	}
 	matrices, failures := make([]*core.Matrix, len(terms)), make([]error, len(terms))
 	parallel.Tasks(e.Team.Threads(), len(terms), func(_, t int) {
-		matrices[t], failures[t] = ToMatrix(permuted(sparse.View(terms[t].Matrix), order, places))
+		matrices[t], failures[t] = toMatrixWithZeros(permuted(sparse.View(terms[t].Matrix), order, places))
 	})
 	if err := cmp.Or(failures...); err != nil || 2*countSeam(matrices, 0, 2) > seam {
 		return err
@@ -49,9 +49,11 @@ func (e *Equation) renumber() error {
 			return err
 		}
 		term.Matrix, term.product = matrices[t], product
-		for i, d := range slices.Clone(term.Diagonal) {
-			term.Diagonal[places[i]] = d
+		diagonal := make([]float64, rows)
+		for i, d := range term.Diagonal {
+			diagonal[places[i]] = d
 		}
+		term.Diagonal = diagonal
 	}
 	e.Places, e.IsRenumbered = places, true
 	memory.CollectIfCheap(12 * float64(e.MostEntries))

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/matrix/halo"
 )
@@ -15,9 +16,10 @@ import (
 // asymmetryLimit is how far an entry may differ from its mirror image, relative to the largest in its row.
 const asymmetryLimit = 1e-10
 
-// checkSymmetry is collective in space.
-func (t *Term) checkSymmetry(threads int, rows halo.Partition) error {
-	a := sparse.View(t.Matrix)
+// findSkew marks a stiffness term that is not symmetric. It refuses such a mass matrix, and what looks like a symmetric
+// matrix that was spoilt by mistake. It is collective in space, and there all ranks fail or none.
+func (e *Equation) findSkew(t *Term) error {
+	threads, rows, a := e.Team.Threads(), e.Rows, sparse.View(t.Matrix)
 	if isExact, err := isExactlySymmetric(threads, rows, a); isExact || err != nil {
 		return err
 	}
@@ -25,28 +27,69 @@ func (t *Term) checkSymmetry(threads int, rows halo.Partition) error {
 	if err != nil {
 		return err
 	}
-	isTriangle, err := holdsOneTriangle(rows, a)
-	if err != nil {
+	skew, err := skewOf(threads, rows, a, mirror)
+	if err != nil || skew.entries == 0 {
 		return err
 	}
-	difference := sparse.Sum(threads, 1, a, -1, mirror)
+	isTriangle, err := holdsOneTriangle(rows, a)
+	var complaint error
+	refuse := func(hint string) error {
+		if skew.example != "" {
+			complaint = t.invalidf("is not symmetric: %s%s", skew.example, hint)
+		}
+		return e.AgreeInSpace(complaint)
+	}
+	switch isDoubted := t.index == fault.Mass || !e.takesTriangles; {
+	case err != nil:
+		return err
+	case isTriangle && t.index == fault.Mass:
+		return refuse(triangleHint)
+	case isTriangle && isDoubted:
+		return refuse(triangleHint + generalHint)
+	case 2*skew.inLoneRows == skew.entries && isDoubted:
+		return refuse(dirichletHint(a, mirror, rows.First()))
+	case t.index == fault.Mass:
+		return refuse("")
+	}
+	t.IsSkewed, t.skew = true, refuse("")
+	if t.symmetricRates, err = e.ratesOf(sparse.Sum(threads, 0.5, a, 0.5, mirror)); err == nil {
+		t.Matrix, err = toMatrixWithZeros(sparse.Sum(threads, 1, a, 0, mirror))
+	}
+	return err
+}
+
+// skew describes the entries that differ from their mirror images.
+type skew struct {
+	// entries counts them on all ranks, and inLoneRows those whose row holds nothing but its diagonal.
+	entries, inLoneRows int
+	// example is this rank's first, in words.
+	example string
+}
+
+// skewOf is collective in space.
+func skewOf(threads int, rows halo.Partition, a, mirror sparse.CSR) (s skew, err error) {
+	difference, counts := sparse.Sum(threads, 1, a, -1, mirror), []float64{0, 0}
 	for i := range a.Rows {
 		_, own := a.Row(i)
 		_, mirrored := mirror.Row(i)
 		limit := asymmetryLimit * max(floats.Norm(own, math.Inf(1)), floats.Norm(mirrored, math.Inf(1)))
+		_, others := sizeOfRow(a, i, rows.First())
 		cols, gaps := difference.Row(i)
 		for k, gap := range gaps {
-			if j := int(cols[k]); math.Abs(gap) > limit {
-				hint := triangleHint
-				if !isTriangle {
-					hint = dirichletHint(a, mirror, rows.First())
-				}
-				return t.invalidf("is not symmetric: entry (%d, %d) is %g, but entry (%[2]d, %[1]d) is %[4]g, counting from 1%s",
-					rows.First()+i+1, j+1, a.At(i, j), mirror.At(i, j), hint)
+			if math.Abs(gap) <= limit {
+				continue
+			}
+			if counts[0]++; others == 0 {
+				counts[1]++
+			}
+			if j := int(cols[k]); s.example == "" {
+				s.example = fmt.Sprintf("entry (%d, %d) is %g, but entry (%[2]d, %[1]d) is %[4]g, counting from 1", rows.First()+i+1, j+1, a.At(i, j), mirror.At(i, j))
 			}
 		}
 	}
-	return nil
+	err = rows.Comm.Sum(counts)
+	s.entries, s.inLoneRows = int(counts[0]), int(counts[1])
+	return s, err
 }
 
 // isExactlySymmetric spares most matrices a transpose: it sums a hash of each entry, in which mirror images cancel.
@@ -72,7 +115,10 @@ func isExactlySymmetric(threads int, rows halo.Partition, a sparse.CSR) (bool, e
 	return uint64(halves[0])<<32+uint64(halves[1]) == 0, err
 }
 
-const triangleHint = "; it holds only one triangle, so give both triangles"
+const (
+	triangleHint = "; it holds only one triangle, so give both triangles"
+	generalHint  = ", or set Problem.General if it is whole as it is"
+)
 
 // holdsOneTriangle reports whether a has entries on just one side of its diagonal. It is collective in space.
 func holdsOneTriangle(rows halo.Partition, a sparse.CSR) (bool, error) {

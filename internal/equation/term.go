@@ -31,6 +31,9 @@ type Term struct {
 	// excess is the largest ratio of a row's other entries to its diagonal. Up to 1, the matrix is semidefinite.
 	excess       float64
 	hasEmptyRows bool
+	// skew says where it is not symmetric. The rates are those of its symmetric part, and once needed of its own rows.
+	skew                     error
+	symmetricRates, rowRates *rates
 
 	name       string
 	index      int
@@ -66,6 +69,23 @@ func identity(rows halo.Partition) (*core.Matrix, error) {
 // ToMatrix copies a into a core.Matrix.
 func ToMatrix(a sparse.CSR) (*core.Matrix, error) {
 	return core.FromCSR(a.Rows, a.Cols, a.Start, a.Index, a.Value)
+}
+
+// toMatrixWithZeros is ToMatrix, but keeps the entries that are zero. It overwrites a.
+func toMatrixWithZeros(a sparse.CSR) (*core.Matrix, error) {
+	replace := func(values []float64, old, by float64) {
+		for k, v := range values {
+			if v == old {
+				values[k] = by
+			}
+		}
+	}
+	replace(a.Value, 0, math.SmallestNonzeroFloat64)
+	m, err := ToMatrix(a)
+	if err == nil {
+		replace(sparse.View(m).Value, math.SmallestNonzeroFloat64, 0)
+	}
+	return m, err
 }
 
 // Dims implements core.Operator.
@@ -146,14 +166,23 @@ func (t *Term) checkSize(rows halo.Partition) error {
 }
 
 // prepareTerms looks for fixed rows, prepares each term, and finds the parts that they connect.
-func (e *Equation) prepareTerms(p core.Problem, terms []*Term) error {
+func (e *Equation) prepareTerms(p core.Problem, terms []*Term) (err error) {
+	e.Nonlinear, err = newNonlinear(p.Nonlinear, e.Rows)
+	if err = e.AgreeInSpace(err); err != nil {
+		return err
+	}
 	if err := e.findBoundary(p, terms); err != nil {
 		return err
 	}
+	e.Nonlinear.leaveOutFixed(e.Boundary)
+	e.Mass, e.IsGeneral = terms[0], e.Nonlinear != nil
 	for _, term := range terms {
 		if err := e.prepareTerm(term); err != nil {
 			return err
 		}
+	}
+	if slices.ContainsFunc(terms, func(t *Term) bool { return t.IsSkewed }) {
+		e.IsGeneral, e.Notes = true, append(e.Notes, "A is not symmetric")
 	}
 	return e.findOwnParts(terms)
 }
@@ -170,7 +199,7 @@ func (e *Equation) prepareTerm(t *Term) (err error) {
 			return err
 		}
 	}
-	if err := e.AgreeInSpace(t.checkSymmetry(e.Team.Threads(), e.Rows)); err != nil {
+	if err := e.AgreeInSpace(e.findSkew(t)); err != nil {
 		return err
 	}
 	if t.product, err = halo.NewOperator(e.Rows, sparse.View(t.Matrix)); err != nil {
@@ -204,7 +233,7 @@ func (t *Term) measure(threads int, rows halo.Partition) error {
 	return err
 }
 
-// probe measures a matrix-free operator on two vectors of noise, and checks that it is symmetric on them.
+// probe measures a matrix-free operator on two vectors of noise, and sees whether it is symmetric on them.
 func (t *Term) probe() error {
 	x, y := Noise(0, t.rows, 0), Noise(0, t.rows, 1)
 	ax, ay := make([]float64, t.rows), make([]float64, t.rows)
@@ -214,7 +243,10 @@ func (t *Term) probe() error {
 	t.Magnitude = floats.Norm(ax, math.Inf(1)) / floats.Norm(x, math.Inf(1))
 	size := floats.Norm(ax, 2)*floats.Norm(y, 2) + floats.Norm(ay, 2)*floats.Norm(x, 2)
 	if yax, xay := floats.Dot(y, ax), floats.Dot(x, ay); math.Abs(yax-xay) > asymmetryLimit*size {
-		return t.invalidf("is not symmetric: for two test vectors, yᵀ(A x) is %g but xᵀ(A y) is %g", yax, xay)
+		t.IsSkewed, t.skew = true, t.invalidf("is not symmetric: for two test vectors, yᵀ(A x) is %g but xᵀ(A y) is %g", yax, xay)
+	}
+	if t.index == fault.Mass {
+		return t.skew
 	}
 	return nil
 }

@@ -18,6 +18,9 @@ import (
 
 // newAuto chooses from the problem and the settings alone, and notes why.
 func newAuto(ctx context.Context, eq *equation.Equation, options driver.Options) (driver.Method, error) {
+	if eq.IsGeneral {
+		return paradiag.New(ctx, eq, options)
+	}
 	if mayStep(eq, options) {
 		const leastGain = 0.01 // seconds
 		if m, err := sequential.NewIfFaster(ctx, eq, options, lanes.Seconds(eq)-leastGain); m != nil || err != nil {

@@ -19,17 +19,19 @@ type New func(ctx context.Context, eq *equation.Equation, options driver.Options
 type entry struct {
 	name string
 	new  New
+	// isGeneral says that it takes a general equation.
+	isGeneral bool
 }
 
 // registry starts with the default.
 var registry = []entry{
-	{"auto", newAuto},
-	{paradiag.Name, paradiag.New},
-	{"cg", sine.CG.New},
-	{"uzawa", sine.Uzawa.New},
-	{"gmres", sine.GMRES.New},
-	{"minres", sine.MINRES.New},
-	{sequential.Name, sequential.New},
+	{"auto", newAuto, true},
+	{paradiag.Name, paradiag.New, true},
+	{"cg", sine.CG.New, false},
+	{"uzawa", sine.Uzawa.New, false},
+	{"gmres", sine.GMRES.New, false},
+	{"minres", sine.MINRES.New, false},
+	{sequential.Name, sequential.New, true},
 }
 
 // Names lists the methods, the default first.
@@ -39,6 +41,9 @@ func Names() (names []string) {
 	}
 	return names
 }
+
+// TakesGeneral reports whether the method of that name, which must exist, takes a general equation.
+func TakesGeneral(name string) bool { return registry[slices.Index(Names(), name)].isGeneral }
 
 // Find returns the method of that name.
 func Find(name string) (New, error) {

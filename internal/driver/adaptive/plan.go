@@ -35,6 +35,8 @@ type planner struct {
 	// dense long.
 	step, growth, dense float64
 	isInLayer           bool
+	// longest bounds every step, where the solution may grow.
+	longest float64
 	// caution counts errors as so many times larger. It rises with each window that is lost, where the data are hard to foresee.
 	caution float64
 	// After a break come so many equal steps, which together are at most afterBreak long.
@@ -70,7 +72,7 @@ func (p *plan) longest() (longest float64) {
 func newPlanner(c *Course, panels int) planner {
 	infinity := math.Inf(1)
 	return planner{
-		outputs: c.Outputs, breaks: c.breaks, panels: panels, dense: infinity, afterBreak: infinity,
+		outputs: c.Outputs, breaks: c.breaks, panels: panels, dense: infinity, longest: infinity, afterBreak: infinity,
 		damping: max(2, min(stepsToDamp(10/c.Accuracy), mostDamping)), patience: 4, caution: 1,
 	}
 }
@@ -130,6 +132,7 @@ func isResolved(from, to float64) bool { return to-from > max(256*driver.Epsilon
 // endOf returns the end of a step from t that should have about the given length.
 func (p *planner) endOf(t, step float64, isBreak bool) float64 {
 	output, limit := after(p.outputs, t), after(p.breaks, t)
+	step = min(step, p.longest)
 	if !isBreak && output < t+min(step, p.dense)/2 { // the polynomial gives the outputs; at a break it would not fit the start
 		step = min(step, p.dense)
 	} else {

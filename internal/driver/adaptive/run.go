@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -24,6 +25,8 @@ type Run struct {
 	Stepper  driver.Stepper
 	Initial  []float64
 	Load     driver.Load
+	// Spread is nil unless the equation is general.
+	Spread *driver.Spread
 	// Progress is called at the start of each try at a window, and after each iteration. Output takes one of this rank's
 	// outputs, and must not keep u. An error ends the run.
 	Progress func(finished, window, iteration int, estimate float64) error
@@ -42,6 +45,9 @@ type Run struct {
 	expected, assumed equation.Figures
 	// The iteration need not go below tol times a window's own size, and cannot go below leastTol.
 	tol, leastTol float64
+	// caution is what the accuracy is divided by, to allow for growth. Lost is nil, or why the latest try had no solution.
+	caution float64
+	lost    error
 
 	fine, coarse solution
 	lookout      lookout
@@ -57,6 +63,8 @@ type position struct {
 	account account
 	// scale is that of u.
 	scale equation.Figures
+	// spread is replaced, and never changed.
+	spread *driver.Spread
 }
 
 func (p position) clone() position {
@@ -68,7 +76,10 @@ func (p position) clone() position {
 func (r *Run) StepTimes() []float64 { return r.stepTimes[:r.now.steps+1] }
 
 // Estimates returns the relative errors of the outputs so far, if any: in the M-norm, and at worst in an unknown.
-func (r *Run) Estimates() (inNorm, pointwise float64) { return r.anchor.account.estimates() }
+func (r *Run) Estimates() (inNorm, pointwise float64) {
+	inNorm, pointwise = r.anchor.account.estimates()
+	return r.anchor.spread.Correct(r.caution * inNorm), r.anchor.spread.Correct(r.caution * pointwise)
+}
 
 func (r *Run) iterated(iteration int) error {
 	estimate, _ := r.Estimates()
@@ -78,12 +89,15 @@ func (r *Run) iterated(iteration int) error {
 // Start must come before all else.
 func (r *Run) Start() {
 	zeros := r.Equation.NewFigures
+	if r.caution = 1; r.Spread != nil {
+		r.caution, r.Spread.IsAdaptive = r.Spread.Caution, true
+	}
 	r.now = position{
-		u: r.Initial, planner: newPlanner(r.Course, r.Equation.Team.Time().Size()), scale: zeros(),
-		account: account{accuracy: r.Accuracy, spent: zeros(), rounding: zeros(), known: zeros(), worst: zeros()},
+		u: r.Initial, planner: newPlanner(r.Course, r.Equation.Team.Time().Size()), scale: zeros(), spread: r.Spread,
+		account: account{accuracy: r.Accuracy / r.caution, spent: zeros(), rounding: zeros(), known: zeros(), worst: zeros()},
 	}
 	r.anchor, r.assumed, r.stepTimes = r.now.clone(), zeros(), []float64{r.Outputs[0]}
-	r.tol, r.leastTol = max(r.Accuracy/20, 1e-14), 1e-14 // the first try has no scale but its own
+	r.tol, r.leastTol = max(r.now.account.accuracy/20, 1e-14), 1e-14 // the first try has no scale but its own
 	r.fine.run, r.coarse.run, r.lookout.run = r, r, r
 	r.work = [2][]float64{slices.Clone(r.Initial), slices.Clone(r.Initial)}
 }
@@ -93,10 +107,10 @@ func (r *Run) Complete(ctx context.Context) error {
 	const mostFailures, mostCrawls, crawl = 40, 300, 1e-8
 	for failures, crawls := 0, 0; r.Finished < len(r.Outputs)-1; r.tries++ {
 		t := r.stepTimes[r.now.steps]
+		r.now.planner.longest = r.now.spread.Longest() / 2
 		w := r.now.planner.next(t)
 		if failures >= mostFailures || crawls >= mostCrawls || !w.isResolved(r) {
-			return r.miss(fault.ErrRoundingLimit, fmt.Sprintf("at t = %.17g even steps of %.2g are too long; "+
-				"if the data jump there, that time must be a break, as two rows of a schedule make it; or else ask for less", t, w.length(0)))
+			return r.getStuck(t, w.length(0))
 		}
 		passes, err := r.try(ctx, w)
 		if err != nil {
@@ -110,6 +124,14 @@ func (r *Run) Complete(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+func (r *Run) getStuck(t, step float64) error {
+	why := "if the data jump there, that time must be a break, as two rows of a schedule make it; or else ask for less"
+	if r.lost != nil {
+		why = strings.TrimPrefix(r.lost.Error(), fault.ErrNotConverged.Error()+": ")
+	}
+	return r.miss(fault.ErrRoundingLimit, fmt.Sprintf("at t = %.17g even steps of %.2g are too long; %s", t, step, why))
 }
 
 // isResolved reports whether float64 can tell the stages of each step apart, unless the user has asked for its end.
@@ -153,7 +175,7 @@ func (r *Run) try(ctx context.Context, w *plan) (passes bool, err error) {
 	case ratios.isUnsolved && r.tol == r.leastTol: // the iteration has done all that it can
 		ratios.isUnsolved = false
 	case isRough:
-		r.tol = max(min(r.tol/100, r.Accuracy/1000), r.leastTol)
+		r.tol = max(min(r.tol/100, a.accuracy/1000), r.leastTol)
 	}
 	if ratios.passes() {
 		r.assumed.Raise(1, scale)
@@ -187,8 +209,8 @@ func (r *Run) likelyScale(nearby equation.Figures) equation.Figures {
 
 // solve takes the schemes in turn through each panel of steps, so that the finer one can start from the other's stages.
 func (r *Run) solve(ctx context.Context, w *plan, allowance equation.Figures) error {
-	r.coarse.begin(w.coarse, r.now.u)
-	r.fine.begin(w.fine, r.now.u)
+	r.coarse.begin(w.coarse, r.now.u, nil)
+	r.fine.begin(w.fine, r.now.u, r.now.spread.Clone())
 	for first, most := 0, r.now.planner.stepsAtOnce(w); first < w.steps(); first += most {
 		end := min(first+most, w.steps())
 		share := floats.ScaleTo(slices.Clone(allowance), iterationShare*float64(end-first)/float64(w.steps()), allowance)
@@ -205,13 +227,21 @@ func (r *Run) solve(ctx context.Context, w *plan, allowance equation.Figures) er
 // recover returns nil if another try may not have the error of the iteration.
 func (r *Run) recover(w *plan, err error) error {
 	switch {
+	case errors.Is(err, driver.ErrTooLong) && !errors.Is(err, fault.ErrNotConverged) && r.Spread != nil: // for its growth
+		r.now.spread = r.now.spread.Clone()
+		r.now.spread.KeepLimitsOf(r.fine.spread, w.longest())
+		return nil
+	case errors.Is(err, fault.ErrDiverged):
+		r.lost = err
+		r.now.planner.reject(w, ratios{ends: 1e4})
+		return nil
 	case errors.Is(err, fault.ErrRoundingLimit) && r.leastTol < r.Accuracy:
 		r.leastTol *= 10
 		r.tol = max(r.tol, r.leastTol)
 		return nil
 	case errors.Is(err, fault.ErrRoundingLimit):
 		return r.miss(fault.ErrRoundingLimit, fmt.Sprintf("a window is solved to no better than %.2g; %s", r.leastTol, roundingRemedy))
-	case errors.Is(err, fault.ErrIterationLimit) && !r.Equation.Constant && r.now.planner.rung == 0: // A may change too much in a step
+	case errors.Is(err, fault.ErrIterationLimit) && (!r.Equation.Constant || r.Equation.Nonlinear != nil) && r.now.planner.rung == 0: // A or g may change too much in a step
 		r.now.planner.reject(w, ratios{ends: 1e4})
 		return nil
 	case errors.Is(err, fault.ErrIterationLimit):
@@ -225,15 +255,20 @@ const roundingRemedy = "rounding allows no more; ask for less"
 // accept moves to the end of a window, and hands out its outputs.
 func (r *Run) accept(w *plan, v *verdict, floor equation.Figures) error {
 	r.now.account.book(v, floor)
-	r.peak = max(r.peak, v.size[equation.NormFigure])
-	if estimate, _ := r.now.account.estimates(); estimate > r.Accuracy {
+	r.peak, r.lost, r.now.spread = max(r.peak, v.size[equation.NormFigure]), nil, r.fine.spread
+	r.now.spread.Enter(v.carried[equation.FirstPartFigure:])
+	estimate, pointwise := r.now.account.estimates()
+	if estimate > r.Accuracy {
 		return fault.NotConverged(fault.ErrRoundingLimit, "by t = %g the estimated error is %.2g, against the accuracy %.2g: %s",
-			w.end(), estimate, r.Accuracy, r.decayOr(roundingRemedy, v.endScale))
+			w.end(), estimate, r.Accuracy, r.causeOr(roundingRemedy, v.endScale))
 	}
 	r.stepTimes = append(r.StepTimes(), w.times[1:]...)
 	r.now.u, r.now.scale, r.now.steps = r.fine.end, v.endScale, r.now.steps+w.steps()
 	if v.outputScale == nil {
 		return nil
+	}
+	if err := r.now.spread.Check(w.end(), r.caution*estimate, r.caution*pointwise, r.Accuracy); err != nil {
+		return err
 	}
 	if err := r.Equation.Team.Agree(r.handOut(w)); err != nil {
 		return err
@@ -266,11 +301,15 @@ func (r *Run) miss(way error, why string) error {
 	if estimate, _ := r.Estimates(); r.Finished > 0 {
 		reached = fmt.Sprintf("the outputs up to t = %g have an estimated error of %.2g", r.Outputs[r.Finished], estimate)
 	}
-	return fault.NotConverged(way, "%s, and the accuracy %.2g cannot be kept: %s", reached, r.Accuracy, r.decayOr(why, r.now.scale))
+	return fault.NotConverged(way, "%s, and the accuracy %.2g cannot be kept: %s", reached, r.Accuracy, r.causeOr(why, r.now.scale))
 }
 
-// decayOr returns the reason for a failure: the given one, unless the outputs are tiny beside the solution before them.
-func (r *Run) decayOr(why string, latest equation.Figures) string {
+// causeOr returns the reason for a failure: the given one, unless the solution has decayed or grown beyond measure.
+func (r *Run) causeOr(why string, latest equation.Figures) string {
+	const explosive = 1e6
+	if s := r.now.spread; s != nil && s.Greatest > explosive && latest[equation.NormFigure] > r.peak/2 {
+		return fmt.Sprintf("the solution seems to blow up near t = %.9g", r.stepTimes[r.now.steps])
+	}
 	share := max(latest[equation.NormFigure], r.now.account.known[equation.NormFigure]) / r.peak
 	if share < 1e-3 {
 		return fmt.Sprintf("the solution has decayed to %.2g of its peak, whose rounding then counts too much; add an earlier output", share)

@@ -22,6 +22,8 @@ type solution struct {
 	end    []float64
 	// unsolved estimates what the iteration has left of the error.
 	unsolved equation.Figures
+	// spread is nil, or follows the steps.
+	spread *driver.Spread
 
 	// The steps under way begin with this one, and may end the window.
 	first      int
@@ -32,7 +34,8 @@ type solution struct {
 }
 
 // begin starts a window.
-func (s *solution) begin(steps *scheme.Scheme, start []float64) {
+func (s *solution) begin(steps *scheme.Scheme, start []float64, spread *driver.Spread) {
+	s.spread = spread
 	s.scheme, s.points, s.used, s.end, s.unsolved = steps, nil, 0, start, s.run.Equation.NewFigures()
 }
 
@@ -44,7 +47,7 @@ func (s *solution) advance(ctx context.Context, times []float64, isLast bool, bu
 	}
 	s.first, s.endsWindow, budget.Loss = len(s.points), isLast, s.scheme.Loss()
 	s.points = append(s.points, make([][][]float64, eq.Steps())...)
-	run := driver.Run{Team: eq.Team, Stepper: s.run.Stepper, State: driver.NewState(1, s.end), Budget: budget, Observer: s}
+	run := driver.Run{Team: eq.Team, Stepper: s.run.Stepper, State: driver.NewState(1, s.end), Budget: budget, Observer: s, Spread: s.spread}
 	if err := run.Complete(ctx); err != nil {
 		return err
 	}

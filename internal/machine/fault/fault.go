@@ -12,8 +12,8 @@ var (
 	ErrNotConverged = errors.New("not converged")
 	// ErrNotDefinite says that some aM + bA is not positive definite, before it is known which matrix to blame.
 	ErrNotDefinite = errors.New("not positive definite")
-	// ErrGrows says that A has proved to let the solution grow, where that was ruled out.
-	ErrGrows = errors.New("the solution can grow")
+	// ErrGeneral says that A has proved not to be symmetric or not semidefinite, in an equation that relied on both.
+	ErrGeneral = errors.New("a general stiffness matrix")
 	// ErrOutOfRange says that the nonlinear term cannot take a value.
 	ErrOutOfRange = errors.New("the value is out of range")
 )

@@ -126,14 +126,32 @@ func (h *History) Guess(system *window.System, load func() *core.Vector[float64]
 		loads[p].Mul(model.toBasis.T(), mat.NewDense(core.Lanes, core.Lanes, sums))
 	}
 
-	size := []float64{model.march(h.eq, system, loads)}
+	size := []float64{0, 0}
+	for _, load := range loads {
+		size[1] = max(size[1], mat.Norm(load, 1))
+	}
+	if size[0] = model.march(h.eq, system, loads); model.isGeneral && h.isWild(size, system) {
+		u.Zero()
+		return u, 0
+	}
 	for p, coordinates := range loads {
 		var inBasis mat.Dense
 		inBasis.Mul(model.toBasis, coordinates)
 		h.mix(u.Panel(p), basis.Panel(0), &inBasis)
 	}
-	h.team.Max(size)
+	h.team.Max(size[:1])
 	return u, size[0]
+}
+
+// isWild reports whether a guess has outgrown its loads by far, as the projection of a general equation may.
+// It takes this rank's greatest norms of the two.
+func (h *History) isWild(norms []float64, system *window.System) bool {
+	const mostGrowth = 100
+	if sum := norms[0] + norms[1]; sum-sum != 0 {
+		norms[0], norms[1] = math.Inf(1), 0
+	}
+	h.team.Max(norms)
+	return norms[0] > mostGrowth*float64(system.Window.Steps)*norms[1]
 }
 
 // reduce sets basis to a well-conditioned one for the history, and projects the equation on it.
@@ -150,7 +168,7 @@ func (h *History) reduce(system *window.System, basis *core.Vector[float64]) *re
 	image, massImage := basis.Scratch(), basis.Scratch()
 	defer image.Release()
 	defer massImage.Release()
-	model := &reducedModel{step: system.Window.Reference.Step}
+	model := &reducedModel{step: system.Window.Reference.Step, isGeneral: h.eq.IsGeneral}
 	for j := range system.Reference.Terms {
 		term := core.Block{Step: model.step, Weights: append(make([]float64, j), 1)}
 		h.team.Fail(window.MultiplyApart(system, pencil, image, massImage, nil, basis, slices.Repeat([]core.Block{term}, core.Lanes)))
@@ -159,9 +177,14 @@ func (h *History) reduce(system *window.System, basis *core.Vector[float64]) *re
 				return nil
 			}
 		}
-		var reduced mat.Dense
-		reduced.Product(model.toBasis.T(), h.project(basis, image), model.toBasis)
-		model.stiffness = append(model.stiffness, mat.NewSymDense(reduced.RawMatrix().Rows, reduced.RawMatrix().Data))
+		projected, reduced := h.project(basis, image), &mat.Dense{}
+		if model.isGeneral {
+			reduced.Product(model.toBasis.T(), projected, model.toBasis)
+		} else {
+			reduced.Product(model.toBasis.T(), symmetric(projected), model.toBasis)
+			reduced.Copy(mat.DenseCopyOf(symmetric(reduced)))
+		}
+		model.stiffness = append(model.stiffness, reduced)
 	}
 	h.checkRitzVector(system, model, basis)
 	return model
@@ -171,7 +194,7 @@ func (h *History) reduce(system *window.System, basis *core.Vector[float64]) *re
 // one window comes to dominate the solution over many.
 func (h *History) checkRitzVector(system *window.System, model *reducedModel, basis *core.Vector[float64]) {
 	var eigen mat.EigenSym
-	if system.Reference.IsDominant() || !eigen.Factorize(model.sum(system.Window.Reference), true) || eigen.RawValues()[0] >= 0 {
+	if model.isGeneral || system.Reference.IsDominant() || !eigen.Factorize(symmetric(model.sum(system.Window.Reference)), true) || eigen.RawValues()[0] >= 0 {
 		return
 	}
 	var coordinates mat.VecDense
@@ -185,7 +208,8 @@ func (h *History) checkRitzVector(system *window.System, model *reducedModel, ba
 
 // orthonormalizer returns T with Tᵀ gram T = I, or nil if gram is zero or not finite. Directions whose eigenvalues lie
 // below floor times the largest are dropped, or with keep are scaled as if they were at it.
-func orthonormalizer(gram *mat.SymDense, floor float64, keep bool) *mat.Dense {
+func orthonormalizer(products *mat.Dense, floor float64, keep bool) *mat.Dense {
+	gram := symmetric(products)
 	var eigen mat.EigenSym
 	if sum := floats.Sum(gram.RawSymmetric().Data); sum-sum != 0 || !(gram.Trace() > 0) || !eigen.Factorize(gram, true) {
 		return nil
@@ -204,11 +228,11 @@ func orthonormalizer(gram *mat.SymDense, floor float64, keep bool) *mat.Dense {
 }
 
 // project returns xᵀ y for two vectors that every time rank holds alike, with the same bits on all ranks.
-func (h *History) project(x, y *core.Vector[float64]) *mat.SymDense {
+func (h *History) project(x, y *core.Vector[float64]) *mat.Dense {
 	first, end := parallel.Share(h.eq.Rows.Rows(), h.team.Time().Size(), h.team.Time().Rank())
 	sums := h.gram(x.Panel(0), y.Panel(0), first, end)
 	h.team.Sum(sums)
-	return mat.NewSymDense(core.Lanes, sums)
+	return mat.NewDense(core.Lanes, core.Lanes, sums)
 }
 
 // gram returns xᵀ y over the rows first to end of two panels.

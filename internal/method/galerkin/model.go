@@ -14,8 +14,9 @@ import (
 // reducedModel is the equation on a few M-orthonormal combinations of a basis.
 type reducedModel struct {
 	toBasis   *mat.Dense
-	stiffness []*mat.SymDense // one for each term, times the reference step
+	stiffness []*mat.Dense // one for each term, times the reference step
 	step      float64
+	isGeneral bool
 
 	// factored holds the blocks of the latest step, and solver solves with its matrix. That is nil if rounding has spoilt it.
 	factored []core.Block
@@ -23,12 +24,18 @@ type reducedModel struct {
 }
 
 // sum returns a block's stiffness in the reduced model.
-func (m *reducedModel) sum(block core.Block) *mat.SymDense {
-	sum := mat.NewSymDense(m.stiffness[0].SymmetricDim(), nil)
+func (m *reducedModel) sum(block core.Block) *mat.Dense {
+	rank, _ := m.stiffness[0].Dims()
+	sum := mat.NewDense(rank, rank, nil)
 	for j, weight := range block.Weights {
-		floats.AddScaled(sum.RawSymmetric().Data, block.Step/m.step*weight, m.stiffness[j].RawSymmetric().Data)
+		floats.AddScaled(sum.RawMatrix().Data, block.Step/m.step*weight, m.stiffness[j].RawMatrix().Data)
 	}
 	return sum
+}
+
+// symmetric views the upper triangle of a square matrix.
+func symmetric(a *mat.Dense) *mat.SymDense {
+	return mat.NewSymDense(a.RawMatrix().Rows, a.RawMatrix().Data)
 }
 
 // march takes this rank's steps. Their coordinates take the place of their loads, which are a matrix for each panel.
@@ -84,8 +91,8 @@ func (m *reducedModel) solve(y []float64, step equation.Step, blocks []core.Bloc
 
 func (m *reducedModel) factor(step equation.Step, blocks []core.Block) func(y *mat.VecDense) error {
 	_, rank := m.toBasis.Dims()
-	if len(blocks) == 1 {
-		matrix, factor := m.sum(blocks[0]), &mat.Cholesky{}
+	if len(blocks) == 1 && !m.isGeneral {
+		matrix, factor := symmetric(m.sum(blocks[0])), &mat.Cholesky{}
 		for k := range rank {
 			matrix.SetSym(k, k, 1+matrix.At(k, k))
 		}

@@ -24,6 +24,13 @@ type Algorithm interface {
 	Close() error
 }
 
+// NonlinearAlgorithm is an Algorithm whose operators heed System.Nonlinear.
+type NonlinearAlgorithm interface {
+	Algorithm
+	// Equations returns those of a window, ahead of its operators.
+	Equations(system *window.System, clock *Clock) (refine.Equations, error)
+}
+
 // Demand is what an algorithm keeps for a window.
 type Demand struct {
 	// Vectors is the number in the precision of the iteration. It can use up to Optional more.

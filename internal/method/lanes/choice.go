@@ -15,6 +15,10 @@ type Choice struct {
 	Solver spatial.Solver
 	// Single says that the iteration runs in float32, and Strong that a polynomial strengthens the solver.
 	Single, Strong bool
+	// IsPatient takes the place of Strong in a general equation: the iteration may be slow. PerDigit is how many
+	// iterations it has been seen to need for a digit there.
+	IsPatient bool
+	PerDigit  float64
 	// Cycles is the number that the user has fixed, or 0.
 	Cycles int
 
@@ -29,6 +33,9 @@ type Choice struct {
 
 	// compensated says that residuals are summed in twice the precision of float64.
 	compensated bool
+	// isCoarseningOld says that it was made for other values. Longest is 0, or the most steps that the solver works for.
+	isCoarseningOld, isGeneral bool
+	longest                    int
 	// condition is about the most by which the weight magnifies the rounding of a residual, or 0 if that is unknown.
 	condition float64
 	notes     []string
@@ -61,7 +68,9 @@ func (c *Choice) describe() driver.Choice {
 // Contraction returns the share of the error that a spatial solve leaves.
 func (c *Choice) Contraction() float64 { return max(1-c.Lowest, c.Highest-1) }
 
-func (c *Choice) canStrengthen() bool { return c.Cycles == 0 && !c.Strong && !c.Solver.Traits().Exact }
+func (c *Choice) canStrengthen() bool {
+	return !c.isGeneral && c.Cycles == 0 && !c.Strong && !c.Solver.Traits().Exact
+}
 
 // FitsEachStep reports whether the solver takes each step's own matrix, and not a multiple of the reference.
 func (c *Choice) FitsEachStep(eq *equation.Equation) bool {

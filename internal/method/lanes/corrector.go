@@ -20,7 +20,9 @@ type corrector struct {
 	choice *Choice
 }
 
-func (c *corrector) canEscalate() bool { return c.choice.Single || c.choice.canStrengthen() }
+func (c *corrector) canEscalate() bool {
+	return c.choice.Single || c.choice.canStrengthen() || c.choice.isGeneral && !c.choice.IsPatient
+}
 
 func (c *corrector) Traits() refine.Traits {
 	traits := c.Operators.Traits()
@@ -42,12 +44,20 @@ func (c *corrector) Recover(trouble error) error {
 		short.What += " with " + c.choice.Name()
 	}
 	c.Release()
-	if err := c.tuner.eq.Team.Agree(c.tuner.escalate(c.choice, short)); err != nil {
+	if err := c.tuner.eq.Team.Agree(c.tuner.escalate(c.system, c.choice, short)); err != nil {
 		return err
 	}
-	stronger, err := c.tuner.prepare(c.ctx, c.system, c.choice)
+	return c.renew()
+}
+
+// renew makes the operators anew, for the choice and the matrices as they now are.
+func (c *corrector) renew() error {
+	if c.Operators != nil {
+		c.Release()
+	}
+	operators, err := c.tuner.prepare(c.ctx, c.system, c.choice)
 	if err == nil {
-		c.Operators = stronger
+		c.Operators = operators
 	}
 	return err
 }

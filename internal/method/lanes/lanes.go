@@ -13,8 +13,7 @@ import (
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/equation"
-	"github.com/parasine/parasine/internal/method/galerkin"
-	"github.com/parasine/parasine/internal/method/refine"
+	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/method/window"
 )
 
@@ -32,22 +31,26 @@ type Method struct {
 
 // New sets up the first window. It is collective.
 func New(ctx context.Context, eq *equation.Equation, options driver.Options, name string, a Algorithm) (driver.Method, error) {
-	options.MaxIterations = cmp.Or(options.MaxIterations, 1000)
-	m := &Method{name: name, eq: eq, tuner: newTuner(eq, options, a), columns: window.NewColumns(eq)}
+	m := newMethod(eq, options, name, a)
 	if err := m.setUp(ctx, options); err != nil {
 		return nil, errors.Join(err, m.Close())
 	}
 	return m, nil
 }
 
-func (m *Method) setUp(ctx context.Context, options driver.Options) (err error) {
+func newMethod(eq *equation.Equation, options driver.Options, name string, a Algorithm) *Method {
+	options.MaxIterations = cmp.Or(options.MaxIterations, 1000)
+	return &Method{name: name, eq: eq, tuner: newTuner(eq, options, a), columns: window.NewColumns(eq)}
+}
+
+// fit chooses the spatial solver to start from, the numbering and the length of the windows.
+func (m *Method) fit() (err error) {
 	eq, t := m.eq, m.tuner
 	m.firstChoice, err = t.initialChoice()
 	if err = eq.Team.Agree(err); err != nil {
 		return err
 	}
-	traits := m.firstChoice.Solver.Traits()
-	if traits.Sweeps && eq.Terms != nil && !eq.Rows.Shared() {
+	if m.firstChoice.Solver.Traits().Sweeps && eq.Terms != nil && !eq.Rows.Shared() {
 		if err := eq.Renumber(); err != nil {
 			return err
 		}
@@ -55,9 +58,14 @@ func (m *Method) setUp(ctx context.Context, options driver.Options) (err error) 
 	if err := t.chooseLength(m.firstChoice); err != nil {
 		return err
 	}
-	if err := eq.Team.Agree(eq.CheckMass()); err != nil {
+	return eq.Team.Agree(eq.CheckMass())
+}
+
+func (m *Method) setUp(ctx context.Context, options driver.Options) (err error) {
+	if err := m.fit(); err != nil {
 		return err
 	}
+	eq, t, traits := m.eq, m.tuner, m.firstChoice.Solver.Traits()
 	m.planner, err = window.NewPlanner(eq, window.Options{
 		Length: t.memory.length, AtSteps: traits.Foreign, ReferenceStep: options.ReferenceStep, ReferenceTime: options.ReferenceTime,
 	})
@@ -67,15 +75,19 @@ func (m *Method) setUp(ctx context.Context, options driver.Options) (err error) 
 	if m.firstPlan, err = m.plan(0, eq.Steps(), &m.firstChoice); err != nil {
 		return err
 	}
+	untried := m.firstChoice
 	c, err := m.prepare(ctx, m.firstPlan, &m.firstChoice)
-	if err == nil {
+	switch {
+	case err == nil:
 		m.firstPlan = c.system.Plan
+	case eq.IsGeneral && errors.Is(err, fault.ErrNotConverged): // a run may take shorter steps, or find a better reason
+		m.firstChoice, err = untried, nil
 	}
 	return err
 }
 
 func (m *Method) plan(first, mostSteps int, c *Choice) (*window.Plan, error) {
-	return m.tuner.algorithm.Plan(m.planner, first, min(mostSteps, m.tuner.memory.length), c)
+	return m.tuner.algorithm.Plan(m.planner, first, min(mostSteps, cmp.Or(c.longest, m.tuner.memory.length)), c)
 }
 
 // prepare returns the corrector for a window, or for a shorter one if the choice that it comes to needs that.
@@ -84,7 +96,11 @@ func (m *Method) prepare(ctx context.Context, plan *window.Plan, choice *Choice)
 	if c.Operators, err = m.tuner.prepare(ctx, c.system, choice); !errors.Is(err, driver.ErrTooLong) {
 		return c, err
 	}
-	if plan, err = m.plan(plan.First, plan.Steps-1, choice); err != nil {
+	shorter := plan.Steps - 1
+	if m.eq.IsGeneral {
+		shorter = plan.Steps / 2
+	}
+	if plan, err = m.plan(plan.First, shorter, choice); err != nil {
 		return nil, err
 	}
 	return m.prepare(ctx, plan, choice)
@@ -123,64 +139,5 @@ func (m *Method) Close() error { return m.tuner.close() }
 
 // Begin implements driver.Method.
 func (m *Method) Begin(initial []float64, load driver.Load) driver.Stepper {
-	m.tuner.clock = Clock{}
-	return &stepper{method: m, load: load, choice: m.firstChoice, meter: equation.NewMeter(m.eq, initial), history: galerkin.New(m.eq, initial)}
-}
-
-// stepper implements driver.Stepper.
-type stepper struct {
-	method  *Method
-	load    driver.Load
-	choice  Choice
-	meter   *equation.Meter
-	history *galerkin.History
-}
-
-func (s *stepper) Choice() driver.Choice {
-	choice := s.choice.describe()
-	choice.Method, choice.Timings = s.method.name, core.Timings(s.method.tuner.clock)
-	return choice
-}
-
-func (s *stepper) End() { s.history.Release() }
-
-func (s *stepper) Solve(ctx context.Context, w driver.Window) (_ *driver.Candidate, err error) {
-	m, plan := s.method, s.method.firstPlan
-	if w.First > 0 || m.eq.IsRetimed || w.MostSteps < plan.Steps {
-		if plan, err = m.plan(w.First, w.MostSteps, &s.choice); err != nil {
-			return nil, err
-		}
-	}
-	corrector, err := m.prepare(ctx, plan, &s.choice)
-	if err != nil {
-		return nil, err
-	}
-	system := corrector.system
-	plan = system.Plan
-	var data *window.Data
-	u, size := s.history.Guess(system, func() *core.Vector[float64] {
-		data = m.columns.Load(&plan.Span, system.Scale, w.State, s.load)
-		return data.F
-	})
-	release := func() {
-		u.Release()
-		data.F.Release()
-	}
-	if err = m.eq.Team.Agree(ctx.Err()); err != nil {
-		release()
-		return nil, err
-	}
-
-	candidate, err := refine.Solve(ctx, refine.Problem{
-		Window: w, Steps: plan.Steps, Stiffness: m.eq.Stiffness(plan.Tau, plan.Reference), Data: data,
-		Equation: m.eq, Meter: s.meter, MaxIterations: m.tuner.options.MaxIterations,
-	}, corrector, u, size)
-	m.tuner.memory.collectIfTight(s.choice)
-	candidate.Alpha, candidate.ReferenceStep, candidate.Release = plan.Alpha, plan.Tau, release
-	candidate.Stages = func(room func(int) [][]float64) { m.columns.CopyStages(&plan.Span, u, data, room) }
-	candidate.Commit = func(state *driver.State, emit func(int, []float64) error) error {
-		s.history.Remember(u)
-		return m.columns.HandOut(&plan.Span, u, data, state, emit)
-	}
-	return candidate, err
+	return m.begin(initial, load)
 }

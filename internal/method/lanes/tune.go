@@ -41,17 +41,24 @@ func (r *Rig[T]) Tune(ctx context.Context, weight core.SpatialSolver[T], fit fun
 		return fault.NotConverged(fault.ErrIterationLimit,
 			"the spatial solver %s is too weak for these matrices to estimate the error; use direct", c.Name())
 	}
-	steps := make([]equation.Stiffness, len(r.System.Own))
-	for n, step := range r.System.Own {
-		steps[n] = step.End()
-	}
-	if err := r.cache.CheckDefinite(ctx, c.Solver, steps, probe[T]{ctx, r, weight}); err != nil {
+	if err := r.checkDefinite(ctx, weight); err != nil {
 		return err
 	}
 	if err = r.checkDouble(weight); err == nil {
 		c.measured = r.System.Plan
 	}
 	return err
+}
+
+func (r *Rig[T]) checkDefinite(ctx context.Context, weight core.SpatialSolver[T]) error {
+	if r.Equation.IsGeneral {
+		return nil
+	}
+	steps := make([]equation.Stiffness, len(r.System.Own))
+	for n, step := range r.System.Own {
+		steps[n] = step.End()
+	}
+	return r.cache.CheckDefinite(ctx, r.Choice.Solver, steps, probe[T]{ctx, r, weight})
 }
 
 // Judge returns the spectrum of a solver times its blocks, on vectors of so many lanes. It returns a shortfall

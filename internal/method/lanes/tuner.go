@@ -43,14 +43,13 @@ func (t *tuner) initialChoice() (c Choice, err error) {
 			c.note("%s", note)
 		}
 	}
-	c.Single, c.Cycles = spatial.HasSingle(c.Solver), t.options.Cycles
+	c.Single, c.Cycles, c.isGeneral = spatial.HasSingle(c.Solver), t.options.Cycles, t.eq.IsGeneral
 	return c, err
 }
 
 // prepare returns the operators for a window, moving up to stronger choices until one works.
 func (t *tuner) prepare(ctx context.Context, system *window.System, c *Choice) (Operators, error) {
 	for {
-		c.follow(t.eq, system.Plan)
 		o, err := t.build(ctx, system, c)
 		if errors.Is(err, fault.ErrNotDefinite) {
 			err = t.notDefinite(system, c)
@@ -59,10 +58,10 @@ func (t *tuner) prepare(ctx context.Context, system *window.System, c *Choice) (
 		if !isShort {
 			return o, err
 		}
-		if err := t.escalate(c, short); err != nil {
+		if err := t.escalate(system, c, short); err != nil {
 			return nil, err
 		}
-		if c.Strong && t.missesDirect() && driver.MayRegrid(ctx) {
+		if (c.Strong || c.IsPatient) && t.missesDirect() && driver.MayRegrid(ctx) {
 			return nil, driver.ErrRegrid
 		}
 	}
@@ -71,8 +70,14 @@ func (t *tuner) prepare(ctx context.Context, system *window.System, c *Choice) (
 // missesDirect reports whether only the sharing of rows keeps sparse Cholesky from the choices.
 func (t *tuner) missesDirect() bool { return t.options.Spatial == spatial.Auto && t.eq.Rows.Shared() }
 
+// use turns the cache to the choice for a window.
+func (t *tuner) use(system *window.System, c *Choice) error {
+	c.follow(t.eq, system.Plan)
+	return t.cache.Use(c.Solver, c.basis)
+}
+
 func (t *tuner) build(ctx context.Context, system *window.System, c *Choice) (Operators, error) {
-	err := t.cache.Use(c.Solver, c.basis)
+	err := t.use(system, c)
 	if c.Solver.Traits().Exact { // its memory depends on the pattern
 		t.cache.Analyze(c.Solver, c.basis.A)
 		err = cmp.Or(err, t.memory.checkFits(*c))
@@ -104,6 +109,9 @@ func buildIn[T core.Float](
 
 // notDefinite explains why a weight or its solver has proved not to be positive definite.
 func (t *tuner) notDefinite(system *window.System, c *Choice) error {
+	if c.isGeneral {
+		return &refine.Shortfall{Cause: refine.Weakness, What: c.Name() + " breaks down on these matrices"}
+	}
 	if c.Single {
 		return &refine.Shortfall{Cause: refine.Rounding, What: "float32 loses definiteness"}
 	}
@@ -111,27 +119,45 @@ func (t *tuner) notDefinite(system *window.System, c *Choice) error {
 }
 
 // escalate moves to the next stronger choice: float64, then Cholesky or more cycles, whichever is cheaper.
-func (t *tuner) escalate(c *Choice, short *refine.Shortfall) error {
+func (t *tuner) escalate(system *window.System, c *Choice, short *refine.Shortfall) error {
 	c.measured = nil
 	if c.Single && short.Cause != refine.Weakness {
 		t.leaveSingle(c)
 		c.note("%s, so the iteration runs in float64", short.What)
 		return t.memory.checkFits(*c)
 	}
-	obstacle := ""
-	if t.options.Spatial == spatial.Auto && t.cache.Check(spatial.Direct) == nil {
-		if obstacle = t.obstacleToDirect(c, short.Condition); obstacle == "" {
-			c.Solver = spatial.Direct
-			t.leaveSingle(c)
-			c.note("%s, so sparse Cholesky replaces it", short.What)
-			return nil
-		}
-	} else if t.missesDirect() {
-		obstacle = " and sparse Cholesky needs a single space rank"
+	if c.isGeneral {
+		return t.escalateGeneral(system, c, short)
 	}
-	c.Strong = true
+	isReplaced, obstacle := t.tryDirect(c, short)
+	if c.Strong = !isReplaced; isReplaced {
+		return nil
+	}
 	c.note("%s%s, so it is repeated, with Chebyshev acceleration", short.What, obstacle)
 	return t.memory.checkFits(*c)
+}
+
+// tryDirect turns to a factorisation if the choice is ours, or else may say what is in the way.
+func (t *tuner) tryDirect(c *Choice, short *refine.Shortfall) (isReplaced bool, obstacle string) {
+	name := "sparse Cholesky"
+	if c.isGeneral {
+		name = "sparse LU"
+	}
+	switch {
+	case t.missesDirect():
+		obstacle = "needs a single space rank"
+	case t.options.Spatial != spatial.Auto || c.Solver == spatial.Direct || t.cache.Check(spatial.Direct) != nil:
+		return false, ""
+	default:
+		obstacle = t.obstacleToDirect(c, short.Condition)
+	}
+	if obstacle != "" {
+		return false, " and " + name + " " + obstacle
+	}
+	c.Solver = spatial.Direct
+	t.leaveSingle(c)
+	c.note("%s, so %s replaces it", short.What, name)
+	return true, ""
 }
 
 // leaveSingle moves to float64, and lets go of all that is in float32.
@@ -141,12 +167,12 @@ func (t *tuner) leaveSingle(c *Choice) {
 	t.eq.Team.FreeSpares()
 }
 
-// obstacleToDirect says why a strengthened cycle is better than Cholesky, or returns "".
+// obstacleToDirect says why a strengthened cycle is better than a factorisation, or returns "".
 func (t *tuner) obstacleToDirect(c *Choice, condition float64) string {
 	eq, length := t.eq, t.memory.length
 	t.cache.Analyze(spatial.Direct, c.basis.A)
 	if need := t.memory.need(Choice{Solver: spatial.Direct, Cycles: c.Cycles}, length); need > t.options.Memory {
-		return fmt.Sprintf(" and sparse Cholesky would need %s", memory.Format(need))
+		return fmt.Sprintf("would need %s", memory.Format(need))
 	}
 	if condition == 0 {
 		return ""
@@ -163,7 +189,7 @@ func (t *tuner) obstacleToDirect(c *Choice, condition float64) string {
 		work.Setups, work.ComplexSetups = windows*work.Setups, windows*work.ComplexSetups
 	}
 	if t.cache.DirectSeconds(work) > float64(spatial.Strengthen(1, condition).Cycles)*t.cache.MultigridSeconds(spatial.Work{Panels: work.Panels}) {
-		return " and sparse Cholesky would be slower"
+		return "would be slower"
 	}
 	return ""
 }

@@ -19,6 +19,7 @@ import (
 	lanczos "github.com/parasine/parasine/internal/matrix/spectrum"
 	"github.com/parasine/parasine/internal/method/lanes"
 	"github.com/parasine/parasine/internal/method/refine"
+	"github.com/parasine/parasine/internal/method/window"
 	"github.com/parasine/parasine/internal/spatial"
 )
 
@@ -29,8 +30,9 @@ const weakForComplex = 12
 // operators implements lanes.Operators in the precision T.
 type operators[T core.Float] struct {
 	*lanes.Rig[T]
-	product   *product[T]
-	transform *transform[T]
+	// product is that of the system, and tangent that of the equations it stands in for, which are often the same.
+	product, tangent *product[T]
+	transform        *transform[T]
 	// solver stands for diag(λ_k M + τA)⁻¹. Unless isComplex, it is a real solver and a rotation.
 	solver    core.SpatialSolver[T]
 	isComplex bool
@@ -48,6 +50,13 @@ func newOperators[T core.Float](ctx context.Context, a *algorithm, rig *lanes.Ri
 	system, c := rig.System, rig.Choice
 	o := &operators[T]{Rig: rig, isComplex: a.isComplex(*c, system.Window.Steps)}
 	o.product = newProduct(system, rig.Pencil, rig.Equation.Scheme, rig.Clock)
+	if o.tangent = o.product; system.Nonlinear != nil {
+		pencil, err := window.PencilOf[T](system.Nonlinear.System)
+		if err = o.Team.Agree(err); err != nil {
+			return nil, err
+		}
+		o.tangent = newTangent(system.Nonlinear, pencil, rig.Equation.Scheme, rig.Clock)
+	}
 	s := a.spectrumOf(system.Plan, !o.isComplex)
 	if !s.isSound && system.Steps > 1 { // it was cut for another choice
 		return nil, driver.ErrTooLong
@@ -58,7 +67,7 @@ func newOperators[T core.Float](ctx context.Context, a *algorithm, rig *lanes.Ri
 		err = o.bind(ctx, s)
 	}
 	const margin = 2 // the cycle is measured on real matrices, and in their own norm
-	if o.gain = margin * system.Alpha / c.Lowest; !o.isComplex {
+	if o.gain = margin * max(system.Alpha, system.Margin) / c.Lowest; !o.isComplex {
 		o.gain *= 4
 	}
 	return o, err
@@ -81,7 +90,7 @@ func (o *operators[T]) bind(ctx context.Context, s *spectrum) error {
 	needsTuning := !c.IsMeasured() || c.Variant != o.isComplex
 	_, setsUpEach := spatial.Complex(c.Solver, o.Options.ShiftedSolver)
 	lists := [][]core.Block{o.WeightBlocks, moduli}
-	if o.isComplex && setsUpEach { // real factors for the moduli would serve nothing else
+	if o.isComplex && (setsUpEach || o.Equation.IsGeneral) { // real factors for the moduli would serve nothing else
 		lists = lists[:1]
 	}
 	var real []core.SpatialSolver[T]
@@ -92,19 +101,34 @@ func (o *operators[T]) bind(ctx context.Context, s *spectrum) error {
 			return err
 		}
 	}
+	setSolver := func() (err error) {
+		if !o.isComplex {
+			o.solver = rotated(spatial.Repeat(c.Frequency, real[1], o.Pencil, moduli), s, first)
+			return nil
+		}
+		o.wrapped = newWrapped(o.Rig, s, first, blocks)
+		o.solver, err = o.Backend.(spatial.ComplexBackend[T]).BindComplex(ctx, blocks, imaginary)
+		return o.Team.Agree(err)
+	}
+	fit := func(ctx context.Context) (lanczos.Estimate, error) {
+		if !o.Equation.IsGeneral {
+			return o.fit(ctx, lists, real)
+		}
+		if c.Cycles > 1 {
+			c.Frequency = spatial.Polynomial{Cycles: c.Cycles, Min: 1, Max: 1}
+			c.Weight = c.Frequency
+		}
+		if err := setSolver(); err != nil {
+			return lanczos.Estimate{}, err
+		}
+		return o.calibrate(ctx)
+	}
 	if c.Variant = o.isComplex; needsTuning {
-		if err := o.Tune(ctx, real[0], func(ctx context.Context) (lanczos.Estimate, error) { return o.fit(ctx, lists, real) }); err != nil {
+		if err := o.Tune(ctx, real[0], fit); err != nil {
 			return err
 		}
 	}
-	if !o.isComplex {
-		o.solver = rotated(spatial.Repeat(c.Frequency, real[1], o.Pencil, moduli), s, first)
-		return nil
-	}
-	var err error
-	o.wrapped = newWrapped(o.Rig, s, first, blocks)
-	o.solver, err = o.Backend.(spatial.ComplexBackend[T]).BindComplex(ctx, blocks, imaginary)
-	return o.Team.Agree(err)
+	return setSolver()
 }
 
 // fit measures the solver for the last list of blocks, and fits polynomials unless the solver is to take complex λ.
@@ -189,8 +213,14 @@ func (o *operators[T]) precondition(r *core.Vector[T]) *core.Vector[T] {
 	return o.toSteps(z)
 }
 
-// apply returns −P⁻¹ B x in that basis.
-func (o *operators[T]) apply(x *core.Vector[T]) *core.Vector[T] {
+// apply returns −P⁻¹ B x in that basis. For a nonlinear window B is the tangent, and applyLinear takes the frozen one.
+func (o *operators[T]) apply(x *core.Vector[T]) *core.Vector[T] { return o.applyWith(o.tangent, x) }
+
+func (o *operators[T]) applyLinear(x *core.Vector[T]) *core.Vector[T] {
+	return o.applyWith(o.product, x)
+}
+
+func (o *operators[T]) applyWith(b *product[T], x *core.Vector[T]) *core.Vector[T] {
 	if o.wrapped != nil {
 		return o.solveEach(o.wrapped.apply(x))
 	}
@@ -199,11 +229,14 @@ func (o *operators[T]) apply(x *core.Vector[T]) *core.Vector[T] {
 		x = o.toSteps(x)
 		defer x.Release()
 	}
-	o.product.Residual(r, nil, x)
+	b.Residual(r, nil, x)
 	return o.precondition(r)
 }
 
 func (o *operators[T]) Equations(isCompensated bool) (refine.Equations, error) {
+	if n := o.System.Nonlinear; n != nil {
+		return newNonlinearEquations(n, isCompensated, o.Equation.Scheme, o.Clock)
+	}
 	pencil, err := o.System.ExactPencil(isCompensated)
 	return newProduct(o.System, pencil, o.Equation.Scheme, o.Clock), err
 }
@@ -221,7 +254,11 @@ func (o *operators[T]) Estimate(r *core.Vector[float64]) float64 {
 	}
 	// The spatial solver errs by a share of the energy norm, so an error where there is little mass can hide one elsewhere.
 	missed := min(o.Choice.Contraction(), 1)
-	return o.unit * o.gain * o.product.maxNorm(o.inSteps, 1, missed*missed)
+	norm := o.product.maxNorm(o.inSteps, 1, missed*missed)
+	if o.Equation.IsGeneral && o.Equation.MayCancelMass(o.System.Tau*missed*missed, o.System.Reference) { // A may have cancelled M
+		norm = max(norm, o.product.maxNorm(o.inSteps, 1, 0))
+	}
+	return o.unit * o.gain * norm
 }
 
 func (o *operators[T]) Peaks(meter *equation.Meter, unit float64) []float64 {
@@ -249,7 +286,7 @@ func (o *operators[T]) Release() {
 }
 
 func (o *operators[T]) Correct(u *core.Vector[float64], goal float64, monitor func(float64) bool) error {
-	g := gmres[T]{minusOperator: o.apply, contraction: 1, omega: 1, restart: restart, add: func(e *core.Vector[T]) {
+	g := gmres[T]{minusOperator: o.apply, contraction: 1, omega: 1, add: func(e *core.Vector[T]) {
 		if o.runsInFrequencies() {
 			e = o.toSteps(e)
 			defer e.Release()
@@ -262,17 +299,22 @@ func (o *operators[T]) Correct(u *core.Vector[float64], goal float64, monitor fu
 	if o.runsInFrequencies() {
 		o.inSteps.Release()
 	}
-	switch {
-	case o.System.Steps == 1 && o.Optional > 0:
-		g.restart += o.Optional
-	case g.contraction < 0.5:
-		g.restart = restartNearIdentity
-	}
+	g.restart = o.restartLength(g.contraction)
 	z := o.z
 	o.z, o.inSteps = nil, nil
 	seen, err := g.solve(z, goal, monitor)
 	o.gain, o.Choice.Slowest = max(o.gain, 1.5*seen.gain), cmp.Or(seen.rate, o.Choice.Slowest)
 	return err
+}
+
+func (o *operators[T]) restartLength(contraction float64) int {
+	switch {
+	case (o.System.Steps == 1 || o.Choice.IsPatient) && o.Optional > 0:
+		return restart + o.Optional
+	case contraction < 0.5:
+		return restartNearIdentity
+	}
+	return restart
 }
 
 // damping returns the best ω for a plain step u ← u + ω P⁻¹ r with complex solves, and about what that leaves of the error.
@@ -288,7 +330,7 @@ func (o *operators[T]) Settle(u *core.Vector[float64]) {
 }
 
 func (o *operators[T]) Traits() refine.Traits {
-	t := refine.Traits{TracksEstimate: o.isComplex, Patience: 6 * o.System.Alpha, CanRecover: o.System.Steps > 1}
+	t := refine.Traits{TracksEstimate: o.isComplex, Patience: max(6, 3*o.Choice.PerDigit) * o.System.Alpha, CanRecover: o.System.Steps > 1}
 	if _, contraction := o.damping(); o.isComplex {
 		const margin, least = 1.5, 0.125 // single unknowns may fall more slowly than the norm
 		t.Leaves = max(margin*max(contraction, o.Choice.Slowest), least)

@@ -47,6 +47,9 @@ type algorithm struct {
 
 // New sets up the first window. It is collective.
 func New(ctx context.Context, eq *equation.Equation, options driver.Options) (driver.Method, error) {
+	if eq.Nonlinear != nil {
+		return lanes.NewNonlinear(eq, options, Name, func(eq *equation.Equation) lanes.NonlinearAlgorithm { return &algorithm{eq: eq, options: options} })
+	}
 	return lanes.New(ctx, eq, options, Name, &algorithm{eq: eq, options: options})
 }
 
@@ -115,7 +118,7 @@ func (a *algorithm) Demand(c lanes.Choice, count int) lanes.Demand {
 	if count > core.Lanes*a.eq.Team.Time().Size() { // a residual keeps M u, in float64, and the guess's panels are too small for it
 		d.Vectors += 2
 	}
-	if !a.eq.Constant && a.eq.Scheme.Stages() > 1 {
+	if !a.eq.Constant && a.eq.Scheme.Stages() > 1 || c.IsPatient {
 		d.Optional = restartForAJump - restart
 	}
 	if a.isComplex(c, count) {

@@ -25,6 +25,8 @@ type product[T core.Float] struct {
 	mass, shift *coupling[T]
 	// euler takes the place of all four for that scheme, whose D the sparse kernel applies in the same pass.
 	euler *core.System[T]
+	// term is nil, or subtracts that of a nonlinear equation.
+	term func(site window.Site, dst, x *core.Vector[T])
 }
 
 func newProduct[T core.Float](s *window.System, pencil core.Pencil[T], steps *scheme.Scheme, clock *lanes.Clock) *product[T] {
@@ -59,16 +61,25 @@ func (p *product[T]) Residual(dst, f, u *core.Vector[T]) {
 	}
 	if p.euler != nil {
 		p.euler.Residual(dst, f, u)
+		p.subtractTerm(window.AtStages, dst, u)
 		return
 	}
 	team, y := u.Team(), u.Scratch()
 	defer y.Release()
 	team.Fail(window.MultiplyApart(p.system, p.pencil, dst, y, f, u, p.own))
 	p.mass.addTo(dst, y, p.clock)
+	p.subtractTerm(window.AtStages, dst, u)
 	if p.start != nil {
 		y.Zero()
 		p.shift.addTo(y, u, p.clock)
 		team.Fail(p.multiply(dst, dst, y, p.start))
+		p.subtractTerm(window.AtStart, dst, y)
+	}
+}
+
+func (p *product[T]) subtractTerm(site window.Site, dst, x *core.Vector[T]) {
+	if p.term != nil {
+		p.term(site, dst, x)
 	}
 }
 

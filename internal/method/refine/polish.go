@@ -79,7 +79,7 @@ func (w *refinement) deepRound() (moved []float64, err error) {
 		e := w.zero()
 		outcome, err := w.iterate(e, w.goalFor(w.Budget.Room(w.parts), true))
 		w.u.AddScaled(1, e)
-		w.system.Residual(r, r, e)
+		Update(w.system, r, e)
 		floats.Add(moved, equation.Peaks(w.Meter, equation.OfVector(w.Meter, e), w.Data.Unit))
 		if e.Release(); err == nil {
 			err = w.trouble(outcome)

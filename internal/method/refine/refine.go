@@ -22,6 +22,8 @@ type Problem struct {
 	Equation      *equation.Equation
 	Meter         *equation.Meter
 	MaxIterations int
+	// Newton is nil for linear equations.
+	Newton *Newton
 }
 
 // refinement is a window being solved. Its norms are in multiples of Data.NormUnit.
@@ -80,13 +82,18 @@ func (w *refinement) solve() error {
 	if err != nil {
 		err = w.recover(err)
 	} else {
-		err = w.assess(true)
+		err = w.assess(w.Newton == nil)
 	}
 	if err != nil {
 		return err
 	}
 	if !w.inform(w.estimate) {
 		return w.team.Agree(nil)
+	}
+	if w.Newton != nil {
+		if err := w.approach(); err != nil {
+			return err
+		}
 	}
 	for suspect := false; w.estimate > w.target(w.leastSize); {
 		if w.iterations >= w.MaxIterations {
@@ -138,7 +145,9 @@ func (w *refinement) assess(isSizeFresh bool) error {
 		return err
 	}
 	if w.estimate-w.estimate != 0 {
-		w.estimate = math.Inf(1)
+		if w.estimate = math.Inf(1); w.Newton != nil {
+			return ErrLost
+		}
 		return w.recover(Breakdown{errNotFinite})
 	}
 	if w.describe(); !w.isCompensated && w.couldRoundingHide() {

@@ -34,7 +34,7 @@ func New(ctx context.Context, eq *equation.Equation, options driver.Options) (dr
 	if eq.Team.Time().Size() > 1 {
 		return nil, fault.Invalidf("sequential stepping cannot share its steps among ranks; make all the ranks space ranks")
 	}
-	if eq.Scheme.Stages() > 1 {
+	if eq.Scheme.Stages() > 1 || eq.IsGeneral {
 		return newStaged(ctx, eq, options)
 	}
 	m := newMethod(eq, options)

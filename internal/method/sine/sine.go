@@ -36,6 +36,9 @@ func (it *Iteration) New(ctx context.Context, eq *equation.Equation, options dri
 		return nil, fault.Invalidf("the method %s takes only the scheme euler; for %s choose the method paradiag, sequential or auto",
 			it.name, eq.Scheme.Name)
 	}
+	if err := eq.Team.Agree(eq.CheckNotGeneral()); err != nil {
+		return nil, err
+	}
 	return lanes.New(ctx, eq, options, it.name, &algorithm{eq: eq, options: options, iteration: it})
 }
 

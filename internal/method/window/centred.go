@@ -113,6 +113,9 @@ func (t *table) fitMultiples(rows [][]float64, reference []float64, isLastResort
 	if isLastResort {
 		furthest = 1e12
 	}
+	if t.IsUnscaled {
+		furthest = 1
+	}
 	alpha, stages := 1.0, len(rows)/len(t.lengths)
 	for l, row := range rows {
 		tau := t.lengths[l/stages]

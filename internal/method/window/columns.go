@@ -35,8 +35,9 @@ type Data struct {
 	// F has its largest entry near 1. The solution for it, times Unit, is the user's, and so is its M-norm times NormUnit.
 	F              *core.Vector[float64]
 	Unit, NormUnit float64
-	// Boundary holds the values of the fixed rows at each stage of this rank's steps.
-	Boundary [][]float64
+	// Boundary holds the values of the fixed rows at each stage of this rank's steps, and BoundaryBefore at their start.
+	Boundary       [][]float64
+	BoundaryBefore []float64
 }
 
 // Load returns the right-hand side of the equations divided by scale. Failures go to the team.
@@ -102,6 +103,7 @@ func (c *Columns) coupleBoundary(s *Span, data *Data, past, room [][]float64, st
 		for k := range ends {
 			ends[k] = slices.Clone(state[k*size : (k+1)*size])
 		}
+		data.BoundaryBefore = ends[most-1]
 		for n, step := range s.Own {
 			eq.Team.Fail(eq.StepBoundary(values[n*stages:(n+1)*stages], pastOf(n), step))
 			ends = append(ends, values[(n+1)*stages-1])

@@ -50,6 +50,8 @@ type Options struct {
 	Length int
 	// AtSteps keeps the reference A to one of the A(t_n), for a solver that knows no other.
 	AtSteps bool
+	// IsUnscaled has a centred window measure its steps against the reference itself, and not against multiples of it.
+	IsUnscaled bool
 	// ReferenceStep, if not 0, replaces the choice of τ, and A is then taken at ReferenceTime.
 	ReferenceStep, ReferenceTime float64
 }

@@ -75,9 +75,15 @@ func quotients(eq *equation.Equation, probes []probe, term *equation.Term) ([]fl
 	var failure error
 	for k, probe := range probes {
 		failure = cmp.Or(failure, term.MulVec(y, probe.x))
-		sums[k] = floats.Dot(probe.x, y)
+		if sums[k] = floats.Dot(probe.x, y); term.IsSkewed {
+			sums[k] = floats.Dot(y, y)
+		}
 	}
-	return sums, cmp.Or(eq.Rows.Comm.Sum(sums), failure)
+	failure = cmp.Or(eq.Rows.Comm.Sum(sums), failure)
+	for k := 0; k < len(sums) && term.IsSkewed; k++ { // xᵀA x would miss a flow
+		sums[k] = math.Sqrt(sums[k] * probes[k].square)
+	}
+	return sums, failure
 }
 
 func findProbes(eq *equation.Equation, sum equation.Stiffness, shift float64) ([]probe, error) {

@@ -18,6 +18,10 @@ type System struct {
 	// Window counts lanes as steps. StartBlocks is nil, or holds for each lane the block of A at the start of its step.
 	Window      core.Window
 	StartBlocks []core.Block
+	// Nonlinear is nil, or the equations that this system stands in for. Margin is how much smaller than they are it may
+	// make smooth errors look.
+	Nonlinear *Nonlinear
+	Margin    float64
 
 	eq    *equation.Equation
 	cache *spatial.Cache
@@ -29,10 +33,11 @@ type System struct {
 
 // NewSystem returns the system of a plan. It takes its matrices from the cache, which must be in use by then.
 func NewSystem(eq *equation.Equation, cache *spatial.Cache, plan *Plan) *System {
-	s := &System{
-		Plan: plan, eq: eq, cache: cache, terms: plan.Reference.Terms,
-		Scale: equation.PowerOfTwo(max(eq.Mass.Magnitude, plan.Tau*plan.Reference.Magnitude())),
-	}
+	return newSystem(eq, cache, plan, equation.PowerOfTwo(max(eq.Mass.Magnitude, plan.Tau*plan.Reference.Magnitude())))
+}
+
+func newSystem(eq *equation.Equation, cache *spatial.Cache, plan *Plan, scale float64) *System {
+	s := &System{Plan: plan, eq: eq, cache: cache, terms: plan.Reference.Terms, Scale: scale, Margin: 1}
 	s.Window = core.Window{
 		Steps: plan.Lanes(plan.Steps), Mass: 1 / s.Scale, Shift: plan.Shift(),
 		Reference: core.Block{Step: plan.Tau / s.Scale, Weights: plan.Reference.Weights},

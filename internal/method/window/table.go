@@ -99,7 +99,7 @@ func (t *table) fillRows(first, end int) error {
 
 func (t *table) checkedQuotientsOf(a equation.Stiffness) ([]float64, error) {
 	row, err := t.quotientsOf(a)
-	for k := 0; k < len(t.squares) && err == nil; k++ {
+	for k := 0; k < len(t.squares) && err == nil && !t.eq.IsGeneral; k++ {
 		if row[k] < -1e-9*a.Magnitude()*t.squares[k] {
 			err = t.eq.Indefinite(a, "is not positive semidefinite: it has a negative eigenvalue")
 		}

@@ -2,10 +2,13 @@ package equation
 
 import (
 	"cmp"
+	"errors"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/parasine/parasine/internal/machine/fault"
 )
 
 // A singular A that has been through a file with six digits may have an eigenvalue that is negative by fewDigits of
@@ -14,9 +17,15 @@ import (
 const fewDigits, noticeableGrowth, harmlessGrowth = 1e-5, 1e-4, 0.01
 
 const (
-	barelyNegative = "is indefinite, though only in its last digits, and over so long a run the solution would grow by more than 1%; " + roundingCause
+	barelyNegative = "is indefinite, though only in its last digits, and over so long a run the solution can grow by more than 1%; " + roundingCause
 	roundingCause  = "the likely cause is rounding, as in a file with six digits, so save the matrix with 17"
 )
+
+var errLastDigits = errors.New("indefinite in its last digits")
+
+func (e *Equation) barelyIndefinite(a Stiffness) error {
+	return fault.Mark(errLastDigits, e.Indefinite(a, barelyNegative))
+}
 
 // energies holds xᵀ A x for some x, and what A's diagonal and M make of that x.
 type energies struct{ stiffness, diagonal, mass float64 }
@@ -78,7 +87,7 @@ func (e *Equation) checkInsulatedParts(first Stiffness) error {
 			}
 			return e.AgreeInSpace(err)
 		case x.stiffness < -e.allowance(x.diagonal, x.mass):
-			err = e.Indefinite(mean, barelyNegative)
+			err = e.barelyIndefinite(mean)
 		default:
 			growth = max(growth, -x.stiffness/x.mass*e.Span())
 		}

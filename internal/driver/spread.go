@@ -1,0 +1,197 @@
+package driver
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/parasine/parasine/internal/equation"
+	"github.com/parasine/parasine/internal/machine/fault"
+)
+
+// Spread measures how much a general equation magnifies the errors of earlier windows, which diffusion never does.
+//
+// It adds each window's error estimate to every unknown of a probe, and has the windows carry that on as they would an
+// error. Where warmer neighbours never cool a point, the probe bounds every such error; elsewhere it is a sample.
+// All ranks hold the same figures, and its methods are collective.
+type Spread struct {
+	// Caution is the magnification that the run allows for, by asking so much more of every window.
+	Caution float64
+	// Greatest is the greatest magnification so far.
+	Greatest float64
+	// IsAdaptive says that the run chooses its steps, so that even one can be too long, and calls Check itself.
+	IsAdaptive bool
+
+	eq    *equation.Equation
+	probe *State
+	// entered sums the errors so far in each part, and pending those that are not yet in the probe.
+	entered, pending []float64
+	// Where the bound on the growth is rate, a window may last span.
+	rate, span float64
+}
+
+const (
+	// harmless is a growth rate times the length of the run that is not worth measuring.
+	harmless = 0.1
+	// The preconditioner is blind to a mode that grows far more than mostGrowth in a window, and so is the probe.
+	// Up to safeReach for the rate times a window's length, none can. Beyond it windows lengthen step by step.
+	safeReach, aimedGrowth, mostGrowth, mostLengthening = 3, 8, 20, 4
+)
+
+// NewSpread returns nil unless the equation is general.
+func NewSpread(eq *equation.Equation, caution float64) *Spread {
+	if !eq.IsGeneral {
+		return nil
+	}
+	return &Spread{Caution: caution, Greatest: 1, eq: eq, entered: make([]float64, eq.Parts.Count), pending: make([]float64, eq.Parts.Count)}
+}
+
+// Clone returns an independent copy. Like Longest and Enter, it takes nil.
+func (s *Spread) Clone() *Spread {
+	if s == nil {
+		return nil
+	}
+	c := *s
+	if c.entered, c.pending = slices.Clone(s.entered), slices.Clone(s.pending); s.probe != nil {
+		c.probe = NewState(s.probe.most, s.probe.Past...)
+	}
+	return &c
+}
+
+// Expect takes in a bound on the growth rate of the next window.
+func (s *Spread) Expect(rate float64) {
+	const greatest = 1e6 // times the run; a row without mass has no bound
+	if rate = min(rate, greatest/s.eq.Span()); rate > s.rate {
+		s.span *= s.rate / rate
+	}
+	s.rate = rate
+}
+
+// Longest returns the time that the next window may last.
+func (s *Spread) Longest() float64 {
+	if s == nil {
+		return math.Inf(1)
+	}
+	return max(s.span, safeReach/s.rate)
+}
+
+// KeepLimitsOf takes over what another has learnt of the windows' length, from a step that was too long.
+func (s *Spread) KeepLimitsOf(other *Spread, step float64) {
+	s.rate, s.span = max(other.rate, safeReach/step), min(other.span, step)
+}
+
+// MostSteps returns how many of the steps from first on fit in that time, and at least one.
+func (s *Spread) MostSteps(first, steps int) int {
+	times := s.eq.Times[first : first+steps+1]
+	fit, _ := slices.BinarySearch(times, times[0]+1.2*s.Longest())
+	return max(1, min(fit-1, steps))
+}
+
+// Enter adds an error in each part.
+func (s *Spread) Enter(errors []float64) {
+	for part := 0; s != nil && part < len(errors); part++ {
+		s.entered[part] += errors[part]
+		s.pending[part] += errors[part]
+	}
+}
+
+// follow takes the probe through a candidate's steps. With an error that matches ErrTooLong, it stays where it was.
+func (s *Spread) follow(first int, c *Candidate) error {
+	span := s.eq.Times[first+c.Steps] - s.eq.Times[first]
+	s.Expect(c.GrowthRate)
+	mayRefuse := (c.Steps > 1 || s.IsAdaptive) && s.rate*span > safeReach
+	if mayRefuse && span > 2*s.Longest() {
+		return ErrTooLong
+	}
+	next := s.Clone()
+	for _, parts := range c.Parts {
+		errors := slices.Clone(parts.Error)
+		for part, size := range parts.Size {
+			if parts.Change[part] > 0 {
+				errors[part] += lostPerStep * float64(parts.Steps) * size
+			}
+		}
+		next.Enter(errors)
+	}
+	if s.rate*s.eq.Span() > harmless {
+		growth, err := next.carry(c)
+		if err != nil {
+			return err
+		}
+		if next.span = span * min(math.Log(aimedGrowth)/math.Log(max(growth, 1)), mostLengthening); mayRefuse && !(growth <= mostGrowth) {
+			s.span = min(next.span, span/2)
+			return ErrTooLong
+		}
+		if growth < 2 { // the window may have been short for other reasons
+			next.span = max(next.span, s.span)
+		}
+	}
+	*s = *next
+	return nil
+}
+
+// carry returns the most by which a part of the probe has grown.
+func (s *Spread) carry(c *Candidate) (growth float64, err error) {
+	eq := s.eq
+	if s.probe == nil {
+		s.probe = NewState(eq.Scheme.Past, slices.Repeat([][]float64{make([]float64, eq.Rows.Rows())}, eq.Scheme.Past)...)
+	}
+	noise := equation.Noise(eq.Rows.First(), eq.Rows.Rows(), 0)
+	s.change(func(v float64, i, part int) float64 { return v + s.pending[part]*(0.9+0.1*noise[i]) })
+	clear(s.pending)
+	before := eq.PeaksOf(s.probe.Latest())[equation.FirstPartFigure:]
+	for part, peak := range before { // so that no part hides behind another
+		before[part] = max(peak, 1e-300)
+	}
+	s.change(func(v float64, _, part int) float64 { return v / before[part] })
+	growths, err := c.Carry(s.probe)
+	if err != nil {
+		return 0, err
+	}
+	s.change(func(v float64, _, part int) float64 { return v * before[part] })
+	for part, g := range growths {
+		if growth = max(growth, g); s.entered[part] > 0 {
+			s.Greatest = max(s.Greatest, g*before[part]/s.entered[part])
+		}
+	}
+	return growth, nil
+}
+
+func (s *Spread) change(by func(v float64, i, part int) float64) {
+	for _, x := range s.probe.Past {
+		for i, part := range s.eq.Parts.Of {
+			if part != equation.NoPart {
+				x[i] = by(x[i], i, int(part))
+			}
+		}
+	}
+}
+
+// Correct turns an estimate that has allowed for Caution into one for the magnification measured.
+func (s *Spread) Correct(estimate float64) float64 {
+	if s == nil {
+		return estimate
+	}
+	return min(estimate*s.Greatest/s.Caution, max(estimate, 1))
+}
+
+// Check returns an [*Outgrown] if the magnification has taken an estimate at time t beyond the tolerance.
+func (s *Spread) Check(t, inNorm, pointwise, tol float64) error {
+	if s == nil || s.Greatest <= s.Caution || s.Correct(inNorm) <= tol && (s.Correct(pointwise) <= Factor*tol || s.Caution >= MostCaution(tol)) {
+		return nil
+	}
+	return &Outgrown{Time: t, Magnification: s.Greatest}
+}
+
+// MostCaution returns the caution beyond which rounding allows no more.
+func MostCaution(tol float64) float64 { return max(1, tol/2e-13) }
+
+// Outgrown is the error of a run whose errors have grown by more than it has allowed for.
+type Outgrown struct{ Time, Magnification float64 }
+
+func (o *Outgrown) Error() string {
+	return fmt.Sprintf("%v: by t = %g the equation has magnified errors %.2g times, as where a solution is unstable or about to blow up; %s",
+		fault.ErrNotConverged, o.Time, o.Magnification, RoundingRemedy)
+}
+
+func (o *Outgrown) Unwrap() []error { return []error{fault.ErrNotConverged, fault.ErrRoundingLimit} }

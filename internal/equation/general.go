@@ -1,0 +1,177 @@
+package equation
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/machine/fault"
+)
+
+// Generalized returns a copy of the equation that takes any A, after the given error has shown the need for that.
+func (e *Equation) Generalized(finding error) *Equation {
+	g := e.copyWith(e.Terms)
+	if g.IsGeneral = true; errors.Is(finding, errLastDigits) {
+		g.warn("%v", finding)
+	} else {
+		g.Notes = append(g.Notes, finding.Error())
+	}
+	return g
+}
+
+// copyWith returns a copy with other terms, and the steps of the whole run. Renumbering one of the two leaves the other as it is.
+func (e *Equation) copyWith(terms []*Term) *Equation {
+	c := *e
+	c.Times, c.Lengths, c.Scheme, c.IsRetimed = e.runTimes, e.runLengths, e.runScheme, false
+	c.Mass, c.Terms, c.Notes, c.warnings, c.determined = new(*e.Mass), nil, slices.Clip(e.Notes), slices.Clip(e.warnings), maps.Clone(e.determined)
+	for _, term := range terms {
+		c.Terms = append(c.Terms, new(*term))
+	}
+	return &c
+}
+
+// WithoutBoundary returns a view of the equation for vectors that are zero in the fixed rows, and stay so.
+func (e *Equation) WithoutBoundary() *Equation {
+	view := *e
+	view.Boundary = nil
+	return &view
+}
+
+// IsSkewed reports whether a term is not symmetric.
+func (a Stiffness) IsSkewed() bool { return a.checkSymmetric() != nil }
+
+func (a Stiffness) checkSymmetric() error {
+	if j := slices.IndexFunc(a.Terms, func(t *Term) bool { return t.IsSkewed }); j >= 0 {
+		return fault.Mark(fault.ErrGeneral, cmp.Or(a.Terms[j].skew, fault.ErrInvalid))
+	}
+	return nil
+}
+
+// CheckNotGeneral returns an error that says why the equation is general, if it is. It is collective in space.
+func (e *Equation) CheckNotGeneral() error {
+	switch {
+	case e.Nonlinear != nil:
+		return fault.Mark(fault.ErrGeneral, fault.Invalidf("the problem is nonlinear"))
+	case e.IsGeneral:
+		a, err := e.At(e.Times[1])
+		return cmp.Or(err, a.checkSymmetric())
+	}
+	return nil
+}
+
+// rates bound how fast a matrix lets a solution grow, per unit of a positive weight and of a negative one.
+type rates struct{ positive, negative float64 }
+
+// ratesOf takes them from Gershgorin's discs. It is collective in space.
+func (e *Equation) ratesOf(a sparse.CSR) (*rates, error) {
+	largest := []float64{0, 0}
+	for i := range a.Rows {
+		diagonal, others := sizeOfRow(a, i, e.Rows.First())
+		for k, deficit := range [...]float64{others - diagonal, others + diagonal} {
+			if deficit > rounding*others {
+				largest[k] = max(largest[k], deficit/e.MassOfRow(i))
+			}
+		}
+	}
+	err := e.Rows.Comm.Max(largest)
+	return &rates{largest[0], largest[1]}, err
+}
+
+// MassOfRow returns about the least mass that one of this rank's rows has, in any mode.
+func (e *Equation) MassOfRow(i int) float64 {
+	switch {
+	case e.Mass.Matrix == nil:
+		return e.Mass.Magnitude / 4
+	case e.Mass.excess > 0:
+		return e.Mass.Diagonal[i] / 2
+	}
+	return e.Mass.Diagonal[i]
+}
+
+func (r *rates) times(weight float64) float64 {
+	switch {
+	case weight > 0:
+		return weight * r.positive
+	case weight < 0:
+		return -weight * r.negative
+	}
+	return 0
+}
+
+// GrowthRate returns a μ for which A lets no solution grow much faster than exp(μt). It is often far too high, but it
+// is 0 for most finite volumes. It is collective in space, and failures go to the team.
+func (e *Equation) GrowthRate(a Stiffness) float64 {
+	inNorm, inPeak := e.growthRates(a)
+	if e.Mass.excess > 0 { // only a diagonal M leaves the peaks to A alone
+		return inNorm
+	}
+	return min(inNorm, inPeak)
+}
+
+// MayCancelMass reports whether xᵀ(M + τA)x can be much less than xᵀM x. It is collective as GrowthRate is.
+func (e *Equation) MayCancelMass(tau float64, a Stiffness) bool {
+	inNorm, _ := e.growthRates(a)
+	return tau*inNorm > 0.5
+}
+
+func (e *Equation) growthRates(a Stiffness) (inNorm, inPeak float64) {
+	for j, t := range a.Terms {
+		switch {
+		case t.rowRates != nil:
+		case t.Matrix == nil:
+			t.rowRates = &rates{4 * t.Magnitude / e.Mass.Magnitude, 4 * t.Magnitude / e.Mass.Magnitude}
+		default:
+			var err error
+			t.rowRates, err = e.ratesOf(sparse.View(t.Matrix))
+			e.Team.Fail(err)
+		}
+		inNorm, inPeak = inNorm+cmp.Or(t.symmetricRates, t.rowRates).times(a.Weights[j]), inPeak+t.rowRates.times(a.Weights[j])
+	}
+	return inNorm, inPeak
+}
+
+// ErrOutrun marks the error of [Equation.CheckFollows].
+var ErrOutrun = errors.New("the solution grows faster than the steps can follow")
+
+// CheckFollows returns an error if a mode has proved to grow so fast that step n turns its sign. It is collective in space.
+func (e *Equation) CheckFollows(n int, a Stiffness) error {
+	const mostIterations = 300
+	stages := e.Scheme.Stages()
+	tau := e.Coefficients(n).OwnForce(0) / float64(stages)
+	if tau*e.GrowthRate(a) < 1 {
+		return nil
+	}
+	err := e.CheckDiagonal(1, tau, a)
+	if diagonal := e.Diagonal(1, tau, a); err == nil && !a.IsSkewed() {
+		if diagonal == nil {
+			diagonal = slices.Repeat([]float64{e.Mass.Magnitude + tau*a.Magnitude()}, e.Rows.Rows())
+		}
+		_, _, err = e.probeShifted(e.stepMatrix(tau, a), diagonal, rounding, mostIterations)
+	}
+	if !errors.Is(err, fault.ErrNotDefinite) {
+		return err
+	}
+	return fault.Mark(ErrOutrun, e.Complain(a, fmt.Sprintf(
+		"is indefinite, and from t = %g the solution can grow faster than a step of %g can follow; take shorter steps", e.Times[n], e.Lengths[n])))
+}
+
+// stepMatrix returns the product with M + τA.
+func (e *Equation) stepMatrix(tau float64, a Stiffness) func(dst, x []float64) error {
+	product, work := make([]float64, e.Rows.Rows()), make([]float64, e.Rows.Rows())
+	return func(dst, x []float64) error {
+		err := cmp.Or(e.Mass.MulVec(dst, x), a.Apply(product, x, work))
+		floats.AddScaled(dst, tau, product)
+		return err
+	}
+}
+
+// patternOf returns a with ones for its entries.
+func patternOf(a sparse.CSR) sparse.CSR {
+	a.Value = slices.Repeat([]float64{1}, len(a.Value))
+	return a
+}

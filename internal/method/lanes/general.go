@@ -1,0 +1,105 @@
+package lanes
+
+import (
+	"errors"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/driver"
+	"github.com/parasine/parasine/internal/equation"
+	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/method/refine"
+	"github.com/parasine/parasine/internal/method/window"
+	"github.com/parasine/parasine/internal/spatial"
+)
+
+// This file has what an equation needs whose A may be neither symmetric nor semidefinite.
+
+// escalateGeneral is escalate without Chebyshev's iteration, which needs a real spectrum. In its place come
+// a longer GMRES, and then shorter windows.
+func (t *tuner) escalateGeneral(system *window.System, c *Choice, short *refine.Shortfall) error {
+	const fewSteps, mayGrowMuch = 4, 3
+	switch {
+	case c.isCoarseningOld:
+		c.isCoarseningOld = false
+		return t.cache.Recoarsen()
+	case system.Steps > fewSteps && t.eq.GrowthRate(system.Reference)*system.Tau*float64(system.Steps) > mayGrowMuch:
+		return driver.ErrTooLong
+	case c.IsPatient && system.Steps > 1:
+		c.longest = system.Steps / 2
+		return driver.ErrTooLong
+	case c.IsPatient:
+		return fault.NotConverged(fault.ErrIterationLimit, "in the step from t = %g, %s; %s", t.eq.Times[system.First], short.What, t.remedyFor(c))
+	}
+	isReplaced, obstacle := t.tryDirect(c, short)
+	if c.IsPatient = !isReplaced; c.IsPatient {
+		c.note("%s%s, so GMRES keeps more vectors", short.What, obstacle)
+	}
+	return t.memory.checkFits(*c)
+}
+
+func (t *tuner) remedyFor(c *Choice) string {
+	const cause = "with centred differences for a strong flow, use upwinding or shorter steps"
+	switch {
+	case c.Solver.Traits().Exact:
+		return "the step's matrix may be singular: take shorter steps, and see that something determines each unknown without mass"
+	case t.eq.MatrixFree:
+		return "matrix-free operators need a good ShiftedSolver, or shorter steps"
+	case t.eq.Rows.Shared():
+		return cause + ", or one space rank for a sparse LU"
+	case t.options.Spatial != spatial.Auto:
+		return cause + ", or the spatial solver direct"
+	}
+	return cause + ", or more memory for a sparse LU"
+}
+
+// growthRateOf returns the greatest of the equation's in a plan. It is collective, and failures go to the team.
+func growthRateOf(eq *equation.Equation, plan *window.Plan) float64 {
+	rate := []float64{eq.GrowthRate(plan.Reference)}
+	for n := 0; n < len(plan.Own) && !eq.Constant; n++ {
+		for _, a := range plan.Own[n].A {
+			rate[0] = max(rate[0], eq.GrowthRate(a))
+		}
+	}
+	eq.Team.Max(rate)
+	return rate[0]
+}
+
+// planForGrowth cuts a plan to what the run trusts, and refuses a step that the solution outruns.
+func (s *stepper) planForGrowth(w driver.Window, plan *window.Plan) (_ *window.Plan, err error) {
+	eq := s.method.eq
+	w.Spread.Expect(growthRateOf(eq, plan))
+	if most := w.Spread.MostSteps(w.First, plan.Steps); most < plan.Steps {
+		plan, err = s.method.plan(w.First, most, &s.choice)
+	}
+	if err == nil && plan.Steps == 1 && !eq.IsRetimed && !(eq.Constant && plan.Tau <= s.followed) {
+		s.followed, err = plan.Tau, eq.Team.Agree(eq.CheckFollows(w.First, plan.Reference))
+	}
+	return plan, err
+}
+
+// carry implements driver.Candidate.Carry. For a nonlinear window, start adds what g makes of the probe's start.
+func (j *job) carry(probe *driver.State, start func(r *core.Vector[float64], change []float64, unit float64)) ([]float64, error) {
+	const goal, mostIterations = 0.03, 50 // of the probe's change
+	c, columns := j.corrector, window.NewColumns(j.eq.WithoutBoundary())
+	equations, err := c.Equations(false)
+	if err != nil {
+		return nil, err
+	}
+	data := columns.Load(&j.system.Span, j.system.Scale, probe, nil)
+	if start != nil {
+		start(data.F, probe.Latest(), data.Unit)
+	}
+	x := j.held(probe.Latest(), data)
+	defer x.Release()
+	refine.Update(equations, data.F, x)
+	if size, iterations := c.Estimate(data.F), 0; size > 0 {
+		err = c.Correct(x, goal, func(reduction float64) bool {
+			iterations++
+			return reduction > goal && iterations < mostIterations
+		})
+	}
+	c.Release()
+	peaks := equation.Peaks(j.meter, equation.OfVector(j.meter, x), data.Unit)
+	err = errors.Join(err, columns.HandOut(&j.system.Span, x, data, probe, func(int, []float64) error { return nil }))
+	return peaks, j.eq.Team.Agree(err)
+}

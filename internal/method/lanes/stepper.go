@@ -1,0 +1,112 @@
+package lanes
+
+import (
+	"context"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/driver"
+	"github.com/parasine/parasine/internal/equation"
+	"github.com/parasine/parasine/internal/method/galerkin"
+	"github.com/parasine/parasine/internal/method/refine"
+	"github.com/parasine/parasine/internal/method/window"
+)
+
+// stepper implements driver.Stepper.
+type stepper struct {
+	method  *Method
+	load    driver.Load
+	choice  Choice
+	meter   *equation.Meter
+	history *galerkin.History
+	// followed is the longest step that is known to follow the growth of a constant A.
+	followed float64
+}
+
+func (m *Method) begin(initial []float64, load driver.Load) *stepper {
+	m.tuner.clock = Clock{}
+	return &stepper{method: m, load: load, choice: m.firstChoice, meter: equation.NewMeter(m.eq, initial), history: galerkin.New(m.eq, initial)}
+}
+
+func (s *stepper) Choice() driver.Choice {
+	choice := s.choice.describe()
+	choice.Method, choice.Timings = s.method.name, core.Timings(s.method.tuner.clock)
+	return choice
+}
+
+func (s *stepper) End() { s.history.Release() }
+
+func (s *stepper) Solve(ctx context.Context, w driver.Window) (_ *driver.Candidate, err error) {
+	m, plan := s.method, s.method.firstPlan
+	if w.First > 0 || m.eq.IsRetimed || w.MostSteps < plan.Steps {
+		plan, err = m.plan(w.First, w.MostSteps, &s.choice)
+	}
+	if err == nil && w.Spread != nil {
+		plan, err = s.planForGrowth(w, plan)
+	}
+	if err != nil {
+		return nil, err
+	}
+	j := &job{stepper: s, eq: m.eq, columns: m.columns}
+	if j.corrector, err = m.prepare(ctx, plan, &s.choice); err != nil {
+		return nil, err
+	}
+	j.system = j.corrector.system
+	var size float64
+	j.u, size = s.history.Guess(j.system, func() *core.Vector[float64] {
+		j.data = m.columns.Load(&j.system.Span, j.system.Scale, w.State, s.load)
+		return j.data.F
+	})
+	c, err := j.solve(ctx, w, nil, size)
+	if c != nil && w.Spread != nil {
+		c.GrowthRate = growthRateOf(m.eq, j.system.Plan)
+		c.Carry = func(probe *driver.State) ([]float64, error) { return j.carry(probe, nil) }
+	}
+	return c, err
+}
+
+// job is a window on its way to a candidate.
+type job struct {
+	*stepper
+	// These belong to the user's equation. The corrector's system may stand in for it.
+	eq      *equation.Equation
+	columns *window.Columns
+	system  *window.System
+	data    *window.Data
+
+	corrector *corrector
+	u         *core.Vector[float64]
+}
+
+// solve improves u, whose norm is about size. It releases the job unless it returns a candidate.
+func (j *job) solve(ctx context.Context, w driver.Window, newton *refine.Newton, size float64) (*driver.Candidate, error) {
+	tuner, plan, span := j.method.tuner, j.corrector.system.Plan, &j.system.Span
+	if err := j.eq.Team.Agree(ctx.Err()); err != nil {
+		j.release()
+		return nil, err
+	}
+	c, err := refine.Solve(ctx, refine.Problem{
+		Window: w, Steps: plan.Steps, Stiffness: j.method.eq.Stiffness(plan.Tau, plan.Reference), Data: j.data,
+		Equation: j.eq, Meter: j.meter, MaxIterations: tuner.options.MaxIterations, Newton: newton,
+	}, j.corrector, j.u, size)
+	tuner.memory.collectIfTight(j.choice)
+	c.Alpha, c.ReferenceStep, c.Release = plan.Alpha, plan.Tau, j.release
+	c.Stages = func(room func(int) [][]float64) { j.columns.CopyStages(span, j.u, j.data, room) }
+	c.Commit = func(state *driver.State, emit func(int, []float64) error) error {
+		j.history.Remember(j.u)
+		return j.columns.HandOut(span, j.u, j.data, state, emit)
+	}
+	return c, err
+}
+
+func (j *job) release() {
+	j.u.Release()
+	j.data.F.Release()
+}
+
+// held returns a new vector in the units of some data, that stays at one solution.
+func (j *job) held(u []float64, data *window.Data) *core.Vector[float64] {
+	x := data.F.Scratch()
+	x.Zero()
+	j.meter.Hold(equation.OfVector(j.meter, x), func(int) bool { return true }, u, data.Unit)
+	return x
+}

@@ -1,0 +1,166 @@
+package newton
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/equation"
+	"github.com/parasine/parasine/internal/kernel"
+	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/matrix/halo"
+	"github.com/parasine/parasine/internal/method/window"
+)
+
+// coupled is a g that takes whole vectors. A Jacobian for each lane would cost too much, so its slopes are differences.
+type coupled struct {
+	*setting
+	// points and values hold a column for each lane of each site, and directions is room for as many.
+	points, values [2][][]float64
+	directions     [][]float64
+	trial          []float64
+	// jacobian is that of the latest survey. It stands in where a difference is out of range.
+	jacobian sparse.CSR
+}
+
+// room returns so many columns, and keeps them for the next call.
+func (c *coupled) room(columns *[][]float64, count int) [][]float64 {
+	if missing := count - len(*columns); missing > 0 {
+		*columns = append(*columns, kernel.NewColumns(missing, c.eq.Rows.Rows())...)
+	}
+	return (*columns)[:count]
+}
+
+// pair gives each column the lane of x that it stands for, and a scale.
+func pair[T core.Float](lanes []lane, x *core.Vector[T], columns [][]float64, scale func(lane) float64) (pairs []kernel.Column[T]) {
+	for k := 0; k < len(lanes) && len(columns[k]) > 0; k++ {
+		at := lanes[k].at
+		pairs = append(pairs, kernel.Column[T]{Lane: x.Panel(at / core.Lanes)[at%core.Lanes:], Values: columns[k], Stride: 1, Scale: scale(lanes[k])})
+	}
+	return pairs
+}
+
+// subtractColumns takes each column from its lane of dst, times that lane's weight and a scale.
+func subtractColumns[T core.Float](c *coupled, site window.Site, dst *core.Vector[T], columns [][]float64, scale float64) {
+	y := dst.Scratch()
+	defer y.Release()
+	y.Zero()
+	kernel.ToLanes(c.eq.Workers(), len(c.eq.Places), c.eq.Places, pair(c.lanes[site], y, columns, func(l lane) float64 { return scale * l.weight }))
+	dst.AddScaled(-1, y)
+}
+
+func (c *coupled) evaluate(site window.Site, x *core.Vector[float64]) {
+	eq, lanes := c.eq, c.lanes[site]
+	points, values := c.room(&c.points[site], len(lanes)), c.room(&c.values[site], len(lanes))
+	kernel.FromLanes(eq.Workers(), len(eq.Places), eq.Places, pair(lanes, x, points, func(lane) float64 { return c.unit }))
+	var err error
+	for k, l := range lanes {
+		eq.Boundary.Restore(points[k], l.fixed)
+		copy(points[k], l.state)
+		if err == nil {
+			err = eq.AgreeInSpace(eq.ValueOf(values[k], points[k], l.time))
+		}
+		if err != nil && len(values[k]) > 0 {
+			values[k][0] = math.NaN()
+		}
+	}
+	c.note(err)
+}
+
+func (c *coupled) subtract(site window.Site, dst *core.Vector[float64]) {
+	subtractColumns(c, site, dst, c.values[site], 1/c.unit)
+}
+
+func (c *coupled) SubtractSlope32(site window.Site, dst, x *core.Vector[float32]) {
+	subtractDifferences(c, site, dst, x)
+}
+
+func (c *coupled) SubtractSlope64(site window.Site, dst, x *core.Vector[float64]) {
+	subtractDifferences(c, site, dst, x)
+}
+
+func subtractDifferences[T core.Float](c *coupled, site window.Site, dst, x *core.Vector[T]) {
+	eq, lanes := c.eq, c.lanes[site]
+	directions := c.room(&c.directions, len(lanes))
+	kernel.FromLanes(eq.Workers(), len(eq.Places), eq.Places, pair(lanes, x, directions, func(lane) float64 { return 1 }))
+	var err error
+	for k := 0; k < len(lanes) && err == nil; k++ {
+		eq.Boundary.Take(directions[k])
+		err = c.differentiate(directions[k], c.points[site][k], c.values[site][k], lanes[k].time)
+	}
+	eq.Team.Fail(err)
+	subtractColumns(c, site, dst, directions, 1)
+}
+
+// differentiate replaces x by g' x at a point where g has the given value. It is collective in space.
+func (c *coupled) differentiate(x, point, value []float64, t float64) error {
+	const share = 1e-8 // of the point; about the root of the rounding
+	eq, peaks := c.eq, []float64{kernel.Peak(x), kernel.Peak(point)}
+	if err := eq.Rows.Comm.Max(peaks); err != nil || peaks[0] == 0 || math.IsInf(peaks[0], 0) {
+		return err
+	}
+	if peaks[1] == 0 {
+		peaks[1] = c.unit
+	}
+	h := share * peaks[1] / peaks[0]
+	c.trial = floats.AddScaledTo(slices.Grow(c.trial[:0], len(x))[:len(x)], point, h, x)
+	c.Evaluations++
+	err := eq.AgreeInSpace(eq.ValueOf(x, c.trial, t))
+	if !errors.Is(err, fault.ErrOutOfRange) {
+		floats.Scale(1/h, floats.SubTo(x, x, value))
+		return err
+	}
+	product, err := halo.NewOperator(eq.Rows, c.jacobian)
+	if floats.Scale(1/h, floats.SubTo(c.trial, c.trial, point)); err != nil {
+		return err
+	}
+	return product.MulVec(x, c.trial)
+}
+
+// survey looks at the Jacobians in the middle of the window and at its ends.
+func (c *coupled) survey() (*survey, error) {
+	eq, s := c.eq, &survey{rows: make([]discs, len(c.eq.Nonlinear.Active))}
+	for n, stage := range slices.Compact([]int{(c.stages - 1) / 2, 0, c.stages - 1}) {
+		point := make([]float64, eq.Rows.Rows()+1) // and its time
+		if k := stage - c.firstStage; 0 <= k && k < len(c.lanes[window.AtStages]) {
+			point[copy(point, c.points[window.AtStages][k])] = c.lanes[window.AtStages][k].time
+		}
+		eq.Team.Fail(eq.Team.Time().Sum(point))
+		slope, err := c.slopeAt(point[:len(point)-1], point[len(point)-1])
+		if err = eq.Team.Agree(err); err != nil {
+			return nil, err
+		}
+		for k, i := range eq.Nonlinear.Active {
+			d, row := discOf(slope.Matrix, int(i), eq.Rows.First()), &s.rows[k]
+			if n == 0 {
+				s.slope, *row = slope, discs{middle: d, least: d, highest: d.upper}
+			}
+			row.least, row.highest = disc{min(row.least.lower, d.lower), min(row.least.upper, d.upper)}, max(row.highest, d.upper)
+		}
+	}
+	c.jacobian = s.slope.Matrix
+	return s, nil
+}
+
+func discOf(a sparse.CSR, i, firstRow int) (d disc) {
+	cols, values := a.Row(i)
+	var radius float64
+	for k, v := range values {
+		if int(cols[k]) == firstRow+i {
+			d = disc{v, v}
+		} else {
+			radius += math.Abs(v)
+		}
+	}
+	const rounding = 1e-11
+	return disc{d.lower - (1-rounding)*radius, d.upper + radius}
+}
+
+func (c *coupled) slopeAt(u []float64, t float64) (slope equation.Slope, err error) {
+	slope.Matrix, err = c.eq.JacobianOf(u, t)
+	return slope, err
+}

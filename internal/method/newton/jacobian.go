@@ -1,0 +1,168 @@
+package newton
+
+import (
+	"math"
+	"slices"
+
+	"github.com/parasine/parasine/internal/equation"
+	"github.com/parasine/parasine/internal/method/window"
+)
+
+// disc is the ends of Gershgorin's disc for a row of g'. The lower one acts on smooth errors, and the upper one on rough ones.
+type disc struct{ lower, upper float64 }
+
+// discs describes a row over a window: in the slope that stands for it, and at its extremes.
+type discs struct {
+	middle, least disc
+	highest       float64
+}
+
+// survey is g' over a window, with an entry for each active row.
+type survey struct {
+	slope equation.Slope
+	rows  []discs
+}
+
+// Jacobian keeps the frozen equation near the nonlinear one. Its methods are collective, and all ranks fail or none.
+type Jacobian struct {
+	*equation.Frozen
+	term *Term
+	// The frozen equation holds the stiffness a, and a slope with the discs held. It had those of judged when its
+	// preconditioner was last measured. Both are nil before the first survey.
+	a            equation.Stiffness
+	held, judged []disc
+}
+
+// NewJacobian freezes the term's equation at a point.
+func NewJacobian(term *Term, u []float64, t float64) (*Jacobian, error) {
+	eq, j := term.eq, &Jacobian{term: term}
+	slope, err := term.slopeAt(u, t)
+	if err == nil {
+		j.a, err = eq.At(t)
+	}
+	if err == nil {
+		j.Frozen, err = eq.Freeze(j.a, slope)
+	}
+	return j, eq.Team.Agree(err)
+}
+
+// Renewal says how much of the frozen equation has changed.
+type Renewal int
+
+// The renewals.
+const (
+	Nothing Renewal = iota
+	Reaction
+	Values
+)
+
+// Fit says how well the frozen equation stands for a window.
+type Fit struct {
+	Renewal Renewal
+	// HasDrifted says that it is far from the one whose preconditioner was measured.
+	HasDrifted bool
+	// Alpha is the most by which a step's matrix differs from it on rough errors. Margin is the most by which it is too
+	// stiff on smooth ones, and so hides them.
+	Alpha, Margin float64
+	// GrowthRate is what g adds to that of A.
+	GrowthRate float64
+}
+
+// Follow surveys the window of a plan at the latest values of the term. It renews the frozen equation if that is off by more
+// than a factor of slack. A new diagonal slope is so cheap that it has a slack of its own.
+func (j *Jacobian) Follow(plan *window.Plan, slack, reactionSlack float64) (fit Fit, err error) {
+	s, err := j.term.survey()
+	if err != nil {
+		return fit, err
+	}
+	middles := make([]disc, len(s.rows))
+	for k, row := range s.rows {
+		middles[k] = row.middle
+	}
+	scales := j.scalesFor(plan)
+	stale, isOtherA := j.drift(scales, middles, j.held), differ(plan.Reference, j.a, slack)
+	if s.slope.Diagonal != nil && !isOtherA && stale > min(slack, reactionSlack) {
+		var isSet bool
+		if isSet, err = j.SetReaction(s.slope.Diagonal); isSet {
+			fit.Renewal = Reaction
+		}
+	}
+	if err == nil && fit.Renewal == Nothing && (isOtherA || stale > slack) {
+		j.a, fit.Renewal = plan.Reference, Values
+		err = j.Set(j.a, s.slope)
+	}
+	if fit.Renewal != Nothing {
+		j.held = middles
+	}
+	const farFromJudged = 4
+	if j.judged == nil {
+		j.judged = j.held
+	}
+	if fit.HasDrifted = isOtherA || j.drift(scales, j.held, j.judged) > farFromJudged; fit.HasDrifted {
+		j.judged = j.held
+	}
+	j.compare(&fit, scales, s)
+	return fit, j.Team.Agree(err)
+}
+
+// differ reports whether two stiffnesses may differ by more than a factor of slack.
+func differ(a, b equation.Stiffness, slack float64) bool {
+	return !slices.Equal(a.Terms, b.Terms) || !slices.EqualFunc(a.Weights, b.Weights, func(x, y float64) bool {
+		return math.Abs(x-y) <= (slack-1)*min(math.Abs(x), math.Abs(y))
+	})
+}
+
+// scalesFor returns for each active row what g' is added to in the window's matrices: M over the window's length,
+// and for rough errors A too.
+func (j *Jacobian) scalesFor(plan *window.Plan) []disc {
+	eq := j.term.eq
+	diagonal, scales := eq.Diagonal(0, 1, plan.Reference), make([]disc, len(eq.Nonlinear.Active))
+	for k, i := range eq.Nonlinear.Active {
+		place, stiffness := int(eq.Places[i]), plan.Reference.Magnitude()
+		if diagonal != nil {
+			stiffness = math.Abs(diagonal[place])
+		}
+		mass := eq.MassOfRow(place) * plan.Shift() / plan.Tau
+		scales[k] = disc{mass, mass + stiffness}
+	}
+	return scales
+}
+
+// weigh returns the sizes of a row's matrix on smooth errors and on rough ones.
+func weigh(scale, d disc) (smooth, rough float64) {
+	const leastShare = 1e-3 // even a smooth error feels its neighbours
+	rough = max(scale.upper+d.upper, scale.upper/2, math.SmallestNonzeroFloat64)
+	return max(scale.lower+d.lower, scale.lower/2) + leastShare*rough + math.SmallestNonzeroFloat64, rough
+}
+
+// drift returns the greatest factor between two slopes. Its figure for smooth errors is far too high for a g on a
+// surface, and counts less.
+func (j *Jacobian) drift(scales, x, y []disc) float64 {
+	if x == nil || y == nil {
+		return math.Inf(1)
+	}
+	drift := []float64{1, 1}
+	for k, scale := range scales {
+		xSmooth, xRough := weigh(scale, x[k])
+		ySmooth, yRough := weigh(scale, y[k])
+		drift[0], drift[1] = max(drift[0], xRough/yRough, yRough/xRough), max(drift[1], xSmooth/ySmooth, ySmooth/xSmooth)
+	}
+	j.Team.Max(drift)
+	return max(drift[0], math.Cbrt(drift[1]))
+}
+
+func (j *Jacobian) compare(fit *Fit, scales []disc, s *survey) {
+	eq, figures := j.term.eq, []float64{1, 1, 0}
+	for k, row := range s.rows {
+		smooth, rough := weigh(scales[k], j.held[k])
+		leastSmooth, leastRough := weigh(scales[k], row.least)
+		_, mostRough := weigh(scales[k], disc{upper: row.highest})
+		figures[0], figures[1] = max(figures[0], rough/leastRough, mostRough/rough), max(figures[1], smooth/leastSmooth)
+		if row.least.lower < 0 {
+			figures[2] = max(figures[2], -row.least.lower/eq.MassOfRow(int(eq.Places[eq.Nonlinear.Active[k]])))
+		}
+	}
+	eq.Team.Max(figures)
+	const most = 1e6
+	fit.Alpha, fit.Margin, fit.GrowthRate = min(figures[0], most), min(figures[1], most), figures[2]
+}

@@ -1,0 +1,180 @@
+package refine
+
+import (
+	"errors"
+	"math"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/driver"
+	"github.com/parasine/parasine/internal/equation"
+)
+
+// Newton steers a window whose equations are nonlinear. Its corrector solves them as linearised at the latest residual,
+// so each round is a step of Newton's method. The first rounds are checked, and shortened where they overshoot.
+type Newton struct {
+	// Follow fits the corrector to the Jacobian at the latest residual, and reports whether that has changed it.
+	// It takes more trouble after a slow step.
+	Follow func(isSlow bool) (hasChanged bool, err error)
+	// IsPlain takes whole steps, each with a new Jacobian, whether or not they seem to help.
+	IsPlain bool
+}
+
+// ErrLost says that Newton's method has not found the window's solution from its guess.
+var ErrLost = errors.New("the nonlinear iteration has lost its way")
+
+// Linearized are Equations that are nonlinear.
+type Linearized interface {
+	// Update takes from the residual r what a small step e would, from the point of the latest residual.
+	Update(r, e *core.Vector[float64])
+}
+
+// Update is [Linearized.Update] for any equations.
+func Update(equations Equations, r, e *core.Vector[float64]) {
+	if linearized, ok := equations.(Linearized); ok {
+		linearized.Update(r, e)
+	} else {
+		equations.Residual(r, r, e)
+	}
+}
+
+// progress describes a step of Newton's method.
+type progress struct {
+	// left is the share of the error that it has left, where linear equations would have left expected.
+	left, expected float64
+	// relative is its length over the solution's change, and isTiny says that on it the equations are as good as linear.
+	relative float64
+	isTiny   bool
+}
+
+// approach takes Newton steps until the window is solved, or only rounding can be in the way.
+func (w *refinement) approach() error {
+	mostSteps, mostSlow := 20, 3 // beyond that a shorter window is cheaper
+	if w.Steps == 1 {
+		mostSteps, mostSlow = 200, 200
+	}
+	var forcing float64
+	for steps, slow := 0, 0; w.estimate > w.target(w.leastSize) || !w.Budget.IsMet(w.parts); steps++ {
+		if w.iterations >= w.MaxIterations {
+			return w.outOfIterations()
+		}
+		if steps >= mostSteps || slow > mostSlow {
+			return ErrLost
+		}
+		step, trouble := w.newtonStep(forcing)
+		if trouble == nil && step.isTiny {
+			return nil
+		}
+		isSlow := trouble != nil || w.Newton.IsPlain || step.left > max(0.25, 2*step.expected)
+		if forcing = 0; isSlow {
+			slow++
+		}
+		if step.left > 3*step.expected {
+			forcing = step.left * step.left
+		}
+		if isSlow || step.relative > 0.1 {
+			if err := w.follow(isSlow, trouble); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// follow renews the Jacobian if that is due. Where that cannot be the cure for some trouble, it tries the usual ones.
+func (w *refinement) follow(isSlow bool, trouble error) error {
+	_, isShort := errors.AsType[*Shortfall](trouble)
+	_, isBreakdown := errors.AsType[Breakdown](trouble)
+	if trouble != nil && !isShort && !isBreakdown && !errors.Is(trouble, ErrLost) {
+		return trouble
+	}
+	switch hasChanged, err := w.Newton.Follow(isSlow); {
+	case err != nil:
+		return err
+	case hasChanged:
+		return w.assess(false)
+	case isShort || isBreakdown:
+		return w.recover(trouble)
+	}
+	return trouble
+}
+
+// newtonStep solves no further than the nonlinearity is likely to let it gain, which is about the relative error itself.
+func (w *refinement) newtonStep(forcing float64) (progress, error) {
+	forcing = min(max(forcing, greatestRatio(w.parts.Error, w.parts.Change)/10), 0.03)
+	if w.Newton.IsPlain {
+		forcing = 1e-4
+	}
+	e := w.zero()
+	defer e.Release()
+	outcome, err := w.iterate(e, max(forcing, w.goalFor(min(w.target(w.likelySize())/w.estimate, w.Budget.Room(w.parts)), false)))
+	if err == nil {
+		err = w.trouble(outcome)
+	}
+	if err != nil {
+		return progress{}, err
+	}
+	moved := equation.Peaks(w.Meter, equation.OfVector(w.Meter, e), w.Data.Unit)
+	step := progress{expected: outcome.reduction, relative: greatestRatio(moved, w.parts.Change)}
+	return step, w.search(e, greatestRatio(moved, w.parts.Size), &step)
+}
+
+// search adds to u as much of the step e as lowers the error. Share is its length over that of u.
+func (w *refinement) search(e *core.Vector[float64], share float64, step *progress) error {
+	const linear, nearlyLinear = 1e-10, 1e-6
+	shortest := 0.1
+	if w.Steps == 1 {
+		shortest = 1e-12
+	}
+	left := w.gauge()
+	for length, taken := 1.0, 0.0; ; {
+		if w.u.AddScaled(length-taken, e); share > 1e-3 {
+			w.leastSize = 0 // it came from an estimate that was not to be trusted
+		}
+		err := w.assess(false)
+		if step.left, taken = math.Inf(1), length; err == nil {
+			step.left = left()
+		}
+		helps := step.left < 1-length/4
+		switch step.isTiny = share <= linear || share <= nearlyLinear && !helps; {
+		case length == 0:
+			return errors.Join(err, ErrLost)
+		case err != nil && !errors.Is(err, ErrLost):
+			return err
+		case err == nil && (helps || step.isTiny || w.Newton.IsPlain):
+			return nil
+		}
+		if length *= min(max(1/math.Sqrt(step.left), 0.125), 0.5); length < shortest {
+			length = 0
+		}
+	}
+}
+
+// gauge returns a function that says how much of the present error is left: in the norm, or once that is small enough,
+// in the parts that have yet to meet their bound.
+func (w *refinement) gauge() func() float64 {
+	norm, parts, unsettled := w.estimate, w.parts, w.unsettled
+	isNormMet := norm <= w.target(w.leastSize)
+	excess := func(c driver.Parts) (worst float64) {
+		for part, estimate := range c.Error {
+			if estimate > 0 {
+				worst = max(worst, estimate/max(w.Budget.LikelyAllowance(parts, part), math.SmallestNonzeroFloat64))
+			}
+		}
+		return worst
+	}
+	return func() float64 {
+		if isNormMet {
+			return excess(w.parts) / excess(parts) * unsettled / w.unsettled
+		}
+		return w.estimate / norm * unsettled / w.unsettled
+	}
+}
+
+func greatestRatio(x, y []float64) (ratio float64) {
+	for k, v := range x {
+		if v > 0 {
+			ratio = max(ratio, v/y[k])
+		}
+	}
+	return ratio
+}
