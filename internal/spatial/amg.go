@@ -34,7 +34,7 @@ func (amg[T]) backend(c *Cache, _ T) (Backend[T], error) {
 func algebraic[T core.Float](kept *multigrid.Coarsening) builder[T] {
 	return func(c *Cache, exact *pencil.Matrices[float64], fine *pencil.Matrices[T], block core.Block) (*multigrid.Hierarchy[T], error) {
 		threads := c.eq.Team.Threads()
-		var coarsener multigrid.SharedCoarsener = coarsen.New(threads, exact.TermWeights(block))
+		coarsener := multigrid.Rescaling(coarsen.New(threads, exact.TermWeights(block)))
 		if kept != nil {
 			coarsener = kept
 		}

@@ -205,3 +205,15 @@ func TestTheSetUpEndsOnAFlowThatNoCycleSuits(t *testing.T) {
 		})
 	}
 }
+
+func TestTheCycleFollowsAConductivityThatVariesAHundredfold(t *testing.T) {
+	a := flow{dims: 2, cells: 42, diffusion: 1e-2, state: hill(10)}.matrix()
+	dense.Alone.Run(func(team *core.Team) {
+		w := newWindow(t, team, a, 2)
+		for _, size := range []float64{0, 1, 100} {
+			w.react(a, size, func(int) float64 { return 1 })
+			require.NoError(t, w.cache.RenewReaction())
+			assert.LessOrEqual(t, iterationsOf[float32](w), 14, "reaction %g", size)
+		}
+	})
+}

@@ -23,8 +23,12 @@ func weighRows(a *kernel.Pencil[float64], p *rows, weights []float64) *rows {
 	if d == nil {
 		return p
 	}
+	return scaleRows(p, d)
+}
+
+func scaleRows(p *rows, factors []float64) *rows {
 	r := &rows{Start: p.Start, Index: p.Index, Value: kernel.Alloc[float64](len(p.Value))}
-	for i, weight := range d {
+	for i, weight := range factors {
 		for k := p.Start[i]; k < p.Start[i+1]; k++ {
 			r.Value[k] = weight * p.Value[k]
 		}
@@ -35,8 +39,8 @@ func weighRows(a *kernel.Pencil[float64], p *rows, weights []float64) *rows {
 // flows is the negative entries of a weighted sum of terms, without their signs and the diagonal.
 type flows struct {
 	rows
-	// sums has that of each row.
-	sums []float64
+	// sums has that of each row, and diagonal the sum of the entries that are left out.
+	sums, diagonal []float64
 }
 
 func newFlows(a *kernel.Pencil[float64], weights []float64) *flows {
@@ -47,9 +51,12 @@ func newFlows(a *kernel.Pencil[float64], weights []float64) *flows {
 		weights[0] = 0 // M is symmetric, unless it is a lone matrix that stands in its place
 	}
 	entries := len(a.Lower.Index) + len(a.Upper.Index)
-	f := &flows{rows{Start: make([]int32, a.Size+1), Index: make([]int32, 0, entries), Value: make([]float64, 0, entries)}, make([]float64, a.Size)}
+	f := &flows{rows{Start: make([]int32, a.Size+1), Index: make([]int32, 0, entries), Value: make([]float64, 0, entries)}, make([]float64, a.Size), make([]float64, a.Size)}
 	for i := range a.Size {
-		for _, part := range [...]*rows{&a.Lower, &a.Upper} {
+		for t, w := range weights {
+			f.diagonal[i] += w * a.Diagonal[i*a.Terms+t]
+		}
+		for _, part := range triangles(a) {
 			for k := int(part.Start[i]); k < int(part.Start[i+1]); k++ {
 				var v float64
 				for t, w := range weights {
@@ -57,6 +64,8 @@ func newFlows(a *kernel.Pencil[float64], weights []float64) *flows {
 				}
 				if v > 0 {
 					f.Index, f.Value, f.sums[i] = append(f.Index, part.Index[k]), append(f.Value, v), f.sums[i]+v
+				} else {
+					f.diagonal[i] -= v
 				}
 			}
 		}

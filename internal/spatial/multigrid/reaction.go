@@ -1,6 +1,7 @@
 package multigrid
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -97,6 +98,7 @@ func (l *level[T]) damp(reaction []float64) {
 }
 
 // lump restricts a reaction to the next level. Coarse has room for the restriction's spare columns.
+// It may overwrite fine.
 func (l *level[T]) lump(coarse, fine []float64) error {
 	clear(coarse)
 	if l.gathered != nil {
@@ -110,6 +112,16 @@ func (l *level[T]) lump(coarse, fine []float64) error {
 	}
 	r := &l.restriction
 	start, index, value := r.Start, r.Index, r.Value
+	if l.isWeighted { // p may not keep constants then
+		p := cmp.Or(l.undamped, &[2][]T{l.p.Value})[0]
+		for i := range fine {
+			var sum T
+			for _, v := range p[start[i]:start[i+1]] {
+				sum += v
+			}
+			fine[i] *= float64(abs(sum))
+		}
+	}
 	for i := range r.Len() {
 		for k, end, v := start[i], start[i+1], fine[i]; v != 0 && k < end; k++ {
 			coarse[index[k]] += math.Abs(float64(value[k])) * v
