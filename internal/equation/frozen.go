@@ -64,7 +64,7 @@ func (f *Frozen) Set(a Stiffness, slope Slope) (err error) {
 	if j, err = f.arranged(j); err != nil {
 		return err
 	}
-	sum := sparse.Sum(threads, 0, sparse.Identity(rows.First(), rows.Rows(), rows.Total()), 1, j)
+	sum := j
 	for t, term := range a.Terms {
 		sum = sparse.Sum(threads, 1, sum, a.Weights[t], sparse.View(term.Matrix))
 	}
@@ -123,9 +123,9 @@ func (f *Frozen) SetReaction(slopes []float64) (bool, error) {
 	if k.Reaction == nil {
 		return false, nil
 	}
-	largest := []float64{0}
+	largest := []float64{0, 0}
 	for i, place := range f.Places {
-		largest[0] = max(largest[0], math.Abs(f.stiffness[place]+slopes[i]))
+		largest[0], largest[1] = max(largest[0], math.Abs(f.stiffness[place]+slopes[i])), max(largest[1], -slopes[i])
 	}
 	if err := f.Rows.Comm.Max(largest); err != nil || largest[0] > widestRange*k.Magnitude || largest[0] < k.Magnitude/widestRange {
 		return false, err
@@ -136,6 +136,8 @@ func (f *Frozen) SetReaction(slopes []float64) (bool, error) {
 		k.Reaction[place], k.Diagonal[place] = slopes[i], f.stiffness[place]+slopes[i]
 		values[f.diagonalAt[place]] = k.Diagonal[place]
 	}
-	k.rowRates = nil
+	if largest[1] > 0 {
+		k.rowRates = nil
+	}
 	return true, nil
 }

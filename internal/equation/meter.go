@@ -121,9 +121,11 @@ func (m *Meter) Describe(u View[float64], unit float64) (change, size []float64)
 func (m *Meter) Hold(u View[float64], isChosen func(part int) bool, column []float64, unit float64) {
 	for i, part := range m.eq.Parts.Of {
 		if part != NoPart && isChosen(int(part)) {
+			value, place := column[i]/unit, int(m.eq.Places[i])
 			for _, b := range u {
-				for lane := range b.count {
-					b.values[int(m.eq.Places[i])*b.width+lane] = column[i] / unit
+				row := b.values[place*b.width:][:b.count]
+				for lane := range row {
+					row[lane] = value
 				}
 			}
 		}

@@ -54,15 +54,16 @@ func (m *Nonlinear) Close() error { return nil }
 
 // Begin implements driver.Method.
 func (m *Nonlinear) Begin(initial []float64, load driver.Load) driver.Stepper {
-	return &nonlinearStepper{Nonlinear: m, initial: initial, load: load, term: newton.NewTerm(m.eq)}
+	return &nonlinearStepper{Nonlinear: m, initial: initial, load: load, term: newton.NewTerm(m.eq), curvature: 0.1}
 }
 
 // nonlinearStepper implements driver.Stepper.
 type nonlinearStepper struct {
 	*Nonlinear
-	initial []float64
-	load    driver.Load
-	term    *newton.Term
+	initial   []float64
+	load      driver.Load
+	term      *newton.Term
+	curvature float64
 	// These are nil until the first window.
 	jacobian        *newton.Jacobian
 	frozen          *stepper
@@ -125,7 +126,7 @@ func (s *nonlinearStepper) open(ctx context.Context, first, steps int) (*nonline
 		if steps = plan.Steps; steps < frozen.Steps {
 			continue
 		}
-		j := &nonlinearJob{job: job{stepper: s.frozen, eq: s.eq, columns: s.columns}, ctx: ctx, algorithm: s.frozenAlgorithm, term: s.term, jacobian: s.jacobian}
+		j := &nonlinearJob{job: job{stepper: s.frozen, eq: s.eq, columns: s.columns}, ctx: ctx, algorithm: s.frozenAlgorithm, curvature: &s.curvature, term: s.term, jacobian: s.jacobian}
 		j.corrector = &corrector{ctx: ctx, tuner: m.tuner, system: window.NewSystem(m.eq, m.tuner.cache, frozen), choice: &s.frozen.choice}
 		j.system = j.corrector.system.Beside(s.eq, s.linear, plan)
 		j.corrector.system.Nonlinear = &window.Nonlinear{System: j.system, Term: s.term}

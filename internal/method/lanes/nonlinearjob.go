@@ -18,6 +18,7 @@ type nonlinearJob struct {
 	term      *newton.Term
 	jacobian  *newton.Jacobian
 	fit       newton.Fit
+	curvature *float64
 }
 
 // attempt solves the window from the best guess, or if isPlain from its start, as a plain loop would.
@@ -36,7 +37,7 @@ func (j *nonlinearJob) attempt(w driver.Window, isPlain bool) (*driver.Candidate
 	if err != nil {
 		return &driver.Candidate{Steps: j.system.Steps, Estimate: 1, Release: j.release}, err
 	}
-	c, err := j.solve(j.ctx, w, &refine.Newton{Follow: j.follow, IsPlain: isPlain}, 0)
+	c, err := j.solve(j.ctx, w, &refine.Newton{Follow: j.follow, IsPlain: isPlain, Curvature: j.curvature}, 0)
 	if c != nil {
 		c.GrowthRate = growthRateOf(j.eq, j.system.Plan) + j.fit.GrowthRate
 		c.Carry = func(probe *driver.State) ([]float64, error) { return j.carry(probe, j.term.MoveStart) }
@@ -79,7 +80,7 @@ func (j *nonlinearJob) follow(isSlow bool) (hasChanged bool, err error) {
 	if isSlow {
 		slack = 1 + 1e-6
 	}
-	if c.choice.Solver == spatial.AMG {
+	if c.choice.Solver == spatial.AMG && c.Operators == nil { // later it would cost a residual
 		reactionSlack = 1.01
 	}
 	if j.fit, err = j.jacobian.Follow(j.system.Plan, slack, reactionSlack); err != nil {

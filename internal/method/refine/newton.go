@@ -17,6 +17,9 @@ type Newton struct {
 	Follow func(isSlow bool) (hasChanged bool, err error)
 	// IsPlain takes whole steps, each with a new Jacobian, whether or not they seem to help.
 	IsPlain bool
+	// Curvature is about the share of the error that the nonlinearity leaves in a step, over the error relative to the
+	// solution's size. Each step updates it, for the next window too.
+	Curvature *float64
 }
 
 // ErrLost says that Newton's method has not found the window's solution from its guess.
@@ -52,7 +55,6 @@ func (w *refinement) approach() error {
 	if w.Steps == 1 {
 		mostSteps, mostSlow = 200, 200
 	}
-	var forcing float64
 	for steps, slow := 0, 0; w.estimate > w.target(w.leastSize) || !w.Budget.IsMet(w.parts); steps++ {
 		if w.iterations >= w.MaxIterations {
 			return w.outOfIterations()
@@ -60,16 +62,13 @@ func (w *refinement) approach() error {
 		if steps >= mostSteps || slow > mostSlow {
 			return ErrLost
 		}
-		step, trouble := w.newtonStep(forcing)
+		step, trouble := w.newtonStep()
 		if trouble == nil && step.isTiny {
 			return nil
 		}
 		isSlow := trouble != nil || w.Newton.IsPlain || step.left > max(0.25, 2*step.expected)
-		if forcing = 0; isSlow {
+		if isSlow {
 			slow++
-		}
-		if step.left > 3*step.expected {
-			forcing = step.left * step.left
 		}
 		if isSlow || step.relative > 0.1 {
 			if err := w.follow(isSlow, trouble); err != nil {
@@ -98,15 +97,17 @@ func (w *refinement) follow(isSlow bool, trouble error) error {
 	return trouble
 }
 
-// newtonStep solves no further than the nonlinearity is likely to let it gain, which is about the relative error itself.
-func (w *refinement) newtonStep(forcing float64) (progress, error) {
-	forcing = min(max(forcing, greatestRatio(w.parts.Error, w.parts.Change)/10), 0.03)
+// newtonStep solves no further than the nonlinearity is likely to let it gain.
+func (w *refinement) newtonStep() (progress, error) {
+	const margin = 0.3 // another iteration is cheaper than another step
+	curvature, relative := w.Newton.Curvature, min(greatestRatio(w.parts.Error, w.parts.Size)/w.unsettled, 1)
+	forcing := min(*curvature*relative, 0.03)
 	if w.Newton.IsPlain {
 		forcing = 1e-4
 	}
 	e := w.zero()
 	defer e.Release()
-	outcome, err := w.iterate(e, max(forcing, w.goalFor(min(w.target(w.likelySize())/w.estimate, w.Budget.Room(w.parts)), false)))
+	outcome, err := w.iterate(e, max(forcing, w.goalFor(margin*min(w.target(w.likelySize())/w.estimate, w.Budget.Room(w.parts)), false)))
 	if err == nil {
 		err = w.trouble(outcome)
 	}
@@ -115,7 +116,13 @@ func (w *refinement) newtonStep(forcing float64) (progress, error) {
 	}
 	moved := equation.Peaks(w.Meter, equation.OfVector(w.Meter, e), w.Data.Unit)
 	step := progress{expected: outcome.reduction, relative: greatestRatio(moved, w.parts.Change)}
-	return step, w.search(e, greatestRatio(moved, w.parts.Size), &step)
+	err = w.search(e, greatestRatio(moved, w.parts.Size), &step)
+	if step.left > 5*step.expected && relative > 0 {
+		*curvature = min(step.left, 1) / relative
+	} else if step.expected < 3*forcing {
+		*curvature /= 2
+	}
+	return step, err
 }
 
 // search adds to u as much of the step e as lowers the error. Share is its length over that of u.
