@@ -31,8 +31,8 @@ type Spread struct {
 }
 
 const (
-	// harmless is a growth rate times the length of the run that is not worth measuring.
-	harmless = 0.1
+	// Harmless is a growth rate times the length of the run that is not worth measuring.
+	Harmless = 0.1
 	// The preconditioner is blind to a mode that grows far more than mostGrowth in a window, and so is the probe.
 	// Up to safeReach for the rate times a window's length, none can. Beyond it windows lengthen step by step.
 	safeReach, aimedGrowth, mostGrowth, mostLengthening = 3, 8, 20, 4
@@ -113,7 +113,7 @@ func (s *Spread) follow(first int, c *Candidate) error {
 		}
 		next.Enter(errors)
 	}
-	if s.rate*s.eq.Span() > harmless {
+	if s.rate*s.eq.Span() > Harmless {
 		growth, err := next.carry(c)
 		if err != nil {
 			return err

@@ -18,15 +18,15 @@ import (
 
 // newAuto chooses from the problem and the settings alone, and notes why.
 func newAuto(ctx context.Context, eq *equation.Equation, options driver.Options) (driver.Method, error) {
-	if eq.IsGeneral {
-		return paradiag.New(ctx, eq, options)
-	}
 	if mayStep(eq, options) {
 		const leastGain = 0.01 // seconds
 		if m, err := sequential.NewIfFaster(ctx, eq, options, lanes.Seconds(eq)-leastGain); m != nil || err != nil {
 			eq.Notes = append(eq.Notes, "auto chose sequential stepping, which should be the fastest here")
 			return m, err
 		}
+	}
+	if eq.IsGeneral { // nothing else takes it
+		return paradiag.New(ctx, eq, options)
 	}
 	newMethod, note := New(paradiag.New), "auto chose paradiag, which needs the fewest cycles"
 	if eq.Scheme != scheme.Euler {

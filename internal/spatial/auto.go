@@ -16,3 +16,11 @@ func (c *Cache) ForVectors() Solver { return c.firstThatWorks(BoomerAMG, AMG, Ja
 func (c *Cache) firstThatWorks(solvers ...Solver) Solver {
 	return solvers[slices.IndexFunc(solvers, func(s Solver) bool { return c.Check(s) == nil })]
 }
+
+// DirectName says, for people, what [Direct] is for this equation.
+func (c *Cache) DirectName() string {
+	if c.eq.IsGeneral {
+		return "sparse LU"
+	}
+	return "sparse Cholesky"
+}

@@ -16,6 +16,9 @@ type Probe interface {
 
 // CheckDefinite looks for a negative eigenvalue in this rank's A_n, which a multiple of M would hide. It is collective.
 func (c *Cache) CheckDefinite(ctx context.Context, s Solver, steps []equation.Stiffness, probe Probe) error {
+	if c.eq.IsGeneral {
+		return nil
+	}
 	team, suspect := c.eq.Team, []float64{0}
 	for _, a := range steps {
 		if !a.IsDominant() {

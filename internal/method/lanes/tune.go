@@ -51,9 +51,6 @@ func (r *Rig[T]) Tune(ctx context.Context, weight core.SpatialSolver[T], fit fun
 }
 
 func (r *Rig[T]) checkDefinite(ctx context.Context, weight core.SpatialSolver[T]) error {
-	if r.Equation.IsGeneral {
-		return nil
-	}
 	steps := make([]equation.Stiffness, len(r.System.Own))
 	for n, step := range r.System.Own {
 		steps[n] = step.End()

@@ -139,10 +139,7 @@ func (t *tuner) escalate(system *window.System, c *Choice, short *refine.Shortfa
 
 // tryDirect turns to a factorisation if the choice is ours, or else may say what is in the way.
 func (t *tuner) tryDirect(c *Choice, short *refine.Shortfall) (isReplaced bool, obstacle string) {
-	name := "sparse Cholesky"
-	if c.isGeneral {
-		name = "sparse LU"
-	}
+	name := t.cache.DirectName()
 	switch {
 	case t.missesDirect():
 		obstacle = "needs a single space rank"

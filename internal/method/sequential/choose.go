@@ -40,6 +40,7 @@ func (m *Method) choose(ctx context.Context, first equation.Step) error {
 func (m *Method) chooseSimple(ctx context.Context, first equation.Step, seconds float64) (isFaster bool, err error) {
 	const negligible = 0.02 // for so little, the exact solver is the better one
 	seconds -= m.secondsBesideSolves()
+	cache := m.solver.cache
 	direct, jacobi := math.Inf(1), math.Inf(1)
 	hopeful := m.hopefulDirectSeconds(first)
 	if hopeful < min(seconds, negligible) {
@@ -53,7 +54,7 @@ func (m *Method) chooseSimple(ctx context.Context, first equation.Step, seconds 
 			direct = m.directSeconds(first)
 		}
 	}
-	if m.solver.kind, m.notes = spatial.Direct, []string{"sparse Cholesky is cheap for these matrices"}; jacobi < direct {
+	if m.solver.kind, m.notes = spatial.Direct, []string{cache.DirectName() + " is cheap for these matrices"}; jacobi < direct {
 		m.solver.kind, m.notes = spatial.Jacobi, []string{"the steps are so short that Jacobi-PCG needs few iterations"}
 	}
 	return min(direct, jacobi) < seconds, nil
@@ -94,12 +95,12 @@ func (m *Method) directSeconds(first equation.Step) float64 {
 }
 
 // jacobiSeconds counts the iterations on noise at the longest step. It returns infinity for more than the given seconds.
-// A(t) may grow without warning, so it must be constant.
+// A(t) may grow without warning, so it must be constant, and CG needs it symmetric.
 func (m *Method) jacobiSeconds(ctx context.Context, first equation.Step, most float64) (float64, error) {
 	// Once there are steps to extrapolate from, a solve needs about this share of the iterations.
 	const coldSteps, warmShare = 6, 0.3
 	eq, s, steps := m.eq, &m.solver, float64(m.eq.Steps())
-	if !eq.Constant {
+	if !eq.Constant || eq.IsGeneral {
 		return math.Inf(1), nil
 	}
 	solves := 1 + (min(steps, coldSteps)+warmShare*max(steps-coldSteps, 0))*math.Log(m.options.Tol/10)/math.Log(probeReduction(eq))

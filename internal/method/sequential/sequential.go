@@ -34,7 +34,10 @@ func New(ctx context.Context, eq *equation.Equation, options driver.Options) (dr
 	if eq.Team.Time().Size() > 1 {
 		return nil, fault.Invalidf("sequential stepping cannot share its steps among ranks; make all the ranks space ranks")
 	}
-	if eq.Scheme.Stages() > 1 || eq.IsGeneral {
+	if eq.IsGeneral {
+		return newGeneral(ctx, eq, options)
+	}
+	if eq.Scheme.Stages() > 1 {
 		return newStaged(ctx, eq, options)
 	}
 	m := newMethod(eq, options)
@@ -47,6 +50,9 @@ func New(ctx context.Context, eq *equation.Equation, options driver.Options) (dr
 // NewIfFaster returns nil unless stepping on one rank is forecast to take less than so many seconds.
 // The equation must have terms with entries, and a scheme without stages.
 func NewIfFaster(ctx context.Context, eq *equation.Equation, options driver.Options, seconds float64) (driver.Method, error) {
+	if eq.IsGeneral && !canFactor(eq) {
+		return nil, nil
+	}
 	m := newMethod(eq, options)
 	first, err := m.firstStep()
 	const mostRounding = 1e-4 // beyond that, corrections converge slowly, and windows keep M and A apart

@@ -11,7 +11,6 @@ import (
 
 // staged takes one step after another of a scheme with several stages. Those are coupled, and diagonalising the scheme
 // splits them into complex systems. That is ParaDiag on a window of one step, where it needs no periodicity.
-// A general equation takes the same way.
 type staged struct{ driver.Method }
 
 func newStaged(ctx context.Context, eq *equation.Equation, options driver.Options) (driver.Method, error) {
