@@ -134,10 +134,13 @@ func (c *coupled) survey() (*survey, error) {
 		if err = eq.Team.Agree(err); err != nil {
 			return nil, err
 		}
+		if n == 0 {
+			s.slope = slope
+		}
 		for k, i := range eq.Nonlinear.Active {
 			d, row := discOf(slope.Matrix, int(i), eq.Rows.First()), &s.rows[k]
 			if n == 0 {
-				s.slope, *row = slope, discs{middle: d, least: d, highest: d.upper}
+				*row = discs{middle: d, least: d, highest: d.upper}
 			}
 			row.least, row.highest = disc{min(row.least.lower, d.lower), min(row.least.upper, d.upper)}, max(row.highest, d.upper)
 		}
