@@ -220,6 +220,7 @@ func (r *Run) solve(ctx context.Context, w *plan, allowance equation.Figures) er
 				return err
 			}
 		}
+		r.coarse.moveBeside(&r.fine)
 	}
 	return nil
 }

@@ -75,6 +75,46 @@ func (s *solution) passStarts(start []float64) {
 	}
 }
 
+// moveBeside gives each of the latest steps to the time rank that has it in another solution. The two may have been cut
+// into different windows. It is collective.
+func (s *solution) moveBeside(other *solution) {
+	team, moves := s.run.Equation.Team, make([]float64, len(s.points)-s.first)
+	for step := range moves {
+		if (s.points[s.first+step] == nil) != (other.points[s.first+step] == nil) {
+			moves[step] = 1
+		}
+	}
+	team.Fail(team.Time().Max(moves))
+	for step, move := range moves {
+		if move == 0 {
+			continue
+		}
+		n, points := s.first+step, s.newPoints(step)
+		points[0] = s.column()
+		for j, column := range points {
+			if clear(column); s.points[n] != nil {
+				copy(column, s.points[n][j])
+			}
+			team.Fail(team.Time().Sum(column))
+		}
+		if s.points[n] = nil; other.points[n] != nil {
+			s.points[n] = points
+		}
+	}
+}
+
+// newPoints returns room for those stages of one of the latest steps that will be looked at.
+func (s *solution) newPoints(step int) [][]float64 {
+	points := make([][]float64, 1+s.scheme.Stages())
+	needsAll := s.endsWindow && s.first+step == len(s.points)-1 || s.run.holdsOutputs(s.run.Equation.Times, step)
+	for j := 1; j < len(points); j++ {
+		if needsAll || j == len(points)-1 {
+			points[j] = s.column()
+		}
+	}
+	return points
+}
+
 func (s *solution) column() []float64 {
 	if s.used++; s.used > len(s.room) {
 		s.room = append(s.room, make([]float64, s.run.Equation.Rows.Rows()))
@@ -87,15 +127,8 @@ func (s *solution) Iterated(_, iteration int, _ float64) error { return s.run.it
 func (s *solution) Solved(_ int, c *driver.Candidate, isAccepted bool) {
 	if s.run.Iterations = max(s.run.Iterations, c.Iterations); isAccepted {
 		c.Stages(func(step int) [][]float64 {
-			points := make([][]float64, 1+s.scheme.Stages())
-			needsAll := s.endsWindow && s.first+step == len(s.points)-1 || s.run.holdsOutputs(s.run.Equation.Times, step)
-			for j := 1; j < len(points); j++ {
-				if needsAll || j == len(points)-1 {
-					points[j] = s.column()
-				}
-			}
-			s.points[s.first+step] = points
-			return points[1:]
+			s.points[s.first+step] = s.newPoints(step)
+			return s.points[s.first+step][1:]
 		})
 	}
 }
