@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
@@ -24,6 +26,8 @@ type Spread struct {
 
 	eq    *equation.Equation
 	probe *State
+	// shares holds what each unknown takes of its part's error.
+	shares []float64
 	// entered sums the errors so far in each part, and pending those that are not yet in the probe.
 	entered, pending []float64
 	// Where the bound on the growth is rate, a window may last span.
@@ -135,26 +139,54 @@ func (s *Spread) carry(c *Candidate) (growth float64, err error) {
 	eq := s.eq
 	if s.probe == nil {
 		s.probe = NewState(eq.Scheme.Past, slices.Repeat([][]float64{make([]float64, eq.Rows.Rows())}, eq.Scheme.Past)...)
+		s.shares = sharesOf(eq)
 	}
 	noise := equation.Noise(eq.Rows.First(), eq.Rows.Rows(), 0)
-	s.change(func(v float64, i, part int) float64 { return v + s.pending[part]*(0.9+0.1*noise[i]) })
+	s.change(func(v float64, i, part int) float64 { return v + s.pending[part]*s.shares[i]*(0.9+0.1*noise[i]) })
 	clear(s.pending)
 	before := eq.PeaksOf(s.probe.Latest())[equation.FirstPartFigure:]
 	for part, peak := range before { // so that no part hides behind another
 		before[part] = max(peak, 1e-300)
 	}
 	s.change(func(v float64, _, part int) float64 { return v / before[part] })
+	inSharesBefore := s.peaksInShares()
 	growths, err := c.Carry(s.probe)
 	if err != nil {
 		return 0, err
 	}
+	inShares := s.peaksInShares()
 	s.change(func(v float64, _, part int) float64 { return v * before[part] })
 	for part, g := range growths {
-		if growth = max(growth, g); s.entered[part] > 0 {
-			s.Greatest = max(s.Greatest, g*before[part]/s.entered[part])
+		if growth = max(growth, g, inShares[part]/max(inSharesBefore[part], 1)); s.entered[part] > 0 {
+			s.Greatest = max(s.Greatest, max(g, inShares[part])*before[part]/s.entered[part])
 		}
 	}
 	return growth, nil
+}
+
+// sharesOf spares the unknowns that are far heavier than others of their part. They may be in units of their own, in which
+// an error as large as the others' would be huge, and the iteration leaves none such.
+func sharesOf(eq *equation.Equation) []float64 {
+	const slack = 100
+	shares := make([]float64, eq.Rows.Rows())
+	for i, place := range eq.Places {
+		if mass := eq.MassOfRow(int(place)); mass > 0 {
+			shares[i] = 1 / math.Sqrt(mass)
+		}
+	}
+	lightest := eq.PeaksOf(shares)[equation.FirstPartFigure:]
+	for i, part := range eq.Parts.Of {
+		if part == equation.NoPart || shares[i] == 0 {
+			shares[i] = 1
+		} else {
+			shares[i] = min(slack*shares[i]/lightest[part], 1)
+		}
+	}
+	return shares
+}
+
+func (s *Spread) peaksInShares() []float64 {
+	return s.eq.PeaksOf(floats.DivTo(make([]float64, len(s.shares)), s.probe.Latest(), s.shares))[equation.FirstPartFigure:]
 }
 
 func (s *Spread) change(by func(v float64, i, part int) float64) {
