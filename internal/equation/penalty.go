@@ -101,6 +101,7 @@ func isLost(influence float64) bool { return 0 < influence && influence <= 0x1p-
 func (c *classifier) markLost(influences []float64, first, all weightRange) error {
 	const leastContrast = 1e12
 	e := c.eq
+	e.Nonlinear.clearRows(influences) // g may be as large as the penalty
 	masses := c.sizes[0].diagonal
 	pivots := slices.Clone(masses)
 	for j, s := range c.sizes[1:] {
