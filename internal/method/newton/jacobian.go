@@ -37,10 +37,10 @@ type Jacobian struct {
 func NewJacobian(term *Term, u []float64, t float64) (*Jacobian, error) {
 	eq, j := term.eq, &Jacobian{term: term}
 	slope, err := term.slopeAt(u, t)
-	if err == nil {
+	if err = eq.Team.Agree(err); err == nil {
 		j.a, err = eq.At(t)
 	}
-	if err == nil {
+	if err = eq.Team.Agree(err); err == nil {
 		j.Frozen, err = eq.Freeze(j.a, slope)
 	}
 	return j, eq.Team.Agree(err)
