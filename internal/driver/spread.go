@@ -139,7 +139,11 @@ func (s *Spread) carry(c *Candidate) (growth float64, err error) {
 	eq := s.eq
 	if s.probe == nil {
 		s.probe = NewState(eq.Scheme.Past, slices.Repeat([][]float64{make([]float64, eq.Rows.Rows())}, eq.Scheme.Past)...)
-		s.shares = sharesOf(eq)
+		a, err := eq.At(eq.Times[1])
+		if err = eq.Team.Agree(err); err != nil {
+			return 0, err
+		}
+		s.shares = sharesOf(eq, eq.Diagonal(0, eq.Lengths[0], a))
 	}
 	noise := equation.Noise(eq.Rows.First(), eq.Rows.Rows(), 0)
 	s.change(func(v float64, i, part int) float64 { return v + s.pending[part]*s.shares[i]*(0.9+0.1*noise[i]) })
@@ -166,11 +170,16 @@ func (s *Spread) carry(c *Candidate) (growth float64, err error) {
 
 // sharesOf spares the unknowns that are far heavier than others of their part. They may be in units of their own, in which
 // an error as large as the others' would be huge, and the iteration leaves none such.
-func sharesOf(eq *equation.Equation) []float64 {
+// The diagonal of τA, unless it is nil, stands in where there is no mass.
+func sharesOf(eq *equation.Equation, stiffness []float64) []float64 {
 	const slack = 100
 	shares := make([]float64, eq.Rows.Rows())
 	for i, place := range eq.Places {
-		if mass := eq.MassOfRow(int(place)); mass > 0 {
+		mass := eq.MassOfRow(int(place))
+		if mass == 0 && stiffness != nil {
+			mass = stiffness[place]
+		}
+		if mass > 0 {
 			shares[i] = 1 / math.Sqrt(mass)
 		}
 	}
