@@ -142,7 +142,10 @@ func (s *nonlinearStepper) Solve(ctx context.Context, w driver.Window) (*driver.
 	j.data = s.columns.Load(&j.system.Span, j.system.Scale, w.State, s.load)
 	s.term.Open(j.system, j.data, w.State.Latest())
 	c, err := j.attempt(w, false)
-	isLost := func(err error) bool { return errors.Is(err, refine.ErrLost) || errors.Is(err, fault.ErrOutOfRange) }
+	isLost := func(err error) bool {
+		mayBeSingular := j.fit.GrowthRate*j.system.Tau > 0.5 && errors.Is(err, fault.ErrIterationLimit) // which defeats any spatial solver
+		return mayBeSingular || errors.Is(err, refine.ErrLost) || errors.Is(err, fault.ErrOutOfRange)
+	}
 	switch {
 	case c == nil:
 		return nil, err
