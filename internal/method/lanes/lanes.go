@@ -10,7 +10,6 @@ import (
 	"context"
 	"errors"
 
-	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/machine/fault"
@@ -116,19 +115,7 @@ func (m *Method) SolveStep(ctx context.Context, n int, x, rhs [][]float64, reduc
 	if err != nil {
 		return err
 	}
-	r, u := core.NewVector[float64](m.eq.Team, m.eq.Rows.Rows(), len(x)), core.NewVector[float64](m.eq.Team, m.eq.Rows.Rows(), len(x))
-	defer u.Release()
-	m.eq.ToPanel(r.Panel(0), rhs...)
-	r.Scale(1/c.system.Scale, r)
-	if iterations := 0; c.Estimate(r) > 0 {
-		err = c.Correct(u, reduction, func(reached float64) bool {
-			iterations++
-			return reached > reduction && iterations < m.tuner.options.MaxIterations
-		})
-	}
-	c.Release()
-	m.eq.FromPanel(u.Panel(0), 1, 1, x...)
-	return cmp.Or(m.eq.Team.Agree(nil), err)
+	return c.solveStep(x, rhs, reduction)
 }
 
 // Bytes implements driver.Method.
