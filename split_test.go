@@ -28,12 +28,31 @@ func shuffledPlate() core.Problem {
 	return p
 }
 
+// shuffledPipe has a flow that goes one way, so that in its natural order A holds one triangle.
+func shuffledPipe() core.Problem {
+	p, places := shuffledPlate(), rand.New(rand.NewPCG(3, 4)).Perm(49)
+	var values []float64
+	var rows, cols []int
+	for k, i := range places[1:] {
+		rows, cols, values = append(rows, i, i), append(cols, i, places[k]), append(values, 9, -9)
+	}
+	p.Mass, p.Fixed, p.FixedValues = nil, nil, nil
+	p.Stiffness, _ = core.FromTriplets(49, 49, rows, cols, values)
+	return p
+}
+
 func TestSplitProblemsHaveTheWholeOnesSolution(t *testing.T) {
 	constant, weighted, free := shuffledPlate(), shuffledPlate(), shuffledPlate()
 	a := constant.Stiffness.(*core.Matrix)
 	weighted.Stiffness, weighted.Terms = nil, []core.Term{{Stiffness: a, Weight: func(t float64) float64 { return 1 + t }}}
 	free.Stiffness, free.StiffnessAt = nil, func(t float64) (core.Operator, error) { return fixture.Scaled(1+t, a), nil }
-	for name, whole := range map[string]core.Problem{"Stiffness": constant, "Terms": weighted, "StiffnessAt": free} {
+	entry := func(i int, u, _ float64) (value, slope float64) {
+		return float64(i) * u * u * u, 3 * float64(i) * u * u
+	}
+	listed, bare := shuffledPlate(), shuffledPlate()
+	listed.Nonlinear = &core.Nonlinear{Entry: entry, Rows: []int{17}}
+	bare.Mass, bare.Stiffness, bare.Nonlinear = nil, nil, &core.Nonlinear{Entry: entry}
+	for name, whole := range map[string]core.Problem{"Rows": listed, "no matrix": bare, "one way": shuffledPipe(), "Stiffness": constant, "Terms": weighted, "StiffnessAt": free} {
 		settings := parasine.Settings{Scheme: parasine.BDF2, Method: parasine.Sequential, Spatial: parasine.Jacobi, Tol: 1e-11, Threads: 1}
 		want, err := parasine.Solve(t.Context(), whole, &settings)
 		require.NoError(t, err)
@@ -53,12 +72,18 @@ func TestSplitProblemsHaveTheWholeOnesSolution(t *testing.T) {
 
 func TestSplitRefusesWhatItCannotCut(t *testing.T) {
 	for phrase, spoil := range map[string]func(p *core.Problem){
-		"sets none of":         func(p *core.Problem) { p.Stiffness = (*core.Matrix)(nil) },
-		"needs the entries":    func(p *core.Problem) { p.Mass = struct{ core.Operator }{p.Mass} },
-		"a matrix is 2 × 2":    func(p *core.Problem) { p.Mass = fixture.Diagonal(1, 1) },
-		"initial value has 3":  func(p *core.Problem) { p.Initial = p.Initial[:3] },
-		"earlier value has 3":  func(p *core.Problem) { p.Earlier = p.Earlier[:3] },
-		"49 does not exist":    func(p *core.Problem) { p.Fixed[1] = 49 },
+		"sets none of":        func(p *core.Problem) { p.Stiffness = (*core.Matrix)(nil) },
+		"needs the entries":   func(p *core.Problem) { p.Mass = struct{ core.Operator }{p.Mass} },
+		"a matrix is 2 × 2":   func(p *core.Problem) { p.Mass = fixture.Diagonal(1, 1) },
+		"initial value has 3": func(p *core.Problem) { p.Initial = p.Initial[:3] },
+		"earlier value has 3": func(p *core.Problem) { p.Earlier = p.Earlier[:3] },
+		"49 does not exist":   func(p *core.Problem) { p.Fixed[1] = 49 },
+		"needs whole vectors": func(p *core.Problem) {
+			p.Nonlinear = &core.Nonlinear{Value: func(_, _ []float64, _ float64) error { return nil }}
+		},
+		"lists unknown 49": func(p *core.Problem) {
+			p.Nonlinear = &core.Nonlinear{Rows: []int{49}, Entry: func(int, float64, float64) (_, _ float64) { return 0, 0 }}
+		},
 		"Fixed lists none":     func(p *core.Problem) { p.Fixed = nil },
 		"StiffnessAt panicked": func(p *core.Problem) { p.StiffnessAt = func(float64) (core.Operator, error) { panic(core.ErrInvalid) } },
 	} {

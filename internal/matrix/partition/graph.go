@@ -12,10 +12,14 @@ import (
 // OfMatrices returns a part of the unknowns of some square matrices of one size. Every rank finds the same numbering,
 // without a message. That is the user's own, if it serves as well as a new one.
 func OfMatrices(parts, index int, matrices ...*core.Matrix) Part {
+	return ofMatrices(parts, index, matrices, matrices)
+}
+
+// ofMatrices also takes those of the matrices that the solver refuses if they hold one triangle. Renumbering must
+// neither hide such a triangle, nor make one, as it can of a flow that goes one way.
+func ofMatrices(parts, index int, matrices, doubted []*core.Matrix) Part {
 	total, _ := matrices[0].Dims()
-	// The solver tells its user of a matrix that holds one triangle, which renumbering would hide.
-	isTriangle := func(m *core.Matrix) bool { return sparse.View(m).IsOneTriangle() }
-	if parts == 1 || total <= parts || slices.ContainsFunc(matrices, isTriangle) {
+	if parts == 1 || total <= parts || hasTriangle(AsGiven{}, doubted) {
 		return New(AsGiven{}, total, parts, index)
 	}
 	patterns := make([]sparse.CSR, len(matrices))
@@ -27,10 +31,25 @@ func OfMatrices(parts, index int, matrices ...*core.Matrix) Part {
 		found.places[unknown] = int32(place)
 	}
 	given, ours := scatterOf(AsGiven{}, parts, patterns), scatterOf(found, parts, patterns)
-	if given.crossings <= ours.crossings && given.distance <= 2*ours.distance {
+	if given.crossings <= ours.crossings && given.distance <= 2*ours.distance || hasTriangle(found, doubted) {
 		return New(AsGiven{}, total, parts, index)
 	}
 	return New(found, total, parts, index)
+}
+
+// hasTriangle reports whether, in the numbering, a matrix has entries on just one side of its diagonal.
+func hasTriangle(numbering Numbering, matrices []*core.Matrix) bool {
+	return slices.ContainsFunc(matrices, func(m *core.Matrix) bool {
+		a, hasLower, hasUpper := sparse.View(m), false, false
+		for i := 0; i < a.Rows && !(hasLower && hasUpper); i++ {
+			cols, _ := a.Row(i)
+			for _, col := range cols {
+				offset := numbering.Place(int(col)) - numbering.Place(i)
+				hasLower, hasUpper = hasLower || offset < 0, hasUpper || offset > 0
+			}
+		}
+		return hasLower != hasUpper
+	})
 }
 
 // permutation is a numbering that is listed in both directions.

@@ -10,6 +10,10 @@ import (
 
 // OfProblem returns a part of a whole problem's unknowns, once it has checked that the problem can be cut.
 func OfProblem(parts, index int, whole core.Problem) (Part, error) {
+	whole, err := withSize(whole)
+	if err != nil {
+		return Part{}, err
+	}
 	operators, err := operatorsOf(whole)
 	if err != nil {
 		return Part{}, err
@@ -24,10 +28,16 @@ func OfProblem(parts, index int, whole core.Problem) (Part, error) {
 	for _, m := range matrices {
 		err = cmp.Or(err, checkSquare(m, total))
 	}
-	if err = cmp.Or(err, checkData(whole, total)); err != nil {
+	if err = cmp.Or(err, checkData(whole, total), checkNonlinear(whole.Nonlinear, total, parts)); err != nil {
 		return Part{}, err
 	}
-	return OfMatrices(parts, index, matrices...), nil
+	doubted := matrices
+	if whole.General {
+		if doubted = nil; isSet(whole.Mass) {
+			doubted = matrices[len(matrices)-1:]
+		}
+	}
+	return ofMatrices(parts, index, matrices, doubted), nil
 }
 
 // operatorsOf lists the stiffness, in whichever form, and then the mass. For StiffnessAt it takes the first step's.
@@ -48,7 +58,7 @@ func operatorsOf(p core.Problem) (operators []core.Operator, err error) {
 			return err
 		})
 	}
-	if err == nil && operators == nil {
+	if err == nil && operators == nil && p.Nonlinear == nil {
 		err = fault.Invalidf("the problem sets none of Stiffness, Terms and StiffnessAt, but must set exactly one")
 	}
 	if isSet(p.Mass) {
@@ -94,6 +104,9 @@ func (p Part) Problem(whole core.Problem) (own core.Problem, err error) {
 	if p.Parts == 1 {
 		return whole, nil
 	}
+	if whole, err = withSize(whole); err != nil {
+		return own, err
+	}
 	cut := func(operator core.Operator) core.Operator {
 		if isSet(operator) && err == nil {
 			operator, err = p.operator(operator)
@@ -114,6 +127,7 @@ func (p Part) Problem(whole core.Problem) (own core.Problem, err error) {
 			return p.operator(a)
 		}
 	}
+	own.Nonlinear = p.Nonlinear(whole.Nonlinear)
 	places, entries := p.Find(whole.Fixed)
 	own.Fixed, own.FixedValues = places, picking(whole.FixedValues, len(whole.Fixed), entries)
 	own.Initial, own.Earlier, own.Load = p.Vector(whole.Initial), p.Vector(whole.Earlier), picking(whole.Load, p.Total, p.Unknowns())
