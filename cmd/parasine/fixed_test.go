@@ -194,5 +194,5 @@ func TestSymmetricMirrorsOnlyATriangle(t *testing.T) {
 		assertSolves(t, p.Mass, want, loadNPY(t, "u.npy"))
 	}
 	putFile(t, "skewed", "2 -1\n-0.5 2\n")
-	call(t, "solve --stiffness skewed --symmetric --end 1 --steps 1 --spatial direct").expect(t, 2, "not symmetric")
+	call(t, "solve --stiffness skewed --symmetric --end 1 --steps 1 --spatial direct").expect(t, 0, "A is not symmetric")
 }

@@ -45,6 +45,8 @@ func (f *runFlags) groups() []*pflag.FlagSet {
 	problem.Var(pathValue(&spec.Weights), "weights", "a table of rows t, θ_1, θ_2, ..., linear between rows")
 	problem.BoolVar(&spec.Negate, "negate-stiffness", false, "for models written E x' = A x + B u")
 	problem.BoolVar(&spec.Symmetric, "symmetric", false, "mirror a mass or stiffness matrix that holds one triangle")
+	problem.BoolVar(&spec.General, "general", false, "take a stiffness matrix that holds one triangle as it is")
+	problem.Var(pathValue(&spec.Radiation), "radiation", "r, to add r_i u_i⁴ on the left, in kelvin: a `FILE`, or one number")
 	problem.Var(pathValue(&spec.Load), "load", "the n × m matrix B of f(t) = B g(t) (default: f = 0)")
 	problem.Var(pathValue(&spec.Input), "input", "a table of rows t, g_1, ..., g_m (default: every g_j = 1)")
 	problem.Var(pathValue(&spec.Initial), "initial", "the initial value: a `FILE`, or one number for all (default 0)")

@@ -98,3 +98,15 @@ func TestRanksKeepCholeskyWhereMultigridIsWeak(t *testing.T) {
 	spawnRanks(t, 2, line+"--out u.npy").expect(t, 0, "starting again with --space-ranks 1", "with direct")
 	assertEveryUnknown(t, loadNPY(t, "want.npy"), loadNPY(t, "u.npy"))
 }
+
+func TestRanksShareAShuffledFlowThatRadiates(t *testing.T) {
+	_, stiffness := enterShuffledPlate(t)
+	putMatrix(t, "A.mtx", upwind(stiffness, 0))
+	putFile(t, "r.txt", strings.Repeat("0\n", 40)+"1e-6 \n"+strings.Repeat("0\n", 23))
+	const line = shuffledFlags + "--general --radiation r.txt --tol 1e-10 --scheme radau --stages 2 --json "
+	call(t, line+"--out want.npy").expect(t, 0)
+	for ranks, space := range map[int]int{2: 1, 4: 2} {
+		assertVerified(t, spawnRanks(t, ranks, fmt.Sprint(line, "--verify --out u.npy --space-ranks ", space)))
+		assertEveryUnknown(t, loadNPY(t, "want.npy"), loadNPY(t, "u.npy"))
+	}
+}

@@ -20,6 +20,7 @@ type solveReport struct {
 	Error         string          `json:"error,omitempty"`
 	Iterations    int             `json:"iterations"`
 	Windows       int             `json:"windows"`
+	Evaluations   int             `json:"evaluations"`
 	ErrorEstimate jsonNumber      `json:"error_estimate"`
 	Tol           float64         `json:"tol"`
 	Accuracy      jsonNumber      `json:"accuracy"`
@@ -27,11 +28,12 @@ type solveReport struct {
 	PointwiseEstimate jsonNumber `json:"pointwise_estimate"`
 	Warnings          []string   `json:"warnings"`
 
-	Unknowns    int `json:"unknowns"`
-	Steps       int `json:"steps"`
-	StepsTaken  int `json:"steps_taken"`
-	Finished    int `json:"finished"`
-	ResumedFrom int `json:"resumed_from"`
+	Unknowns    int  `json:"unknowns"`
+	Symmetric   bool `json:"symmetric"`
+	Steps       int  `json:"steps"`
+	StepsTaken  int  `json:"steps_taken"`
+	Finished    int  `json:"finished"`
+	ResumedFrom int  `json:"resumed_from"`
 	// The range of the last step.
 	FinalMin jsonNumber `json:"final_min"`
 	FinalMax jsonNumber `json:"final_max"`
@@ -83,14 +85,15 @@ func (n jsonNumber) MarshalJSON() ([]byte, error) {
 }
 
 // describe fills in what the solver reports.
-func (r *solveReport) describe(result *parasine.Result) {
+func (r *solveReport) describe(p *setup.Problem, result *parasine.Result) {
 	r.Reason, r.Iterations, r.Windows = result.Reason, result.Iterations, len(result.Windows)
 	r.ErrorEstimate, r.Finished = jsonNumber(result.ErrorEstimate), result.Finished
+	r.Symmetric, r.Evaluations = !p.IsSkewed, result.Evaluations
 	r.Accuracy, r.StepsTaken = jsonNumber(math.NaN()), result.Finished
-	r.PointwiseEstimate, r.Warnings = jsonNumber(result.PointwiseEstimate), setup.InFlags(result.Warnings)
+	r.PointwiseEstimate, r.Warnings = jsonNumber(result.PointwiseEstimate), p.Reword(result.Warnings)
 	r.Method, r.Spatial, r.Cycles, r.Precision = result.Method, result.Spatial, result.Cycles, result.Precision
 	r.Native, r.Kernel, r.Threads, r.Ranks = result.Native, result.Kernel, result.Threads, result.Ranks
-	r.Notes, r.Alpha, r.Omega = setup.InFlags(result.Notes), jsonNumber(math.NaN()), jsonNumber(math.NaN())
+	r.Notes, r.Alpha, r.Omega = p.Reword(result.Notes), jsonNumber(math.NaN()), jsonNumber(math.NaN())
 	if result.Method == parasine.Uzawa || result.Method == parasine.GMRES {
 		r.Omega = jsonNumber(result.Omega)
 	}

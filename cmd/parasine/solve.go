@@ -33,7 +33,8 @@ func newSolveCommand(w *world) *cobra.Command {
 		Short: "Solve a problem from files, or a built-in model",
 		Long: `Solve M u' + A(t) u = B g(t), many steps at once, by implicit Euler or by a
 --scheme of higher order. With --accuracy, the times are those of the outputs,
-and the solver chooses its own steps.
+and the solver chooses its own steps. A need not be symmetric, and --radiation
+adds r_i u_i⁴ to the left side.
 
 Matrices, vectors and tables may be Matrix Market, .npz, .npy, CSV or plain
 columns, compressed or not. Earlier output is replaced only if the run succeeds.

@@ -220,8 +220,8 @@ func TestBadInputExitsTwoWithItsRemedyAndWritesNothing(t *testing.T) {
 	const plate, steps, rod = plateFlags + "--steps 4 ", " --end 1 --steps 2 ", "--model heat1d "
 	for flags, message := range map[string]string{
 		"--stiffness absent" + steps:                     "absent: no such file",
-		"--stiffness triangle" + steps:                   "pass --symmetric to mirror it",
-		"--stiffness skewed" + steps:                     "skewed: the stiffness matrix is not symmetric",
+		"--stiffness triangle" + steps:                   "pass --symmetric to mirror it, or pass --general",
+		"--stiffness two --mass skewed" + steps:          "skewed: the mass matrix is not symmetric",
 		"--stiffness cut" + steps:                        "cut: line 3",
 		"--stiffness nan" + steps:                        "nan: line 4",
 		"--stiffness range" + steps:                      "range: line 3",

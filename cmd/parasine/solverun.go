@@ -37,6 +37,7 @@ type solveRun struct {
 	// latestEstimate is the solver's own, against its tolerance tol. It includes the window being solved.
 	latestEstimate, tol float64
 	lastStep            output.Extent
+	frost               setup.Frost
 }
 
 func (r *solveRun) steps() int { return len(r.problem.Times) - 1 }
@@ -116,6 +117,7 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 	if r.bar.close(); r.result == nil {
 		return err
 	}
+	r.problem.Warnings = append(r.problem.Warnings, r.problem.CondensingWarnings(condensed, r.result.Notes)...)
 	r.noteOutputs(r.result.ErrorEstimate)
 	r.advance(r.result.Finished)
 	if err = cmp.Or(err, r.describe(r.report.verifying-before)); err == nil && r.verifier != nil {
@@ -138,7 +140,7 @@ func (r *solveRun) onStep(step int, _ float64, u []float64) error {
 	if step += r.resumed; step == r.steps() {
 		r.lastStep = output.ExtentOf(u)
 	}
-	if r.verifier != nil {
+	if r.frost.Add(r.problem, u); r.verifier != nil {
 		start := time.Now()
 		r.verifier.Step(step, u)
 		r.addVerifyTime(start)
@@ -186,8 +188,9 @@ func (r *solveRun) addVerifyTime(start time.Time) { r.report.verifying += time.S
 // describe fills in the report. The verifier ran in the solver's callbacks, so its time is subtracted.
 func (r *solveRun) describe(verifying time.Duration) error {
 	report, settings := &r.report, &r.flags.settings
-	report.describe(r.result)
-	report.Warnings = append(report.Warnings, r.problem.Warnings...)
+	report.describe(r.problem, r.result)
+	frost, err := r.frost.Warnings(r.w.comm)
+	report.Warnings = append(append(report.Warnings, r.problem.Warnings...), frost...)
 	report.Unknowns, report.Steps, report.Tol, report.SpaceRanks = r.problem.Unknowns, r.steps(), r.flags.bound(), r.problem.Part.Parts
 	report.Scheme, report.Stages = r.problem.Scheme.Name, r.problem.Scheme.Stages()
 	if settings.Accuracy != 0 {
@@ -196,7 +199,7 @@ func (r *solveRun) describe(verifying time.Duration) error {
 	report.Finished, report.ResumedFrom = r.finished, r.resumed
 	report.ErrorEstimate += jsonNumber(r.resumedEstimate)
 	report.Seconds.Solve -= verifying.Seconds()
-	err := r.w.comm.Max(r.lastStep[:])
+	err = cmp.Or(err, r.w.comm.Max(r.lastStep[:]))
 	report.FinalMin, report.FinalMax = jsonNumber(r.lastStep.Min()), jsonNumber(r.lastStep.Max())
 	return err
 }

@@ -28,6 +28,9 @@ func (r *solveReport) summary() string {
 	var s factSheet
 	noun := r.wording().time
 	s.addf("problem", "%s, %s", counted(r.Unknowns, "unknown"), counted(r.Steps, noun))
+	if !r.Symmetric {
+		s.addf("", "A is not symmetric")
+	}
 	if r.ResumedFrom > 0 {
 		s.addf("", "resumed after %s %d", noun, r.ResumedFrom)
 	}
@@ -40,6 +43,9 @@ func (r *solveReport) summary() string {
 	}
 	s.addf("machine", "%s", r.machineLine())
 	s.addf("result", "%s", r.resultLine())
+	if r.Evaluations > 0 {
+		s.addf("", "%s of the radiation", counted(r.Evaluations, "evaluation"))
+	}
 	if r.Finished == r.Steps {
 		s.addf("", "the last %s ranges from %.6g to %.6g", noun, r.FinalMin, r.FinalMax)
 	}
@@ -153,6 +159,8 @@ func (r *solveReport) raceLine() string {
 	switch ratio := float64(v.SequentialSeconds) / v.Seconds; {
 	case r.Method == parasine.Sequential && r.Spatial == v.SequentialSpatial:
 		return fmt.Sprintf("this run stepped sequentially with %s itself, in %.3g s", r.Spatial, v.Seconds)
+	case v.SequentialIsParaDiag:
+		return line + "; no fair race, as here sequential is only paradiag on windows of one step"
 	case r.ResumedFrom > 0:
 		return line + fmt.Sprintf("; not comparable, as %s began after %s %d", r.Method, r.wording().time, r.ResumedFrom)
 	case ratio >= 1:

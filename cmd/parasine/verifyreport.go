@@ -13,16 +13,17 @@ import (
 const verificationFailed parasine.Reason = "verification failed"
 
 type verifyReport struct {
-	Passed              bool             `json:"passed"`
-	Difference          jsonNumber       `json:"difference"`
-	PointwiseDifference jsonNumber       `json:"pointwise_difference"`
-	WorstUnknown        int              `json:"worst_unknown"`
-	WorstStep           int              `json:"worst_step"`
-	TimeError           jsonNumber       `json:"time_error"`
-	Seconds             float64          `json:"seconds"`
-	SequentialSeconds   jsonNumber       `json:"sequential_seconds"`
-	SequentialSpatial   parasine.Spatial `json:"sequential_spatial"`
-	SequentialTol       float64          `json:"sequential_tol"`
+	Passed               bool             `json:"passed"`
+	Difference           jsonNumber       `json:"difference"`
+	PointwiseDifference  jsonNumber       `json:"pointwise_difference"`
+	WorstUnknown         int              `json:"worst_unknown"`
+	WorstStep            int              `json:"worst_step"`
+	TimeError            jsonNumber       `json:"time_error"`
+	Seconds              float64          `json:"seconds"`
+	SequentialSeconds    jsonNumber       `json:"sequential_seconds"`
+	SequentialSpatial    parasine.Spatial `json:"sequential_spatial"`
+	SequentialTol        float64          `json:"sequential_tol"`
+	SequentialIsParaDiag bool             `json:"sequential_is_paradiag"`
 }
 
 // recordVerification stores the outcome of --verify, and returns an error if a promise of the tolerance is broken.
@@ -31,6 +32,7 @@ func (r *solveReport) recordVerification(outcome verify.Outcome) (err error) {
 		Difference: jsonNumber(outcome.Norm.Value), PointwiseDifference: jsonNumber(outcome.Pointwise.Value),
 		TimeError: jsonNumber(outcome.TimeError), WorstUnknown: outcome.Unknown, WorstStep: outcome.Step, Seconds: r.Seconds.Setup + r.Seconds.Solve,
 		SequentialSeconds: jsonNumber(outcome.Sequential.Seconds()), SequentialSpatial: outcome.Spatial, SequentialTol: r.Tol,
+		SequentialIsParaDiag: outcome.IsGeneral,
 	}
 	if outcome.Sequential == 0 {
 		r.Verify.SequentialSeconds = jsonNumber(math.NaN())

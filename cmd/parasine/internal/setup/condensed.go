@@ -1,6 +1,9 @@
 package setup
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/parasine/parasine/cmd/parasine/internal/condense"
 	"github.com/parasine/parasine/core"
 )
@@ -10,7 +13,8 @@ import (
 func (p *Problem) Condensed() core.Problem {
 	problem := p.Problem
 	// With weights there are no fixed modes, and a stretch that looks far from an output may be felt as near.
-	if p.Accuracy == 0 || p.inputs == nil || p.weights != nil {
+	// So it is with radiation. A flow carries noise to an output undamped, and growth magnifies it.
+	if p.Accuracy == 0 || p.inputs == nil || p.weights != nil || p.Nonlinear != nil || p.IsSkewed || p.hasSource {
 		return problem
 	}
 	inputs := condense.New(p.inputs, max(p.ownLoad.Cols, p.ownFixedValues.Cols), p.Times, p.Breaks, p.Accuracy)
@@ -25,4 +29,13 @@ func (p *Problem) Condensed() core.Problem {
 		problem.FixedValues = timesSchedule(p.ownFixedValues, inputs.At)
 	}
 	return problem
+}
+
+// CondensingWarnings returns one if the solver's notes on the condensed problem show that it was not fit for that.
+func (p *Problem) CondensingWarnings(condensed core.Problem, notes []string) []string {
+	isIndefinite := slices.ContainsFunc(notes, func(note string) bool { return strings.Contains(note, "is indefinite") })
+	if !isIndefinite || slices.Equal(condensed.Breaks, p.Breaks) {
+		return nil
+	}
+	return []string{"the noise in --input was condensed as if nothing could grow, but A has proved indefinite; check the accuracy with --verify"}
 }

@@ -11,16 +11,18 @@ import (
 // flagNames maps the library's remedies to the command's. Of two phrases that begin alike, the longer comes first.
 var flagNames = strings.NewReplacer(
 	"give both triangles", "pass --symmetric to mirror it",
+	"set Problem.General", "pass --general",
+	"check the Jacobian, or take", "take",
 	"Problem.FindFixed", "--fixed auto",
 	"Problem.FixedValues", "--fixed-values",
 	"Problem.Fixed", "--fixed",
 )
 
-// InFlags returns the library's notes or warnings, with their remedies named by the command's flags. It is never nil.
-func InFlags(texts []string) []string {
+// Reword returns the library's notes or warnings, with flags for remedies and the user's numbers for unknowns. It is never nil.
+func (p *Problem) Reword(texts []string) []string {
 	rewritten := make([]string, len(texts))
 	for k, text := range texts {
-		rewritten[k] = flagNames.Replace(text)
+		rewritten[k] = p.inUserNumbers(flagNames.Replace(text))
 	}
 	return rewritten
 }

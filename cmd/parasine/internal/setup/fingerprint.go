@@ -65,6 +65,13 @@ func (b *builder) setFingerprint() error {
 		sample("input", b.inputs, b.inputCount())
 	}
 	b.digestFixed(d)
+	if b.General {
+		d.Text("general")
+	}
+	if b.radiation != nil {
+		d.Text("radiation")
+		d.Numbers(b.radiation)
+	}
 	b.Fingerprint = d.Sum()
 	return nil
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"slices"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
@@ -43,11 +42,14 @@ func (b *builder) buildModel(ctx context.Context) error {
 // cutMatrices partitions the matrices of the files, and takes the rank's rows.
 func (b *builder) cutMatrices() (err error) {
 	start, c := time.Now(), b.contents
-	whole := slices.Clone(c.Stiffness)
-	if c.Mass != nil {
-		whole = append(whole, c.Mass)
+	whole := core.Problem{Mass: c.Mass, General: b.General}
+	for _, a := range c.Stiffness {
+		whole.Terms = append(whole.Terms, core.Term{Stiffness: a})
 	}
-	if b.Part = partition.OfMatrices(b.Part.Parts, b.index, whole...); c.Mass != nil {
+	if b.Part, err = partition.OfProblem(b.Part.Parts, b.index, whole); err != nil {
+		return err
+	}
+	if c.Mass != nil {
 		b.Mass, err = b.Part.Matrix(c.Mass)
 	}
 	err = cmp.Or(err, b.setStiffness(c.Stiffness, b.Part.Matrix))

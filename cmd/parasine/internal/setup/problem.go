@@ -38,9 +38,13 @@ type Problem struct {
 	Coordinates [][3]float64
 	// Fingerprint identifies the whole problem by its content, however it is stored or shared out.
 	Fingerprint string
+	// IsSkewed says that A is not symmetric, even apart from its boundary's rows.
+	IsSkewed bool
 	// Warnings say what in the files is probably not solved as it was meant.
 	Warnings []string
 
+	// hasSource says that part of the diagonal of A is negative.
+	hasSource       bool
 	spec            Spec
 	weights, inputs *input.PiecewiseLinear
 	// These are the rank's rows of the matrices that multiply the inputs. Without such a matrix, they have no columns.
@@ -72,11 +76,14 @@ type builder struct {
 	// fixed lists the fixed unknowns of all ranks. With a file of values, fixedValues has a row for each.
 	fixed       []int
 	fixedValues sparse.CSR
+	// radiation is nil, or r for all unknowns.
+	radiation []float64
 }
 
 // Problem builds the problem, if the spec has passed its check.
 func (c *Contents) Problem(ctx context.Context, share Share) (*Problem, error) {
 	b := &builder{Problem: &Problem{spec: c.spec, Accuracy: c.spec.Accuracy}, contents: c}
+	b.General = c.spec.General
 	for _, stage := range []func() error{
 		b.findScheme, b.findUnknowns,
 		func() error {
@@ -85,11 +92,13 @@ func (c *Contents) Problem(ctx context.Context, share Share) (*Problem, error) {
 			b.SetPart(partition.New(partition.AsGiven{}, b.Unknowns, spaceRanks, b.index))
 			return b.checkFits(share)
 		},
-		b.checkShapes, b.mirrorTriangles, b.checkFixed, b.setTimes, b.setProbes, b.setCoordinates,
+		b.checkShapes, b.mirrorTriangles, b.checkFixed, b.checkRadiation, b.setTimes, b.setProbes, b.setCoordinates,
 		func() error { return together(ctx, b.readWeights, b.readInputs) },
 		b.checkSign,
-		func() error { return together(ctx, func() error { return b.setMatrices(ctx) }, b.setFingerprint) },
-		func() error { return together(ctx, b.setData, b.setFixed, b.attendToPulses) },
+		func() error {
+			return together(ctx, func() error { return b.setMatrices(ctx) }, b.setFingerprint, b.findSkew)
+		},
+		func() error { return together(ctx, b.setData, b.setFixed, b.setRadiation, b.attendToPulses) },
 	} {
 		if err := stage(); err != nil {
 			return nil, err

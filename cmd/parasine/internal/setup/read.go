@@ -18,6 +18,7 @@ type Contents struct {
 	spec                      Spec
 	outputMatrix, fixedValues *core.Matrix
 	initial, times, fixed     []float64
+	radiation                 []float64
 	coordinates               *input.Sheet
 }
 
@@ -29,7 +30,7 @@ func Read(ctx context.Context, s Spec) (*Contents, error) {
 		tasks = append(tasks, reading(&c.Stiffness[j], path, input.Matrix))
 	}
 	tasks = append(tasks,
-		reading(&c.initial, unlessNumber(s.Initial), input.Vector),
+		reading(&c.initial, unlessNumber(s.Initial), input.Vector), reading(&c.radiation, unlessNumber(s.Radiation), input.Vector),
 		reading(&c.fixed, s.fixedFile(), input.Vector), reading(&c.fixedValues, unlessNumber(s.FixedValues), input.Matrix),
 		reading(&c.Load, s.Load, input.Matrix), reading(&c.times, s.Times, input.Vector),
 		reading(&c.outputMatrix, s.OutputMatrix, input.Matrix), reading(&c.coordinates, s.Coordinates, input.Table))

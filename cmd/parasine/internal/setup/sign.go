@@ -11,40 +11,57 @@ import (
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
-// checkSign recognises a stiffness in the opposite convention: at the first step, most of its diagonal is negative.
-// Other faults of the diagonal are left to the solver.
+// checkSign recognises a stiffness in the opposite convention: at the first step and the last, all its diagonal is negative.
+// Where only a part is, that may be a reaction.
 func (b *builder) checkSign() error {
 	if b.Model != nil {
 		return nil
 	}
-	const rounding = 1e-11
-	diagonal := b.interiorDiagonal()
-	balance, negligible := 0.0, rounding*floats.Norm(diagonal, math.Inf(1))
-	for _, d := range diagonal {
-		if math.Abs(d) > negligible {
-			balance += math.Copysign(1, d)
-		}
-	}
+	right, wrong := b.countSigns(b.Times[1])
 	files, diagonalName := strings.Join(b.spec.Stiffness, ", "), "the diagonal"
+	rightAtEnd := right
 	if b.weights != nil {
 		diagonalName = fmt.Sprintf("with the weights of %s at t = %v, the diagonal", b.spec.Weights, b.Times[1])
+		rightAtEnd, _ = b.countSigns(b.Times[len(b.Times)-1])
 	}
-	switch {
-	case balance < 0 && !b.spec.Negate:
-		return fault.Invalidf("%s: %s is negative; if the model is written E x' = A x + B u, pass --negate-stiffness", files, diagonalName)
-	case balance > 0 && b.spec.Negate:
-		return fault.Invalidf("%s: %s is already positive, as M u' + A u = f needs it; drop --negate-stiffness", files, diagonalName)
+	complaint := "is negative; if the model is written E x' = A x + B u, pass --negate-stiffness"
+	if b.spec.Negate {
+		complaint = "is already positive, as M u' + A u = f needs it; drop --negate-stiffness"
+	}
+	switch b.hasSource = wrong > 0; {
+	case wrong > 0 && right == 0 && rightAtEnd == 0:
+		return fault.Invalidf("%s: %s %s", files, diagonalName, complaint)
+	case wrong > right:
+		b.Warnings = append(b.Warnings, fmt.Sprintf("%s: the solution may grow; unless a reaction is meant, note that in %d of %d rows %s %s",
+			files, wrong, wrong+right, diagonalName, complaint))
 	}
 	return nil
 }
 
-// interiorDiagonal returns the diagonal of A at the first step, without the rows of boundary conditions, whose sign and
+// countSigns counts the interior rows whose diagonal, as the solver will get it, is positive at time t, and those where it is negative.
+func (b *builder) countSigns(t float64) (right, wrong int) {
+	const rounding = 1e-11
+	diagonal := b.interiorDiagonal(t)
+	negligible := rounding * floats.Norm(diagonal, math.Inf(1))
+	for _, d := range diagonal {
+		switch {
+		case math.Abs(d) <= negligible:
+		case (d < 0) == b.spec.Negate:
+			right++
+		default:
+			wrong++
+		}
+	}
+	return right, wrong
+}
+
+// interiorDiagonal returns the diagonal of A at time t, without the rows of boundary conditions, whose sign and
 // size say nothing of the model's. Those are the fixed rows and, if any others remain, Dirichlet rows and penalties.
-func (b *builder) interiorDiagonal() []float64 {
+func (b *builder) interiorDiagonal(t float64) []float64 {
 	weights := []float64{1}
 	if b.weights != nil {
 		weights = make([]float64, b.termCount())
-		b.weights.At(weights, b.Times[1])
+		b.weights.At(weights, t)
 	}
 	diagonal, coupling := make([]float64, b.Unknowns), make([]float64, b.Unknowns)
 	for j, matrix := range b.contents.Stiffness {

@@ -14,9 +14,9 @@ import (
 type Spec struct {
 	Mass, Weights, Load, Input string
 	Stiffness                  []string
-	Negate, Symmetric          bool
-	// Initial and FixedValues are each a number, or else a file.
-	Initial, FixedValues string
+	Negate, Symmetric, General bool
+	// Initial, FixedValues and Radiation are each a number, or else a file.
+	Initial, FixedValues, Radiation string
 	// Fixed is "auto", or else a file.
 	Fixed string
 
@@ -51,13 +51,18 @@ const findFixed = "auto"
 
 // Check refuses flags that are missing or contradict each other. It opens no file.
 func (s Spec) Check() error {
-	return cmp.Or(s.checkMatrices(), checkNumber("--initial", s.Initial), checkNumber("--fixed-values", s.FixedValues), s.checkData(), s.checkTimes())
+	return cmp.Or(s.checkMatrices(), checkNumber("--initial", s.Initial), checkNumber("--fixed-values", s.FixedValues),
+		checkNumber("--radiation", s.Radiation), s.checkData(), s.checkTimes())
 }
 
 func (s Spec) checkMatrices() error {
 	switch isModel := s.Model != ""; {
 	case isModel && (s.Mass != "" || s.Stiffness != nil || s.Negate):
 		return fault.Invalidf("--model brings its own matrices; drop it, or drop --mass, --stiffness and --negate-stiffness")
+	case s.General && s.Symmetric:
+		return fault.Invalidf("--symmetric mirrors a matrix that holds one triangle, but --general takes it as it is; drop one of them")
+	case isModel && s.General:
+		return fault.Invalidf("--model brings its own matrices, with both triangles; drop --general")
 	case isModel && s.Symmetric:
 		return fault.Invalidf("--model brings its own matrices, with both triangles; drop --symmetric")
 	case isModel && s.Coordinates != "":
@@ -138,7 +143,7 @@ func (s Spec) fixedFile() string {
 func (s Spec) Files() (paths []string) {
 	for _, path := range append([]string{
 		s.Mass, s.Weights, s.Load, s.Input, unlessNumber(s.Initial), s.fixedFile(), unlessNumber(s.FixedValues),
-		s.Times, s.OutputMatrix, s.Coordinates,
+		unlessNumber(s.Radiation), s.Times, s.OutputMatrix, s.Coordinates,
 	}, s.Stiffness...) {
 		if path != "" {
 			paths = append(paths, path)

@@ -19,10 +19,10 @@ import (
 type rawProblem struct {
 	core.Problem
 	eq *equation.Equation
-	// diagonals and operators start with M.
-	diagonals     [][]float64
-	operators     []*halo.Operator
-	product, work []float64
+	// diagonals, the rows' sums of magnitudes and the operators start with M.
+	diagonals, rowSums [][]float64
+	operators          []*halo.Operator
+	product, work      []float64
 }
 
 func newRawProblem(eq *equation.Equation, problem core.Problem) (*rawProblem, error) {
@@ -42,11 +42,12 @@ func newRawProblem(eq *equation.Equation, problem core.Problem) (*rawProblem, er
 		if err != nil {
 			return nil, err
 		}
-		diagonal := make([]float64, matrix.Rows)
+		diagonal, sums := make([]float64, matrix.Rows), make([]float64, matrix.Rows)
 		for i := range diagonal {
-			diagonal[i] = matrix.At(i, rows.First()+i)
+			_, values := matrix.Row(i)
+			diagonal[i], sums[i] = matrix.At(i, rows.First()+i), floats.Norm(values, 1)
 		}
-		p.operators, p.diagonals = append(p.operators, operator), append(p.diagonals, diagonal)
+		p.operators, p.diagonals, p.rowSums = append(p.operators, operator), append(p.diagonals, diagonal), append(p.rowSums, sums)
 	}
 	return p, nil
 }
@@ -107,6 +108,34 @@ func (s *rawStep) diagonal() []float64 {
 		diagonal[i] += s.OwnForce(last) * s.stiffnessAt(i, s.Past()+last)
 	}
 	return diagonal
+}
+
+// rowSizes stands in for the diagonal where that may be zero or negative. It sums the magnitudes in each row of
+// M + τ(A + g') at the end of the step, where the solution is u.
+func (s *rawStep) rowSizes(u []float64) []float64 {
+	sizes, last := slices.Clone(s.rowSums[0]), len(s.Step.Mass)-1
+	tau, a := s.OwnForce(last), s.A[s.Past()+last]
+	for j, weight := range a.Weights {
+		floats.AddScaled(sizes, tau*math.Abs(weight), s.rowSums[j+1])
+	}
+	s.eachNonlinear(u, a.Time, func(i int, _, slope float64) { sizes[i] += tau * math.Abs(slope) })
+	for i, size := range sizes {
+		sizes[i] = cmp.Or(size, 1)
+	}
+	return sizes
+}
+
+// eachNonlinear visits g(t, u) in the free rows on which it acts.
+func (p *rawProblem) eachNonlinear(u []float64, t float64, visit func(i int, value, slope float64)) {
+	if p.Nonlinear == nil {
+		return
+	}
+	for _, unknown := range p.Nonlinear.Rows {
+		if i := unknown - p.eq.Rows.First(); p.eq.Boundary.Role(i) == equation.Free {
+			value, slope := p.Nonlinear.Entry(unknown, u[i], t)
+			visit(i, value, slope)
+		}
+	}
 }
 
 // residual brings the fixed rows of the stages up to date, and then sets r to the residuals of the free ones.
@@ -172,6 +201,9 @@ func (s *rawStep) wholeResidual(r, x [][]float64) (err error) {
 		for j, weight := range a.Weights {
 			err = cmp.Or(err, s.operators[j+1].MulVecCompensated(s.product, x[k]))
 			floats.AddScaled(force, -weight, s.product)
+		}
+		if s.HasForce(k) {
+			s.eachNonlinear(x[k], a.Time, func(i int, value, _ float64) { force[i] -= value })
 		}
 		for j := range r {
 			floats.AddScaled(r[j], s.Force[j][k], force)

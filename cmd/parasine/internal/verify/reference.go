@@ -28,11 +28,14 @@ import (
 type reference struct {
 	raw *rawProblem
 	eq  *equation.Equation
-	// method is sequential stepping, or for several stages ParaDiag.
-	method driver.Method
-	pcg    *pcg.Solver
-	meter  *equation.Meter
-	tol    float64
+	// method is sequential stepping, or ParaDiag for several stages or a general equation. A nonlinear one has a tangent too.
+	method  driver.Method
+	tangent *lanes.Tangent
+	options driver.Options
+	pcg     *pcg.Solver
+	meter   *equation.Meter
+	// residuals and changes are room for a column of each stage.
+	residuals, changes [][]float64
 
 	// state ends with u, which is step number step.
 	state *driver.State
@@ -52,7 +55,8 @@ type reference struct {
 const innerReduction = 1e-3
 
 func newReference(ctx context.Context, team *core.Team, problem core.Problem, steps *scheme.Scheme, options driver.Options) (_ *reference, err error) {
-	r := &reference{tol: options.Tol, outputs: problem.Times}
+	options.Window = 1
+	r := &reference{options: options, outputs: problem.Times}
 	if r.eq, err = equation.New(team, problem, steps, options.Tol); err != nil {
 		return nil, err
 	}
@@ -66,46 +70,117 @@ func newReference(ctx context.Context, team *core.Team, problem core.Problem, st
 	count := r.eq.Parts.Count
 	r.pcg, r.meter = pcg.New(r.eq.Rows.Comm, len(r.u)), equation.NewMeter(r.eq, r.u)
 	r.change, r.size, r.doubt = make([]float64, count), make([]float64, count), make([]float64, count)
+	r.residuals, r.changes = kernel.NewColumns(steps.Stages(), len(r.u)), kernel.NewColumns(steps.Stages(), len(r.u))
 	r.state = driver.NewState(steps.Past, r.eq.Start(r.u)...)
-	if options.Window = 1; steps.Stages() > 1 {
-		r.method, err = paradiag.New(ctx, r.eq, options)
-	} else {
-		r.method, err = sequential.New(ctx, r.eq, options)
+	if err = r.setUp(ctx); errors.Is(err, fault.ErrGeneral) {
+		err = r.generalize(ctx, err)
 	}
 	return r, err
 }
 
+func (r *reference) setUp(ctx context.Context) (err error) {
+	if r.eq.IsGeneral || r.eq.Scheme.Stages() > 1 {
+		r.method, err = paradiag.New(ctx, r.eq, r.options)
+	} else {
+		r.method, err = sequential.New(ctx, r.eq, r.options)
+	}
+	if nonlinear, ok := r.method.(*lanes.Nonlinear); ok && err == nil {
+		r.tangent = nonlinear.Tangent(slices.Clone(r.u))
+	}
+	return err
+}
+
+func (r *reference) close() (err error) {
+	if r.tangent != nil {
+		err = r.tangent.Close()
+	}
+	if r.method != nil {
+		err = errors.Join(err, r.method.Close())
+	}
+	r.tangent, r.method = nil, nil
+	return err
+}
+
 // advance takes a step, given a guess of its end, which it keeps.
 func (r *reference) advance(ctx context.Context, guess []float64) error {
+	err := r.stepFrom(ctx, guess)
+	switch {
+	case errors.Is(err, fault.ErrGeneral) && !r.eq.IsGeneral:
+		if err = r.generalize(ctx, err); err != nil {
+			return err
+		}
+	case err == nil || r.tangent == nil:
+		return err
+	}
+	// A guess too wild for Newton's method must not save the run that it came from.
+	return r.stepFrom(ctx, slices.Clone(r.state.Latest()))
+}
+
+func (r *reference) stepFrom(ctx context.Context, guess []float64) error {
 	own, err := r.eq.Step(r.step, r.eq.At)
 	if err != nil {
 		return err
 	}
-	step, stages := r.raw.step(r.step, own), r.eq.Scheme.Stages()
 	x := slices.Clone(r.state.Past[len(r.state.Past)-own.Past():])
-	for range stages - 1 {
+	for range r.eq.Scheme.Stages() - 1 {
 		x = append(x, slices.Clone(guess))
 	}
 	x, r.u = append(x, guess), guess
-	residuals, corrections := kernel.NewColumns(stages, len(guess)), kernel.NewColumns(stages, len(guess))
-	for before := slices.Repeat([]float64{math.Inf(1)}, len(r.size)); ; {
-		if err := r.eq.AgreeInSpace(cmp.Or(step.residual(residuals, x), ctx.Err())); err != nil {
-			return err
-		}
-		if err := r.solve(ctx, own, step.diagonal(), corrections, residuals); err != nil {
-			return err
-		}
-		for j, correction := range corrections {
-			floats.Add(x[own.Past()+j], correction)
-		}
-		moved := r.peaks(corrections...)
-		if isDone, err := r.judge(corrections[stages-1], moved, before); isDone || err != nil {
-			r.state.Push(r.u)
-			r.step++
-			return err
-		}
-		before = moved
+	converge := r.converge
+	if r.eq.IsGeneral {
+		converge = r.convergeToRounding
 	}
+	if err = converge(ctx, r.raw.step(r.step, own), own, x); err == nil {
+		err = r.checkForGrowth(own)
+	}
+	if err == nil {
+		r.state.Push(r.u)
+		r.step++
+	}
+	return err
+}
+
+// converge corrects the stages in x, which holds all of the step's columns, until the step is done.
+func (r *reference) converge(ctx context.Context, step *rawStep, own equation.Step, x [][]float64) error {
+	for before := slices.Repeat([]float64{math.Inf(1)}, len(r.size)); ; {
+		c, err := r.correct(ctx, step, own, x, step.diagonal())
+		if err != nil {
+			return err
+		}
+		if isDone, err := r.judge(c, before, r.options.Tol); isDone || err != nil {
+			return err
+		}
+		before = c.moved
+	}
+}
+
+// correction describes one.
+type correction struct {
+	// last is that of the step's end.
+	last []float64
+	// In each part, moved is its greatest entry, and defect that of the residuals over the diagonal.
+	moved, defect []float64
+}
+
+// correct adds one correction to the stages in x.
+func (r *reference) correct(ctx context.Context, step *rawStep, own equation.Step, x [][]float64, diagonal []float64) (c correction, err error) {
+	stages := r.eq.Scheme.Stages()
+	residuals, changes := r.residuals, r.changes
+	if err := r.eq.AgreeInSpace(cmp.Or(step.residual(residuals, x), ctx.Err())); err != nil {
+		return c, err
+	}
+	for j, residual := range residuals {
+		floats.DivTo(changes[j], residual, diagonal)
+	}
+	c.defect = r.peaks(changes...)
+	if err := r.solve(ctx, own, x[own.Past()-1:], diagonal, c.defect); err != nil {
+		return c, err
+	}
+	for j, change := range changes {
+		floats.Add(x[own.Past()+j], change)
+	}
+	c.last, c.moved = changes[stages-1], r.peaks(changes...)
+	return c, nil
 }
 
 // peaks returns the greatest entry of any of the columns in each part.
@@ -117,20 +192,20 @@ func (r *reference) peaks(columns ...[]float64) []float64 {
 	return equation.Peaks(r.meter, view, 1)
 }
 
-// judge reports whether the step is done: the last correction was negligible, or has stopped shrinking, in every part.
-func (r *reference) judge(correction, moved, before []float64) (isDone bool, err error) {
+// judge reports whether the step is done: the last correction was negligible for tol, or has stopped shrinking, in every part.
+func (r *reference) judge(c correction, before []float64, tol float64) (isDone bool, err error) {
 	change, size := r.meter.Describe(equation.OfColumn(r.u), 1)
 	norm, err := r.raw.norm(r.u)
-	movedNorm, movedErr := r.raw.norm(correction)
+	movedNorm, movedErr := r.raw.norm(c.last)
 	if err = r.eq.Team.Agree(cmp.Or(err, movedErr)); err != nil {
 		return false, err
 	}
 	// What a correction leaves is taken to be ten times innerReduction of it. Over the run that must stay well below the bounds.
 	const left, margin = 10 * innerReduction, 20
-	share := r.tol / margin / float64(r.eq.Steps()) / left
+	share := tol / margin / float64(r.eq.Steps()) / left
 	isNormSettled := movedNorm <= share*max(r.norm, norm)
-	doubts, normDoubt := make([]float64, len(moved)), left*movedNorm
-	for part, peak := range moved {
+	doubts, normDoubt := make([]float64, len(c.moved)), left*movedNorm
+	for part, peak := range c.moved {
 		switch {
 		case isNormSettled && peak <= share*driver.Factor*max(r.change[part], change[part]):
 			doubts[part] = left * peak
@@ -143,7 +218,7 @@ func (r *reference) judge(correction, moved, before []float64) (isDone bool, err
 	if _, isOutput := slices.BinarySearch(r.outputs, r.raw.Times[r.step+1]); !isOutput {
 		norm, change = 0, r.change
 	}
-	for part := range moved {
+	for part := range c.moved {
 		r.change[part], r.size[part] = max(r.change[part], change[part]), max(r.size[part], size[part])
 	}
 	floats.Add(r.doubt, doubts)
@@ -153,14 +228,11 @@ func (r *reference) judge(correction, moved, before []float64) (isDone bool, err
 
 var errNoProgress = errors.New("its iteration does not converge")
 
-// solve sets x to about the solution for the residuals, which it overwrites. Every part is scaled to the same size,
-// so that none can hide behind another.
-func (r *reference) solve(ctx context.Context, step equation.Step, diagonal []float64, x, residuals [][]float64) (err error) {
-	for j, residual := range residuals {
-		floats.DivTo(x[j], residual, diagonal)
-	}
-	units := r.peaks(x...)
-	for part, peak := range units {
+// solve sets the changes to about the solution for the residuals, which it overwrites. Every part is scaled to the same
+// size, so that none can hide behind another. Point holds the step's start and its stages.
+func (r *reference) solve(ctx context.Context, step equation.Step, point [][]float64, diagonal, defect []float64) (err error) {
+	x, residuals, units := r.changes, r.residuals, make([]float64, len(defect))
+	for part, peak := range defect {
 		units[part] = equation.PowerOfTwo(peak)
 	}
 	scale := func(columns [][]float64, by func(v, unit float64) float64) {
@@ -173,10 +245,14 @@ func (r *reference) solve(ctx context.Context, step equation.Step, diagonal []fl
 		}
 	}
 	scale(residuals, func(v, unit float64) float64 { return v / unit })
-	if method, ok := r.method.(*sequential.Method); ok {
+	const reduction = innerReduction / 10 // ParaDiag's norm weighs all rows alike
+	switch method := r.method.(type) {
+	case *sequential.Method:
 		err = r.iterate(ctx, method, step, diagonal, x[0], residuals[0])
-	} else { // its norm weighs all rows alike
-		err = r.method.(*lanes.Method).SolveStep(ctx, r.step, x, residuals, innerReduction/10)
+	case *lanes.Method:
+		err = method.SolveStep(ctx, r.step, x, residuals, reduction)
+	default:
+		err = r.tangent.SolveStep(ctx, r.step, point, x, residuals, reduction)
 	}
 	scale(x, func(v, unit float64) float64 { return v * unit })
 	return err

@@ -38,6 +38,9 @@ type Outcome struct {
 	// Sequential is the time of sequential stepping with Spatial, set-up included, or 0 if it missed the tolerance.
 	Sequential time.Duration
 	Spatial    parasine.Spatial
+	// IsGeneral says that the equation is nonlinear, or its A not symmetric or not semidefinite. Sequential stepping is
+	// then ParaDiag on windows of one step.
+	IsGeneral bool
 }
 
 // Difference is a relative difference from the reference. Rounding, or the reference's own error, can explain Doubt of it.
@@ -65,6 +68,7 @@ type Verifier struct {
 
 // New sets up the reference for a problem that is solved with the given settings, whose Comm, SpaceRanks and Tol
 // must be set. Its matrices must be of type *core.Matrix, and it must not use StiffnessAt.
+// A nonlinear term must have Entry and Rows.
 func New(ctx context.Context, problem core.Problem, settings parasine.Settings) (*Verifier, error) {
 	steps, err := scheme.Find(string(settings.Scheme), settings.Stages)
 	if err != nil {
@@ -165,7 +169,7 @@ func (v *Verifier) conclude(ctx context.Context, out *Outcome) (err error) {
 	if err := v.Advance(ctx, r.eq.Steps()); err != nil {
 		return err
 	}
-	out.Failure = fault.Agree(v.comm, v.failure)
+	out.Failure, out.IsGeneral = fault.Agree(v.comm, v.failure), r.eq.IsGeneral
 	figures := []float64{v.norm, r.norm, r.normDoubt}
 	if err = v.comm.Max(figures); figures[0] > 0 {
 		storing := driver.Epsilon * math.Sqrt(float64(r.eq.Steps()))
@@ -191,8 +195,8 @@ func (v *Verifier) race(ctx context.Context, out *Outcome) (*parasine.Result, er
 }
 
 func (v *Verifier) closeReference() (err error) {
-	if v.reference != nil && v.reference.method != nil {
-		err = v.reference.method.Close()
+	if v.reference != nil {
+		err = v.reference.close()
 	}
 	v.reference = nil
 	return err

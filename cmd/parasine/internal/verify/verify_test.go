@@ -107,3 +107,49 @@ func TestToleranceThatSequentialSteppingMissesIsNoFailure(t *testing.T) {
 	assert.Zero(t, out.Sequential)
 	assert.False(t, out.Norm.Exceeds(1e-17) || out.Pointwise.Exceeds(1e-15), "%+v", out)
 }
+
+// hotBody is one unknown with u' + r u⁴ = 0, and its steps of implicit Euler, found by bisection.
+func hotBody(r float64) (core.Problem, [][]float64) {
+	p := core.Problem{
+		Stiffness: fixture.Diagonal(0), Initial: []float64{1000}, Times: core.UniformTimes(0, 1, 5),
+		Nonlinear: &core.Nonlinear{Rows: []int{0}, Entry: func(_ int, u, _ float64) (value, slope float64) {
+			return r * u * math.Pow(math.Abs(u), 3), 4 * r * math.Pow(math.Abs(u), 3)
+		}},
+	}
+	steps := [][]float64{p.Initial}
+	for n := range 5 {
+		low, high := 0.0, steps[n][0]
+		for range 100 {
+			if u := (low + high) / 2; u+0.2*r*math.Pow(u, 4) > steps[n][0] {
+				high = u
+			} else {
+				low = u
+			}
+		}
+		steps = append(steps, []float64{low})
+	}
+	return p, steps
+}
+
+func TestWrongRadiationFailsHoweverFarOff(t *testing.T) {
+	p, right := hotBody(1e-3)
+	out := compare(t, p, right, parasine.Settings{Tol: tol})
+	assert.Less(t, out.Norm.Value, 1e-14)
+	assert.True(t, out.IsGeneral)
+
+	_, near := hotBody(1.000001e-3)
+	for _, wrong := range [][][]float64{near, slices.Repeat([][]float64{{1000}}, 6), slices.Repeat([][]float64{{1e100}}, 6)} {
+		out = compare(t, p, wrong, parasine.Settings{Tol: tol})
+		assert.True(t, out.Norm.Exceeds(tol))
+		assert.InEpsilon(t, fixture.RelativeError(nil, wrong, right), out.Norm.Value, 1e-4)
+	}
+}
+
+func TestGrowingSolutionIsFollowedToRounding(t *testing.T) {
+	p := heavyPlate(1)
+	p.Stiffness = fixture.Sum(1, p.Stiffness.(*core.Matrix), -5, p.Mass.(*core.Matrix))
+	steps := fixture.Euler(t, p)
+	assert.Less(t, compare(t, p, steps, parasine.Settings{Tol: 1e-4}).Norm.Value, 1e-12)
+	steps[20][7] *= 1.001
+	assert.True(t, compare(t, p, steps, parasine.Settings{Tol: tol}).Pointwise.Exceeds(100*tol))
+}

@@ -1,0 +1,77 @@
+package setup
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/parasine/parasine/internal/kernel/sparse"
+)
+
+// Symmetry says whether a matrix is symmetric, and in Words how it is or is not.
+type Symmetry struct {
+	IsSymmetric bool
+	Words       string
+	// isSkewed says that Dirichlet rows do not explain the asymmetry.
+	isSkewed bool
+}
+
+// findSkew looks at the matrices of the files.
+func (b *builder) findSkew() error {
+	for _, a := range b.contents.Stiffness {
+		s := SymmetryOf(sparse.View(a), b.fixed)
+		b.IsSkewed = b.IsSkewed || s.isSkewed || b.spec.General && !s.IsSymmetric
+	}
+	return nil
+}
+
+// marked returns so many marks, of which the listed ones are set.
+func marked(length int, list []int) []bool {
+	marks := make([]bool, length)
+	for _, i := range list {
+		marks[i] = true
+	}
+	return marks
+}
+
+// SymmetryOf leaves out the rows and columns of the fixed unknowns.
+func SymmetryOf(a sparse.CSR, fixed []int) Symmetry {
+	if a.Rows != a.Cols {
+		return Symmetry{Words: "not square"}
+	}
+	const rounding = 1e-10 // of a row's largest entry, as the solver has it
+	isRounded, example := false, ""
+	dirichlet, isFixed := make([]bool, a.Rows), marked(a.Rows, fixed)
+	for i := range a.Rows {
+		cols, values := a.Row(i)
+		limit := rounding * floats.Norm(values, math.Inf(1))
+		for k, col := range cols {
+			j := int(col)
+			mirror := a.At(j, i)
+			switch others, _ := a.Row(j); {
+			case isFixed[i] || isFixed[j]:
+			case math.Abs(values[k]-mirror) <= limit:
+				isRounded = isRounded || values[k] != mirror
+			case slices.Equal(others, []int32{col}):
+				dirichlet[j] = true
+			case example == "":
+				example = fmt.Sprintf("entry (%d, %d) is %g, but entry (%[2]d, %[1]d) is %[4]g, counting from 1", i+1, j+1, values[k], mirror)
+			}
+		}
+	}
+	switch count := len(slices.DeleteFunc(dirichlet, func(is bool) bool { return !is })); {
+	case (example != "" || count > 0) && a.IsOneTriangle(): // in a triangle, a row may look like a Dirichlet row
+		return Symmetry{isSkewed: example != "", Words: "not symmetric: it holds only one triangle"}
+	case example != "":
+		return Symmetry{isSkewed: true, Words: "not symmetric: " + example}
+	case count == 1:
+		return Symmetry{Words: "symmetric apart from the columns of 1 Dirichlet row"}
+	case count > 1:
+		return Symmetry{Words: fmt.Sprintf("symmetric apart from the columns of %d Dirichlet rows", count)}
+	case isRounded:
+		return Symmetry{IsSymmetric: true, Words: "symmetric up to rounding"}
+	}
+	return Symmetry{IsSymmetric: true, Words: "symmetric"}
+}
