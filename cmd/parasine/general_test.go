@@ -207,3 +207,11 @@ func TestMistakesWithRadiationAndFlowsAreNamed(t *testing.T) {
 		call(t, hotFlags+"--quiet "+flags).expect(t, 0, warning)
 	}
 }
+
+func TestNoiseIsNotCondensedForAFlow(t *testing.T) {
+	enterRod(t, noisyRows(1, 0.05))
+	condensed := call(t, rodFlags+"--accuracy 1e-4").expect(t, 0).object(t)
+	putFile(t, "A", strings.Replace(contentOf(t, "A"), "-10", "-5", 1))
+	whole := call(t, rodFlags+"--accuracy 1e-4").expect(t, 0, "A is not symmetric").object(t)
+	assert.Greater(t, whole["steps_taken"], 2*condensed["steps_taken"].(float64))
+}

@@ -110,3 +110,14 @@ func TestRanksShareAShuffledFlowThatRadiates(t *testing.T) {
 		assertEveryUnknown(t, loadNPY(t, "want.npy"), loadNPY(t, "u.npy"))
 	}
 }
+
+func TestShuffledUnknownsKeepTheirNumbersInNotes(t *testing.T) {
+	_, stiffness := enterShuffledPlate(t)
+	putMatrix(t, "A.mtx", fixture.Edit(stiffness, func(i, j int, v float64) float64 {
+		if i == 40 && j == 40 {
+			return -v / 100
+		}
+		return v
+	}))
+	spawnRanks(t, 2, shuffledFlags+"--space-ranks 2 --end 0.01").expect(t, 0, "in row 41, counting from 1")
+}

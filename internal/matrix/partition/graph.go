@@ -41,7 +41,7 @@ func ofMatrices(parts, index int, matrices, doubted []*core.Matrix) Part {
 func hasTriangle(numbering Numbering, matrices []*core.Matrix) bool {
 	return slices.ContainsFunc(matrices, func(m *core.Matrix) bool {
 		a, hasLower, hasUpper := sparse.View(m), false, false
-		for i := 0; i < a.Rows && !(hasLower && hasUpper); i++ {
+		for i := 0; i < a.Rows && (!hasLower || !hasUpper); i++ {
 			cols, _ := a.Row(i)
 			for _, col := range cols {
 				offset := numbering.Place(int(col)) - numbering.Place(i)
