@@ -138,7 +138,7 @@ func TestRadiationSolvesWithEverySchemeOfOneStage(t *testing.T) {
 			continue
 		}
 		for more, p := range map[string]core.Problem{"": p, " --method sequential": p, " --weights w --fixed last --fixed-values 400": varied} {
-			run := call(t, hotFlags+"--verify "+flags+more).expect(t, 0, "evaluations of the radiation")
+			run := call(t, hotFlags+"--verify "+flags+more).expect(t, 0, "evaluations of the radiation", "A is not symmetric")
 			report := assertVerified(t, run)
 			assert.GreaterOrEqual(t, report["evaluations"], 10.0)
 			assert.Empty(t, report["warnings"])

@@ -28,9 +28,6 @@ func (r *solveReport) summary() string {
 	var s factSheet
 	noun := r.wording().time
 	s.addf("problem", "%s, %s", counted(r.Unknowns, "unknown"), counted(r.Steps, noun))
-	if !r.Symmetric {
-		s.addf("", "A is not symmetric")
-	}
 	if r.ResumedFrom > 0 {
 		s.addf("", "resumed after %s %d", noun, r.ResumedFrom)
 	}
