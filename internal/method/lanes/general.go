@@ -2,6 +2,7 @@ package lanes
 
 import (
 	"errors"
+	"math"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
@@ -79,8 +80,10 @@ func (s *stepper) planForGrowth(w driver.Window, plan *window.Plan) (_ *window.P
 
 // carry implements driver.Candidate.Carry. For a nonlinear window, start adds what g makes of the probe's start.
 func (j *job) carry(probe *driver.State, start func(r *core.Vector[float64], change []float64, unit float64)) ([]float64, error) {
-	const goal, mostIterations = 0.03, 50 // of the probe's change
+	const share = 0.03 // of the probe's change
 	c, columns := j.corrector, window.NewColumns(j.eq.WithoutBoundary())
+	goal := share * min(2*c.choice.Lowest, 1) // a weak solver's residual hides so much
+	mostIterations := int(max(50, -2*c.choice.PerDigit*math.Log10(goal)))
 	equations, err := c.Equations(false)
 	if err != nil {
 		return nil, err
