@@ -62,13 +62,18 @@ func (w *refinement) approach() error {
 		if steps >= mostSteps || slow > mostSlow {
 			return ErrLost
 		}
-		step, trouble := w.newtonStep()
+		mayBeDrowned := w.estimate <= w.target(w.leastSize)
+		isDeep := mayBeDrowned && slow > 0
+		step, trouble := w.newtonStep(isDeep)
 		if trouble == nil && step.isTiny {
 			return nil
 		}
 		isSlow := trouble != nil || w.Newton.IsPlain || step.left > max(0.25, 2*step.expected)
 		if isSlow {
 			slow++
+		}
+		if mayBeDrowned && !isDeep && errors.Is(trouble, ErrLost) {
+			continue
 		}
 		if isSlow || step.relative > 0.1 {
 			if err := w.follow(isSlow, trouble); err != nil {
@@ -97,8 +102,9 @@ func (w *refinement) follow(isSlow bool, trouble error) error {
 	return trouble
 }
 
-// newtonStep solves no further than the nonlinearity is likely to let it gain.
-func (w *refinement) newtonStep() (progress, error) {
+// newtonStep solves no further than the nonlinearity is likely to let it gain. A deep step solves for every unknown,
+// where the rounding of large ones drowns the others.
+func (w *refinement) newtonStep(isDeep bool) (progress, error) {
 	const margin = 0.3 // another iteration is cheaper than another step
 	curvature, relative := w.Newton.Curvature, min(greatestRatio(w.parts.Error, w.parts.Size)/w.unsettled, 1)
 	forcing := min(*curvature*relative, 0.03)
@@ -107,15 +113,19 @@ func (w *refinement) newtonStep() (progress, error) {
 	}
 	e := w.zero()
 	defer e.Release()
-	outcome, err := w.iterate(e, max(forcing, w.goalFor(margin*min(w.target(w.likelySize())/w.estimate, w.Budget.Room(w.parts)), false)))
-	if err == nil {
-		err = w.trouble(outcome)
+	var round outcome
+	var err error
+	if parts := w.parts; isDeep {
+		_, err = w.deepRound(e)
+		w.parts = parts
+	} else if round, err = w.iterate(e, max(forcing, w.goalFor(margin*min(w.target(w.likelySize())/w.estimate, w.Budget.Room(w.parts)), false))); err == nil {
+		err = w.trouble(round)
 	}
 	if err != nil {
 		return progress{}, err
 	}
 	moved := equation.Peaks(w.Meter, equation.OfVector(w.Meter, e), w.Data.Unit)
-	step := progress{expected: outcome.reduction, relative: greatestRatio(moved, w.parts.Change)}
+	step := progress{expected: round.reduction, relative: greatestRatio(moved, w.parts.Change)}
 	err = w.search(e, greatestRatio(moved, w.parts.Size), &step)
 	if step.left > 5*step.expected && relative > 0 {
 		*curvature = min(step.left, 1) / relative

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/equation"
 )
@@ -24,7 +25,7 @@ func (w *refinement) polish() error {
 		}
 		before, improve := w.parts, w.plainRound
 		if isDeep {
-			improve = w.deepRound
+			improve = func() ([]float64, error) { return w.deepRound(w.u) }
 		}
 		moved, err := improve()
 		if err == nil {
@@ -58,8 +59,8 @@ func (w *refinement) plainRound() (moved []float64, err error) {
 
 // deepRound solves for the true residual far more exactly than float64 could check. It updates that residual by
 // each correction and does not compute it anew, so the rounding of the heavy unknowns does not come back to hide the
-// light ones. It returns how far the unknowns have moved.
-func (w *refinement) deepRound() (moved []float64, err error) {
+// light ones. It adds the corrections to x, and returns how far the unknowns have moved.
+func (w *refinement) deepRound(x *core.Vector[float64]) (moved []float64, err error) {
 	r := w.u.Scratch()
 	defer r.Release()
 	w.system.Residual(r, w.Data.F, w.u)
@@ -78,7 +79,7 @@ func (w *refinement) deepRound() (moved []float64, err error) {
 		}
 		e := w.zero()
 		outcome, err := w.iterate(e, w.goalFor(w.Budget.Room(w.parts), true))
-		w.u.AddScaled(1, e)
+		x.AddScaled(1, e)
 		Update(w.system, r, e)
 		floats.Add(moved, equation.Peaks(w.Meter, equation.OfVector(w.Meter, e), w.Data.Unit))
 		if e.Release(); err == nil {
