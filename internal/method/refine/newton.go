@@ -116,7 +116,9 @@ func (w *refinement) newtonStep(isDeep bool) (progress, error) {
 	var round outcome
 	var err error
 	if parts := w.parts; isDeep {
-		_, err = w.deepRound(e)
+		const enough = 0.03
+		left := w.gauge()
+		_, err = w.deepRound(e, func() bool { return left() < enough })
 		w.parts = parts
 	} else if round, err = w.iterate(e, max(forcing, w.goalFor(margin*min(w.target(w.likelySize())/w.estimate, w.Budget.Room(w.parts)), false))); err == nil {
 		err = w.trouble(round)

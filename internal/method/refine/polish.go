@@ -25,7 +25,7 @@ func (w *refinement) polish() error {
 		}
 		before, improve := w.parts, w.plainRound
 		if isDeep {
-			improve = func() ([]float64, error) { return w.deepRound(w.u) }
+			improve = func() ([]float64, error) { return w.deepRound(w.u, func() bool { return false }) }
 		}
 		moved, err := improve()
 		if err == nil {
@@ -60,7 +60,7 @@ func (w *refinement) plainRound() (moved []float64, err error) {
 // deepRound solves for the true residual far more exactly than float64 could check. It updates that residual by
 // each correction and does not compute it anew, so the rounding of the heavy unknowns does not come back to hide the
 // light ones. It adds the corrections to x, and returns how far the unknowns have moved.
-func (w *refinement) deepRound(x *core.Vector[float64]) (moved []float64, err error) {
+func (w *refinement) deepRound(x *core.Vector[float64], isEnough func() bool) (moved []float64, err error) {
 	r := w.u.Scratch()
 	defer r.Release()
 	w.system.Residual(r, w.Data.F, w.u)
@@ -71,7 +71,7 @@ func (w *refinement) deepRound(x *core.Vector[float64]) (moved []float64, err er
 		norm = w.corrector.Estimate(copied)
 		w.describe()
 		floats.Scale(4, w.parts.Error) // so that what is left is surely rounding
-		if err := w.team.Agree(nil); err != nil || w.Budget.IsMet(w.parts) {
+		if err := w.team.Agree(nil); err != nil || w.Budget.IsMet(w.parts) || isEnough() {
 			return moved, err
 		}
 		if w.corrector.Traits().IsSingle && !(norm < before/2) {
