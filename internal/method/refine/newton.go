@@ -88,7 +88,7 @@ func (w *refinement) approach() error {
 func (w *refinement) follow(isSlow bool, trouble error) error {
 	_, isShort := errors.AsType[*Shortfall](trouble)
 	_, isBreakdown := errors.AsType[Breakdown](trouble)
-	if trouble != nil && !isShort && !isBreakdown && !errors.Is(trouble, ErrLost) {
+	if trouble != nil && !isShort && !isBreakdown && !errors.Is(trouble, ErrLost) || math.IsInf(w.estimate, 1) {
 		return trouble
 	}
 	switch hasChanged, err := w.Newton.Follow(isSlow); {
@@ -144,8 +144,18 @@ func (w *refinement) search(e *core.Vector[float64], share float64, step *progre
 	if w.Steps == 1 {
 		shortest = 1e-12
 	}
+	var start *core.Vector[float64]
+	if !(share <= 1) { // taking back so long a step would not restore u
+		start = w.u.Scratch()
+		defer start.Release()
+		start.Copy(w.u)
+	}
 	left := w.gauge()
 	for length, taken := 1.0, 0.0; ; {
+		if start != nil {
+			w.u.Copy(start)
+			taken = 0
+		}
 		if w.u.AddScaled(length-taken, e); share > 1e-3 {
 			w.leastSize = 0 // it came from an estimate that was not to be trusted
 		}
