@@ -142,6 +142,23 @@ func (e *Equation) CheckByFactoring(ctx context.Context, a Stiffness) error {
 	return nil
 }
 
+// checkByIterating returns an error if CG finds a direction in which A is negative. It is collective in space.
+func (e *Equation) checkByIterating(a Stiffness) error {
+	const mostIterations = 1000
+	work, diagonal := make([]float64, e.Rows.Rows()), e.Diagonal(1, e.Span(), a)
+	if diagonal == nil {
+		diagonal = slices.Repeat([]float64{e.Mass.Magnitude + e.Span()*a.Magnitude()}, len(work))
+	}
+	for i, d := range diagonal {
+		diagonal[i] = math.Abs(d) / e.Span()
+	}
+	_, _, err := e.probeShifted(func(dst, x []float64) error { return a.Apply(dst, x, work) }, diagonal, rounding, mostIterations)
+	if errors.Is(err, fault.ErrNotDefinite) {
+		return e.Indefinite(a, negativeEigenvalue)
+	}
+	return err
+}
+
 // Indefinite is Complain for an A that a general equation may take.
 func (e *Equation) Indefinite(a Stiffness, complaint string) error {
 	return fault.Mark(fault.ErrGeneral, e.Complain(a, complaint))
@@ -162,6 +179,9 @@ func (e *Equation) Complain(a Stiffness, complaint string) error {
 // M has passed its check by then.
 func (e *Equation) Blame(a Stiffness, hasCustomSolver bool) error {
 	if hasCustomSolver {
+		if err := e.checkByIterating(a); err != nil {
+			return err
+		}
 		return fault.Invalidf("the spatial solver is not symmetric positive definite, or the stiffness matrix is indefinite " +
 			"and needs shorter steps; core.Check tells which")
 	}
