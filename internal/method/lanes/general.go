@@ -83,6 +83,9 @@ func (j *job) carry(probe *driver.State, start func(r *core.Vector[float64], cha
 	const share = 0.03 // of the probe's change
 	c, columns := j.corrector, window.NewColumns(j.eq.WithoutBoundary())
 	goal := share * min(2*c.choice.Lowest, 1) // a weak solver's residual hides so much
+	if !c.Traits().TracksEstimate {
+		goal /= 1000 // its errors would pass for growth
+	}
 	mostIterations := int(max(50, -2*c.choice.PerDigit*math.Log10(goal)))
 	equations, err := c.Equations(false)
 	if err != nil {
