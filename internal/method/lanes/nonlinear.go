@@ -143,7 +143,7 @@ func (s *nonlinearStepper) Solve(ctx context.Context, w driver.Window) (*driver.
 	s.term.Open(j.system, j.data, w.State.Latest())
 	c, err := j.attempt(w, false)
 	isLost := func(err error) bool {
-		mayBeSingular := j.fit.GrowthRate*j.system.Tau > 0.5 && errors.Is(err, fault.ErrIterationLimit) // which defeats any spatial solver
+		mayBeSingular := j.fit.GrowthRate*j.system.Tau > 0.25 && errors.Is(err, fault.ErrIterationLimit) // which defeats any spatial solver
 		return mayBeSingular || errors.Is(err, refine.ErrLost) || errors.Is(err, fault.ErrOutOfRange)
 	}
 	switch {
