@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
@@ -194,8 +192,15 @@ func sharesOf(eq *equation.Equation, stiffness []float64) []float64 {
 	return shares
 }
 
+// peaksInShares leaves out the unknowns without mass, which only follow their neighbours.
 func (s *Spread) peaksInShares() []float64 {
-	return s.eq.PeaksOf(floats.DivTo(make([]float64, len(s.shares)), s.probe.Latest(), s.shares))[equation.FirstPartFigure:]
+	x := make([]float64, len(s.shares))
+	for i, v := range s.probe.Latest() {
+		if s.eq.MassOfRow(int(s.eq.Places[i])) > 0 {
+			x[i] = v / s.shares[i]
+		}
+	}
+	return s.eq.PeaksOf(x)[equation.FirstPartFigure:]
 }
 
 func (s *Spread) change(by func(v float64, i, part int) float64) {
