@@ -34,6 +34,16 @@ var registry = []entry{
 	{sequential.Name, sequential.New, true},
 }
 
+// CGIfAble is the C library's default, which Names leaves out: CG, but auto for a general equation.
+const CGIfAble = "cg-if-able"
+
+func newCGIfAble(ctx context.Context, eq *equation.Equation, options driver.Options) (driver.Method, error) {
+	if eq.IsGeneral {
+		return newAuto(ctx, eq, options)
+	}
+	return sine.CG.New(ctx, eq, options)
+}
+
 // Names lists the methods, the default first.
 func Names() (names []string) {
 	for _, e := range registry {
@@ -43,10 +53,15 @@ func Names() (names []string) {
 }
 
 // TakesGeneral reports whether the method of that name, which must exist, takes a general equation.
-func TakesGeneral(name string) bool { return registry[slices.Index(Names(), name)].isGeneral }
+func TakesGeneral(name string) bool {
+	return name == CGIfAble || registry[slices.Index(Names(), name)].isGeneral
+}
 
 // Find returns the method of that name.
 func Find(name string) (New, error) {
+	if name == CGIfAble {
+		return newCGIfAble, nil
+	}
 	if at := slices.Index(Names(), name); at >= 0 {
 		return registry[at].new, nil
 	}
