@@ -21,6 +21,7 @@ import (
 // Each must also be linear, leave its input alone, overwrite its destination, and give the same answer every time,
 // concurrently too. Mass and solver may be nil. The rows may have any units, and the arithmetic may be float32.
 // If solver is a [ComplexShiftedSolver], the real part of its inverse of (1 + i/2)M + τA(t) must pass the same tests.
+// It is for symmetric problems: it refuses a stiffness with a flow or with growth, which a solve takes.
 //
 // The tests apply each callback about 170 times, and sample a Krylov space of a few dozen vectors.
 // So an error is certain, but nil is only strong evidence.
@@ -262,7 +263,7 @@ func (s subject) apply(twin int, dst, x []float64) error {
 		return err
 	case !slices.Equal(input, scaled):
 		return fault.Invalidf("%s changes its input", s.name)
-	case slices.ContainsFunc(dst, func(v float64) bool { return v-v != 0 }):
+	case firstNotFinite(dst) >= 0:
 		return fault.Invalidf("%s returns NaN or Inf", s.name)
 	}
 	return nil
