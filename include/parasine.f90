@@ -6,6 +6,7 @@ module parasine
 
   integer(c_int), parameter :: PARASINE_OK = 0, PARASINE_INVALID = 1, PARASINE_NOT_CONVERGED = 2, &
                                PARASINE_STOPPED = 3, PARASINE_FAILED = 4
+  integer(c_int), parameter :: PARASINE_OUT_OF_RANGE = -100
   integer(c_int), parameter :: PARASINE_CG = 0, PARASINE_UZAWA = 1, PARASINE_GMRES = 2, PARASINE_MINRES = 3, &
                                PARASINE_SEQUENTIAL = 4, PARASINE_PARADIAG = 5, PARASINE_AUTO_METHOD = 6
   integer(c_int), parameter :: PARASINE_EULER = 0, PARASINE_CRANK_NICOLSON = 1, PARASINE_BDF2 = 2, PARASINE_RADAU = 3
@@ -31,6 +32,10 @@ module parasine
     real(c_double) :: earlier_time = 0
     integer(c_int) :: break_count = 0
     type(c_ptr) :: breaks = c_null_ptr
+    integer(c_int) :: general = 0, nonlinear_count = 0
+    type(c_ptr) :: nonlinear_rows = c_null_ptr
+    type(c_funptr) :: nonlinear_entry = c_null_funptr, nonlinear = c_null_funptr, jacobian = c_null_funptr
+    type(c_ptr) :: jacobian_pattern = c_null_ptr
   end type
 
   type, bind(c) :: parasine_settings
@@ -64,6 +69,7 @@ module parasine
     integer(c_int) :: finished = 0, iterations = 0, windows = 0, spatial = 0, threads = 0, ranks = 0
     real(c_double) :: pointwise_estimate = 0
     integer(c_int) :: method = 0, steps_taken = 0
+    integer(c_size_t) :: evaluations = 0
   end type
 
   interface
@@ -84,6 +90,13 @@ module parasine
     integer(c_int) function parasine_destroy(solver) bind(c)
       import
       type(c_ptr), value :: solver
+    end function
+
+    integer(c_int) function parasine_check_jacobian(problem, t, u) bind(c)
+      import
+      type(parasine_problem), intent(in) :: problem
+      real(c_double), value :: t
+      real(c_double), intent(in) :: u(*)
     end function
 
     integer(c_int) function parasine_finalize() bind(c)

@@ -1,5 +1,5 @@
 /*
- * parasine solves M u' + A(t) u = f(t), with M and A sparse and symmetric, many steps at once. Give it an accuracy,
+ * parasine solves M u' + A(t) u + g(t, u) = f(t), with M and A sparse, many steps at once. Give it an accuracy,
  * and it chooses its own steps. Otherwise it takes yours, by implicit Euler, Crank-Nicolson, BDF2 or Radau IIA.
  *
  * This header is C99 and C++. Build with the flags from "pkg-config --cflags --libs parasine".
@@ -9,7 +9,8 @@
  * Pointers   No pointer is kept after a call returns, except the callbacks and "data" of parasine_problem.
  * Callbacks  They run one at a time, on the thread that called parasine_create or parasine_solve, and during that
  *            call. They return 0 to go on; anything else ends the call with PARASINE_STOPPED. They must not keep
- *            the arrays that they are given, throw or longjmp.
+ *            the arrays that they are given, throw or longjmp. Only nonlinear_entry runs concurrently, and on
+ *            other threads too.
  * Threads    Any thread may use a solver, one at a time. Different solvers work concurrently.
  * MPI        With a communicator, create, solve and destroy are collective, and an error on one rank comes back on
  *            all, unless it leaves that rank without the communicator: a bad handle, or unreadable settings.
@@ -32,9 +33,15 @@ enum {
 	PARASINE_FAILED = 4         /* anything else */
 };
 
-/* The methods. All give the tolerance the same meaning. */
+/* What a callback of g may return for a u that g cannot take. The solver then tries values nearer to those it knows. */
+enum { PARASINE_OUT_OF_RANGE = -100 };
+
+/*
+ * The methods. All give the tolerance the same meaning. CG, Uzawa, GMRES and MINRES take only linear problems whose A is
+ * symmetric positive semidefinite.
+ */
 enum {
-	PARASINE_CG = 0, /* with an accuracy, or any scheme but PARASINE_EULER, this means PARASINE_AUTO_METHOD */
+	PARASINE_CG = 0, /* for any other problem, an accuracy, or a scheme but Euler, this means PARASINE_AUTO_METHOD */
 	PARASINE_UZAWA = 1,
 	PARASINE_GMRES = 2,
 	PARASINE_MINRES = 3,
@@ -56,7 +63,7 @@ enum {
 	PARASINE_AUTO = 0,
 	PARASINE_AMG = 1,       /* algebraic multigrid on sixteen steps at once */
 	PARASINE_BOOMERAMG = 2, /* hypre's own cycle; not in the pure-Go build */
-	PARASINE_DIRECT = 3,    /* sparse Cholesky */
+	PARASINE_DIRECT = 3,    /* sparse Cholesky, or LU */
 	PARASINE_JACOBI = 4
 };
 
@@ -81,9 +88,13 @@ typedef struct parasine_matrix {
 
 typedef struct parasine_problem {
 	size_t size;
-	/* M. NULL is the identity. Fixed unknowns aside, M and A(t) must be positive semidefinite, and M + A(t) definite. */
+	/* M. NULL is the identity. Fixed unknowns aside, it must be symmetric positive semidefinite. */
 	const parasine_matrix *mass;
-	/* An array of the matrices A_j in A(t) = sum of w_j(t) A_j. */
+	/*
+	 * An array of the matrices A_j in A(t) = sum of w_j(t) A_j. A may hold a flow or let the solution grow, but must
+	 * determine the unknowns that have no mass. With g it may be NULL; then mass, or else jacobian_pattern, gives the
+	 * size and the base.
+	 */
 	const parasine_matrix *stiffness;
 	int terms; /* the length of that array; 0 means 1 */
 	int steps;
@@ -93,7 +104,7 @@ typedef struct parasine_problem {
 	 * NULL makes every weight 1. This pointer and data are KEPT until parasine_destroy.
 	 */
 	int (*weights)(double t, double *w, void *data);
-	/* Goes to weights and fixed_values. */
+	/* Goes to all the callbacks of this struct. */
 	void *data;
 	/*
 	 * The unknowns whose values are given, counted from the base of the first stiffness matrix, like its columns. Their
@@ -121,6 +132,36 @@ typedef struct parasine_problem {
 	 * time they must have the earlier value. With an accuracy a step ends at each; a short pulse may be missed otherwise.
 	 */
 	const double *breaks;
+	/* Non-zero takes a stiffness matrix that holds only one triangle as it is. Otherwise that is refused as half of one. */
+	int general;
+	/*
+	 * The nonlinear term g is optional. Set either nonlinear_entry, or nonlinear, jacobian and jacobian_pattern; the
+	 * callbacks are KEPT until parasine_destroy. g sees the given values in the fixed unknowns, and its rows there are
+	 * ignored. For a u that it cannot take, return PARASINE_OUT_OF_RANGE, or give NaN as the value.
+	 */
+	int nonlinear_count; /* the length of nonlinear_rows */
+	/*
+	 * The unknowns on which nonlinear_entry acts, counted like fixed. NULL is all. Where ranks share the rows, each lists
+	 * its own; one that has none gives a count of 0, and a pointer that is not NULL.
+	 */
+	const int *nonlinear_rows;
+	/*
+	 * Writes g_i and its derivative, where g_i depends only on u_i; i counts like fixed. That is the cheaper kind. It is
+	 * called FROM MANY THREADS AT ONCE, with the default rounding and no floating-point traps.
+	 */
+	int (*nonlinear_entry)(double t, int i, double u, double *value, double *slope, void *data);
+	/*
+	 * Writes g(t, u) to g, which arrives zeroed. Where ranks share the rows, u and g are a rank's own, and all those ranks
+	 * make the same calls of this and of jacobian, so that they can exchange values.
+	 */
+	int (*nonlinear)(double t, const double *u, double *g, void *data);
+	/*
+	 * Writes the derivative of g by u to values, which arrives zeroed, in the order of the pattern's columns. It only
+	 * guides the iteration: a rough one costs time, and no accuracy.
+	 */
+	int (*jacobian)(double t, const double *u, double *values, void *data);
+	/* Every entry that the Jacobian may ever have. Its values are not read, and may be NULL. */
+	const parasine_matrix *jacobian_pattern;
 } parasine_problem;
 
 /* Under MPI all ranks pass the same, apart from threads. */
@@ -195,6 +236,7 @@ typedef struct parasine_result {
 	double pointwise_estimate;
 	int method;      /* the one that ran, and never PARASINE_AUTO_METHOD */
 	int steps_taken; /* the steps that the solver chose for an accuracy; 0 without one */
+	size_t evaluations; /* of g, each on one vector, on the time rank that has made most */
 } parasine_result;
 
 /* Checks and copies the problem, and does the set-up. Settings may be NULL. After a failure *solver is NULL. */
@@ -205,6 +247,13 @@ int parasine_solve(parasine_solver *solver, const parasine_run *run, parasine_re
 
 /* Frees a solver; under MPI, call it before MPI_Finalize. NULL, a freed solver and a busy one are PARASINE_INVALID. */
 int parasine_destroy(parasine_solver *solver);
+
+/*
+ * Compares the problem's jacobian, or the slopes of its nonlinear_entry, with differences of g near u, in a few dozen
+ * evaluations. A wrong entry is PARASINE_INVALID, and the message names it. It needs all the rows, and no solver.
+ * Choose a u that varies as a solution does: at a constant one many mistakes vanish.
+ */
+int parasine_check_jacobian(const parasine_problem *problem, double t, const double *u);
 
 /*
  * The native build needs MPI for hypre, and starts it if the program has not. So a program that calls MPI_Init must

@@ -51,6 +51,13 @@ int parasine_destroy(parasine_solver *solver) {
 	return status;
 }
 
+int parasine_check_jacobian(const parasine_problem *problem, double t, const double *u) {
+	to_library();
+	int status = parasineGoCheckJacobian((parasine_problem *)problem, t, (double *)u);
+	to_host();
+	return status;
+}
+
 int parasine_finalize(void) {
 	to_library();
 	int status = parasineGoFinalize();
@@ -77,4 +84,18 @@ int bridge_monitor(int (*f)(const parasine_progress *, void *), const parasine_p
 	int code = f(progress, (void *)data);
 	to_library();
 	return code;
+}
+
+int bridge_vector(int (*f)(double, const double *, double *, void *), double t, const double *u, double *dst, uintptr_t data) {
+	to_host();
+	int code = f(t, u, dst, (void *)data);
+	to_library();
+	return code;
+}
+
+// This keeps the library's floating-point environment: most threads have no host's, and a switch costs more than an entry.
+bridge_entry_result bridge_entry(int (*f)(double, int, double, double *, double *, void *), double t, int i, double u, uintptr_t data) {
+	bridge_entry_result r = {0};
+	r.code = f(t, i, u, &r.value, &r.slope, (void *)data);
+	return r;
 }

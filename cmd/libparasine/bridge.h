@@ -9,3 +9,12 @@ void bridge_set_warnings(const char *text, size_t length);
 int bridge_fill(int (*f)(double, double *, void *), double t, double *dst, uintptr_t data);
 int bridge_step(int (*f)(int, double, const double *, void *), int step, double t, const double *u, uintptr_t data);
 int bridge_monitor(int (*f)(const parasine_progress *, void *), const parasine_progress *progress, uintptr_t data);
+int bridge_vector(int (*f)(double, const double *, double *, void *), double t, const double *u, double *dst, uintptr_t data);
+
+// This comes back by value, since a pointer to Go's memory would cost an allocation for each entry.
+typedef struct {
+	double value, slope;
+	int code;
+} bridge_entry_result;
+
+bridge_entry_result bridge_entry(int (*f)(double, int, double, double *, double *, void *), double t, int i, double u, uintptr_t data);

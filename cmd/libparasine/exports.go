@@ -61,6 +61,11 @@ func parasineGoDestroy(handle C.uintptr_t) C.int {
 	})
 }
 
+//export parasineGoCheckJacobian
+func parasineGoCheckJacobian(problem *C.parasine_problem, t C.double, u *C.double) C.int {
+	return status(func() error { return checkJacobian(problem, float64(t), u) })
+}
+
 //export parasineGoFinalize
 func parasineGoFinalize() C.int {
 	return status(func() error {
@@ -78,6 +83,7 @@ var memberNames = strings.NewReplacer(
 	"Problem.FindFixed", "parasine_problem.find_fixed",
 	"Problem.FixedValues", "parasine_problem.fixed_values",
 	"Problem.Fixed", "parasine_problem.fixed",
+	"Problem.General", "parasine_problem.general",
 )
 
 // setWarnings sets this thread's warnings.

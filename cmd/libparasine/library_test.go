@@ -32,6 +32,7 @@ func TestHosts(t *testing.T) {
 		{"heat.c", cc, append(slices.Clip(strictC), "../../examples/c/heat.c")},
 		{"alone.c", cc, append(slices.Clip(strictC), "testdata/alone.c")},
 		{"fixed.c", cc, append(slices.Clip(strictC), "testdata/fixed.c")},
+		{"nonlinear.c", cc, append(slices.Clip(strictC), "testdata/nonlinear.c")},
 		{"link.cpp", "c++", []string{"-std=c++11", "-pedantic", "-Wall", "-Wextra", "-Werror", "testdata/link.cpp"}},
 		{"heat.f90", "gfortran", []string{
 			"-std=f2008", "-Wall", "-Werror", "-ffpe-trap=invalid,zero,overflow", "-J", t.TempDir(),
@@ -39,6 +40,9 @@ func TestHosts(t *testing.T) {
 		}},
 		{"fixed.f90", "gfortran", []string{
 			"-std=f2008", "-Wall", "-Werror", "-J", t.TempDir(), "../../include/parasine.f90", "testdata/fixed.f90",
+		}},
+		{"nonlinear.f90", "gfortran", []string{
+			"-std=f2008", "-Wall", "-Werror", "-J", t.TempDir(), "../../include/parasine.f90", "testdata/nonlinear.f90",
 		}},
 	} {
 		t.Run(host.name, func(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/parasine/parasine"
@@ -24,9 +25,28 @@ type solver struct {
 	rows, steps int
 	// run is that of the solve under way, and zero between solves.
 	run run
-	// stop is the first refusal of a callback in this call. None is called after it.
-	stop   error
+	// stop is the first refusal of a callback in this call.
+	stop   stop
 	isBusy bool // guarded by the registry
+}
+
+// stop holds the first refusal of any callback, on any thread.
+type stop struct{ first atomic.Pointer[error] }
+
+func (s *stop) err() error {
+	if first := s.first.Load(); first != nil {
+		return *first
+	}
+	return nil
+}
+
+// note takes what a callback has returned, and gives the first refusal so far.
+func (s *stop) note(name string, code C.int) error {
+	if code != 0 {
+		err := fault.Mark(context.Canceled, fmt.Errorf("the %s callback returned %d", name, code))
+		s.first.CompareAndSwap(nil, &err)
+	}
+	return s.err()
 }
 
 // newSolver finds the communicator first, so that all ranks learn of one rank's refusal or bad problem.
@@ -65,7 +85,7 @@ func newSolver(cProblem *C.parasine_problem, cSettings *C.parasine_settings, ref
 }
 
 func (s *solver) solve(cRun *C.parasine_run, cResult *C.parasine_result, refusal error) (warnings []string, err error) {
-	defer func() { s.run, s.stop = run{}, nil }()
+	defer func() { s.run = run{}; s.stop.first.Store(nil) }()
 	err = fault.Guard("reading the run", func() (err error) {
 		s.run, err = readRun(cRun, s.rows, s.steps)
 		return err
@@ -92,17 +112,14 @@ func (s *solver) close() (err error) {
 }
 
 // outcome puts any rank's refusal by a callback in place of the error that it led to. It is collective.
-func (s *solver) outcome(err error) error { return cmp.Or(fault.Agree(s.comm, s.stop), err) }
+func (s *solver) outcome(err error) error { return cmp.Or(fault.Agree(s.comm, s.stop.err()), err) }
 
 // call runs a callback, unless one has refused already, and returns the refusal.
 func (s *solver) call(name string, callback func() C.int) error {
-	if s.stop != nil {
-		return s.stop
+	if err := s.stop.err(); err != nil {
+		return err
 	}
-	if code := callback(); code != 0 {
-		s.stop = fault.Mark(context.Canceled, fmt.Errorf("the %s callback returned %d", name, code))
-	}
-	return s.stop
+	return s.stop.note(name, callback())
 }
 
 // fill has a callback write to dst. The Go callbacks cannot return an error, but a NaN ends the solve on all ranks.

@@ -4,14 +4,13 @@ package main
 import "C"
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"unsafe"
 
 	"github.com/parasine/parasine"
-	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/method"
 )
 
 // callback is cgo's type for any C function pointer.
@@ -42,11 +41,11 @@ type sized interface {
 func olderSizes[T sized](p *T) []uintptr {
 	switch p := any(p).(type) {
 	case *C.parasine_problem:
-		return []uintptr{unsafe.Offsetof(p.fixed), unsafe.Offsetof(p.earlier), unsafe.Offsetof(p.break_count)}
+		return []uintptr{unsafe.Offsetof(p.fixed), unsafe.Offsetof(p.earlier), unsafe.Offsetof(p.break_count), unsafe.Offsetof(p.general)}
 	case *C.parasine_settings:
 		return []uintptr{unsafe.Offsetof(p.scheme), unsafe.Offsetof(p.accuracy)}
 	case *C.parasine_result:
-		return []uintptr{unsafe.Offsetof(p.pointwise_estimate), unsafe.Offsetof(p.method)}
+		return []uintptr{unsafe.Offsetof(p.pointwise_estimate), unsafe.Offsetof(p.method), unsafe.Offsetof(p.evaluations)}
 	}
 	return nil
 }
@@ -112,139 +111,16 @@ func readSettings(c C.parasine_settings) (parasine.Settings, error) {
 	if c.method == C.PARASINE_CG && c.scheme != C.PARASINE_EULER {
 		c.method = C.PARASINE_AUTO_METHOD
 	}
+	chosen := methods[c.method]
+	if chosen == parasine.CG {
+		chosen = method.CGIfAble
+	}
 	return parasine.Settings{
 		Tol: float64(c.tol), Omega: float64(c.omega), MemoryLimit: int64(min(uint64(c.memory_limit), math.MaxInt64)),
-		SpaceRanks: int(c.space_ranks), Threads: int(c.threads), Method: methods[c.method], Spatial: spatials[c.spatial],
+		SpaceRanks: int(c.space_ranks), Threads: int(c.threads), Method: chosen, Spatial: spatials[c.spatial],
 		Window: int(c.window), MaxIterations: int(c.max_iterations), Cycles: int(c.cycles), Restart: int(c.restart),
 		Scheme: schemes[c.scheme], Stages: int(c.stages), Accuracy: float64(c.accuracy),
 	}, nil
-}
-
-// callbacks makes Go functions of a problem's callbacks.
-type callbacks interface {
-	weights(f callback, data C.uintptr_t, terms int) func(term int, t float64) float64
-	fill(name string, f callback, data C.uintptr_t, dst []float64, t float64)
-}
-
-// readProblem copies a problem.
-func readProblem(c *C.parasine_problem, host callbacks) (p core.Problem, err error) {
-	if err := checkSized("parasine_problem", c); err != nil {
-		return p, err
-	}
-	switch {
-	case c.stiffness == nil:
-		return p, fault.Invalidf("the stiffness is NULL")
-	case c.terms < 0:
-		return p, fault.Invalidf("the number of terms is %d, but must not be negative", c.terms)
-	case c.steps < 1:
-		return p, fault.Invalidf("the number of steps is %d, but must be at least 1", c.steps)
-	case c.times == nil:
-		return p, fault.Invalidf("the times are NULL")
-	}
-	p.Times = slices.Clone(doubles(c.times, int(c.steps)+1))
-	if c.mass != nil {
-		if p.Mass, err = readMatrix(c.mass); err != nil {
-			return p, fmt.Errorf("the mass matrix: %w", err)
-		}
-	}
-	terms := unsafe.Slice(c.stiffness, max(1, c.terms))
-	for j := range terms {
-		a, err := readMatrix(&terms[j])
-		if err != nil {
-			return p, fmt.Errorf("stiffness term %d of %d: %w", j+1, len(terms), err)
-		}
-		p.Terms = append(p.Terms, core.Term{Stiffness: a})
-	}
-	if c.weights != nil {
-		weight := host.weights(c.weights, number(&c.data), len(terms))
-		for j := range p.Terms {
-			p.Terms[j].Weight = func(t float64) float64 { return weight(j, t) }
-		}
-	}
-	if uintptr(c.size) > unsafe.Offsetof(c.break_count) {
-		if err := checkList("break_count", c.break_count, "breaks", c.breaks); err != nil {
-			return p, err
-		}
-		p.Breaks = slices.Clone(doubles(c.breaks, int(c.break_count)))
-	}
-	if uintptr(c.size) > unsafe.Offsetof(c.earlier) {
-		p.Earlier, p.EarlierTime = slices.Clone(doubles(c.earlier, int(c.stiffness.rows))), float64(c.earlier_time)
-	}
-	if uintptr(c.size) == unsafe.Offsetof(c.fixed) {
-		return p, nil
-	}
-	if f, data := c.fixed_values, number(&c.data); f != nil {
-		p.FixedValues = func(dst []float64, t float64) { host.fill("fixed_values", f, data, dst, t) }
-	}
-	p.FindFixed = c.find_fixed != 0
-	p.Fixed, err = readFixed(c)
-	return p, err
-}
-
-// checkList refuses an optional array that cannot have the length given for it.
-func checkList[T any](countName string, count C.int, name string, list *T) error {
-	switch {
-	case count < 0:
-		return fault.Invalidf("%s is %d, but must not be negative", countName, count)
-	case count > 0 && list == nil:
-		return fault.Invalidf("%s is %d, but %s is NULL", countName, count, name)
-	}
-	return nil
-}
-
-// readFixed returns the fixed unknowns, counted from 0. It checks them itself, to count as the host does.
-func readFixed(c *C.parasine_problem) (fixed []int, _ error) {
-	if err := checkList("fixed_count", c.fixed_count, "fixed", c.fixed); err != nil {
-		return nil, err
-	}
-	base, unknowns := c.stiffness.base, c.stiffness.cols
-	for _, unknown := range unsafe.Slice(c.fixed, c.fixed_count) {
-		if unknown < base || unknown-base >= unknowns {
-			return nil, fault.Invalidf("fixed lists %d, but the unknowns go from %d to %d; they count from the base of the stiffness",
-				unknown, base, unknowns-1+base)
-		}
-		fixed = append(fixed, int(unknown-base))
-	}
-	return fixed, nil
-}
-
-// readMatrix checks the indices itself, to read no further than it must and to count as the host does.
-func readMatrix(c *C.parasine_matrix) (*core.Matrix, error) {
-	switch {
-	case c.base != 0 && c.base != 1:
-		return nil, fault.Invalidf("the base is %d, but must be 0 or 1", c.base)
-	case c.rows < 0 || c.cols < 1:
-		return nil, fault.Invalidf("a matrix cannot be %d × %d", c.rows, c.cols)
-	case c.row_start == nil:
-		return nil, fault.Invalidf("row_start is NULL")
-	case *c.row_start != c.base:
-		return nil, fault.Invalidf("row_start begins with %d, but the base is %d", *c.row_start, c.base)
-	}
-	start := slices.Clone(unsafe.Slice(c.row_start, int(c.rows)+1))
-	if !slices.IsSorted(start) {
-		return nil, fault.Invalidf("row_start decreases")
-	}
-	for i := range start {
-		start[i] -= c.base
-	}
-	entries := int(start[c.rows])
-	if entries > 0 && (c.columns == nil || c.values == nil) {
-		return nil, fault.Invalidf("there are %d entries, but columns or values is NULL", entries)
-	}
-	columns, values := slices.Clone(unsafe.Slice(c.columns, entries)), doubles(c.values, entries)
-	for i := range c.rows {
-		for k := start[i]; k < start[i+1]; k++ {
-			if columns[k] < c.base || columns[k]-c.base >= c.cols {
-				return nil, fault.Invalidf("entry (%d, %d) lies outside the %d × %d matrix; indices count from %d",
-					i+c.base, columns[k], c.rows, c.cols, c.base)
-			}
-			if math.IsNaN(values[k]) || math.IsInf(values[k], 0) {
-				return nil, fault.Invalidf("entry (%d, %d) is %v; every entry must be finite", i+c.base, columns[k], values[k])
-			}
-			columns[k] -= c.base
-		}
-	}
-	return core.FromCSR(int(c.rows), int(c.cols), start, columns, values)
 }
 
 // run is a parasine_run. Its solution is the host's memory.
@@ -280,6 +156,7 @@ func writeResult(c *C.parasine_result, r *parasine.Result) error {
 		spatial: C.int(max(C.PARASINE_AUTO, slices.Index(spatials, r.Spatial))),
 		threads: C.int(r.Threads), ranks: C.int(r.Ranks), pointwise_estimate: C.double(r.PointwiseEstimate),
 		method: C.int(max(C.PARASINE_CG, slices.Index(methods, r.Method))), steps_taken: C.int(max(0, len(r.StepTimes)-1)),
+		evaluations: C.size_t(r.Evaluations),
 	}
 	clear(all)
 	copy(all, unsafe.Slice((*byte)(unsafe.Pointer(&own)), unsafe.Sizeof(own)))

@@ -114,7 +114,7 @@ static void bad_problems(void) {
 	REFUSED(m.stored[1].columns[0] = 0, "entry (1, 0) lies outside");
 	REFUSED(m.stored[1].columns[0] = ROWS + 1, "count from 1");
 	REFUSED(m.stored[1].values[0] = NAN, "entry (1, 2) is NaN");
-	REFUSED(m.stored[1].values[0] = -1, "symmetric");
+	REFUSED((m.stored[1].values[0] = -1, m.settings.method = PARASINE_MINRES), "symmetric");
 	REFUSED(m.problem.size -= 4, "sizeof(parasine_problem)");
 	REFUSED(m.problem.fixed_count = -1, "fixed_count is -1");
 	REFUSED(m.problem.fixed_count = 1, "fixed is NULL");
@@ -245,6 +245,18 @@ typedef struct {
 	first_settings first;
 	int scheme, stages;
 } third_settings;
+
+/* The same in the header that added an accuracy. */
+typedef struct {
+	third_problem third;
+	int break_count;
+	const double *breaks;
+} fourth_problem;
+
+typedef struct {
+	second_result second;
+	int method, steps_taken;
+} third_result;
 
 /* Returns memory beyond which any read or write faults. */
 static void *before_a_gap(size_t size) {
@@ -380,7 +392,8 @@ int main(void) {
 	bad_handles_and_runs();
 	older_header(sizeof(first_problem), sizeof(first_settings), sizeof(first_result));
 	older_header(sizeof(second_problem), sizeof(first_settings), sizeof(second_result));
-	older_header(sizeof(third_problem), sizeof(third_settings), sizeof(parasine_result));
+	older_header(sizeof(third_problem), sizeof(third_settings), sizeof(third_result));
+	older_header(sizeof(fourth_problem), sizeof(parasine_settings), sizeof(third_result));
 	later_header();
 	stopping();
 	threads();

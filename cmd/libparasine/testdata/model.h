@@ -78,7 +78,7 @@ static void make(model *m, int first, int rows, int base) {
 }
 
 /* Returns how many steps the solution holds, after checking those, and forgets them. */
-static int right_steps(model *m) {
+static inline int right_steps(model *m) {
 	double height = 1, eigenvalue = 4 * STIFF * pow(sin(PI / 2 / (ROWS + 1)), 2);
 	int held = 0;
 	for (int n = 0; n <= STEPS; n++) {

@@ -1,9 +1,8 @@
 /* Tests the library on two ranks, in a host that owns MPI and, as most do, calls plain MPI_Init. */
 #include <mpi.h>
 
-#include "model.h"
+#include "flow.h"
 
-static model m;
 static parasine_solver *solver;
 static int rank, comm;
 
@@ -57,6 +56,23 @@ static void fixes_an_unknown_of_one_rank(void) {
 	OK(parasine_destroy(solver));
 }
 
+static void solves_a_nonlinear_flow(int of_kind, int space_ranks) {
+	prepare(space_ranks);
+	parasine_settings settings = m.settings;
+	make_flow(m.first, m.rows, of_kind, -5, 6, -1);
+	m.settings = settings;
+	OK(create());
+	stop_code = 7 * rank;
+	FAILS(solve(), PARASINE_STOPPED, "callback returned 7");
+	stop_code = 0;
+	memset(m.solution, 0, sizeof m.solution);
+	OK(solve());
+	int own = steps_like_a_loop(), all;
+	MPI_Allreduce(&own, &all, 1, MPI_INT, MPI_SUM, MPI_COMM_WORLD);
+	REQUIRE(all == space_ranks * (STEPS + 1));
+	OK(parasine_destroy(solver));
+}
+
 int main(int argc, char **argv) {
 	MPI_Init(&argc, &argv);
 	MPI_Comm_rank(MPI_COMM_WORLD, &rank);
@@ -73,6 +89,8 @@ int main(int argc, char **argv) {
 	solves_together(1);
 	solves_together(2);
 	fixes_an_unknown_of_one_rank();
+	solves_a_nonlinear_flow(SOME_ROWS, 2);
+	solves_a_nonlinear_flow(COUPLED, 1);
 
 	OK(parasine_finalize()); /* leaves the host's MPI running */
 	MPI_Barrier(MPI_COMM_WORLD);
