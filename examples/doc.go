@@ -1,11 +1,14 @@
 // Package examples holds a program in each directory. Each prints its answer beside one found another way.
 //
-//	first       a first solve
-//	varying     a coefficient that depends on time, and unequal steps
-//	matrixfree  an operator without a matrix, and a spatial solver of one's own
-//	stream      a long run in constant memory
-//	mpi         steps shared among ranks
-//	c, fortran  the C library; see docs/c.md
+//	first         a first solve
+//	varying       a coefficient that depends on time, and unequal steps
+//	flow          a recirculating flow, whose matrix is not symmetric
+//	radiation     a nonlinear term, entry by entry
+//	conductivity  a conductivity that depends on temperature, and a check of its Jacobian
+//	matrixfree    an operator without a matrix, and a spatial solver of one's own
+//	stream        a long run in constant memory
+//	mpi           steps shared among ranks
+//	c, fortran    the C library; see docs/c.md
 //
 // Run one with "go run ./examples/first".
 package examples
