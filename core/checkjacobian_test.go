@@ -56,7 +56,9 @@ func (c *chain) term(spoil func(i, j int, v float64) (int, int, float64)) *core.
 
 func TestCheckJacobianNamesOnlyWrongEntries(t *testing.T) {
 	const n, row = 300, 137
-	conduction := func(a, b float64) (float64, float64, float64) { return (2 + a*a) * (a - b), 2 + 3*a*a - 2*a*b, -2 - a*a }
+	conduction := func(a, b float64) (float64, float64, float64) {
+		return (2 + a*a) * (a - b), 2 + 3*a*a - 2*a*b, -2 - a*a
+	}
 	bounded := func(a, b float64) (float64, float64, float64) {
 		return math.Pow(a, 1.5) + math.Pow(1-b, 1.5) + 2*a - 3*b, 1.5*math.Sqrt(a) + 2, -1.5*math.Sqrt(1-b) - 3
 	}
