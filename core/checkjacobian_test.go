@@ -120,7 +120,7 @@ func TestCheckJacobianJudgesSlopes(t *testing.T) {
 	u := []float64{0, 1e-30, 1e-9, 0.5, 1, 2, 1000}
 	for name, entry := range map[string]func(u float64) (float64, float64){
 		"radiation": func(u float64) (float64, float64) {
-			return math.Pow(u+273, 4) - math.Pow(273, 4), 4 * math.Pow(u+273, 3)
+			return math.Pow(u+273, 4) - math.Pow(273, 4), 4 * (u + 273) * (u + 273) * (u + 273)
 		},
 		"root":    func(u float64) (float64, float64) { return math.Sqrt(u), 0.5 / math.Sqrt(u) },
 		"kink":    func(u float64) (float64, float64) { return math.Abs(u - 1), math.Copysign(1, u-1) },
