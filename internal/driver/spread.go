@@ -144,7 +144,12 @@ func (s *Spread) carry(c *Candidate) (growth float64, err error) {
 		s.shares = sharesOf(eq, eq.Diagonal(0, eq.Lengths[0], a))
 	}
 	noise := equation.Noise(eq.Rows.First(), eq.Rows.Rows(), 0)
-	s.change(func(v float64, i, part int) float64 { return v + s.pending[part]*s.shares[i]*(0.9+0.1*noise[i]) })
+	// An iteration leaves most of its error in the modes that last, and those are what is left of the probe.
+	left, leftInShares := eq.PeaksOf(s.probe.Latest())[equation.FirstPartFigure:], s.peaksInShares()
+	s.change(func(v float64, i, part int) float64 {
+		lasting := min(max(v/max(left[part], leftInShares[part], 1e-300), -1), 1)
+		return v + s.pending[part]*(lasting+s.shares[i]*(0.9+0.1*noise[i]))
+	})
 	clear(s.pending)
 	before := eq.PeaksOf(s.probe.Latest())[equation.FirstPartFigure:]
 	for part, peak := range before { // so that no part hides behind another
