@@ -27,9 +27,10 @@ func (e *Equation) checkSign(first *Term) error {
 	for _, t := range []float64{e.Times[1], e.Times[e.Steps()]} {
 		if e.Terms != nil {
 			weights, err := e.Weights(t)
-			if a.Terms, a.Weights = e.Terms, weights; e.AgreeInSpace(err) != nil {
-				return nil // the run will say so
+			if err = e.AgreeInSpace(err); err != nil {
+				return err
 			}
+			a.Terms, a.Weights = e.Terms, weights
 		}
 		extremes := []float64{0, 0}
 		for _, d := range e.Diagonal(0, 1, a) {
