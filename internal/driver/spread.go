@@ -144,13 +144,7 @@ func (s *Spread) carry(c *Candidate) (growth float64, err error) {
 		s.shares = sharesOf(eq, eq.Diagonal(0, eq.Lengths[0], a))
 	}
 	noise := equation.Noise(eq.Rows.First(), eq.Rows.Rows(), 0)
-	// An iteration leaves most of its error in the modes that last, and those are what is left of the probe.
-	left, leftInShares := eq.PeaksOf(s.probe.Latest())[equation.FirstPartFigure:], s.peaksInShares()
-	s.change(func(v float64, i, part int) float64 {
-		lasting := min(max(v/max(left[part], leftInShares[part], 1e-300), -1), 1)
-		return v + s.pending[part]*(lasting+s.shares[i]*(0.9+0.1*noise[i]))
-	})
-	clear(s.pending)
+	s.change(func(v float64, i, part int) float64 { return v + s.pending[part]*s.shares[i]*(0.9+0.1*noise[i]) })
 	before := eq.PeaksOf(s.probe.Latest())[equation.FirstPartFigure:]
 	for part, peak := range before { // so that no part hides behind another
 		before[part] = max(peak, 1e-300)
@@ -162,7 +156,12 @@ func (s *Spread) carry(c *Candidate) (growth float64, err error) {
 		return 0, err
 	}
 	inShares := s.peaksInShares()
-	s.change(func(v float64, _, part int) float64 { return v * before[part] })
+	// An iteration may leave all its error in the modes that last, and those are what is left of the probe.
+	left := eq.PeaksOf(s.probe.Latest())[equation.FirstPartFigure:]
+	s.change(func(v float64, _, part int) float64 {
+		return v * max(before[part], min(s.pending[part]/max(left[part], inShares[part], 1e-100), 1e6*before[part]))
+	})
+	clear(s.pending)
 	for part, g := range growths {
 		if growth = max(growth, g, inShares[part]/max(inSharesBefore[part], 1)); s.entered[part] > 0 {
 			s.Greatest = max(s.Greatest, max(g, inShares[part])*before[part]/s.entered[part])
