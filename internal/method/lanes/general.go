@@ -31,6 +31,9 @@ func (t *tuner) escalateGeneral(system *window.System, c *Choice, short *refine.
 	case c.IsPatient:
 		return fault.NotConverged(fault.ErrIterationLimit, "in the step from t = %g, %s; %s", t.eq.Times[system.First], short.What, t.remedyFor(c))
 	}
+	if !system.Reference.IsSkewed() && t.eq.GrowthRate(system.Reference)*t.eq.Span() > mayGrowMuch {
+		short.Condition = 0 // a weak cycle may be blind to the mode that grows, so speed must not decide
+	}
 	isReplaced, obstacle := t.tryDirect(c, short)
 	if c.IsPatient = !isReplaced; c.IsPatient {
 		c.note("%s%s, so GMRES keeps more vectors", short.What, obstacle)
