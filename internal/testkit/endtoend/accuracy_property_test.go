@@ -159,3 +159,81 @@ func TestRandomProblemsMeetTheAccuracy(t *testing.T) {
 		assert.Greater(t, shares[len(shares)/2], 1.0/300, "the solver has become more wasteful")
 	}
 }
+
+// drawManufactured returns a problem with a flow, growth or a nonlinear term, whose solution has a wave and a layer.
+func drawManufactured(seed uint64) *exactDraw {
+	d := &exactDraw{Rand: rand.New(rand.NewPCG(seed, 15))}
+	d.drawMatrices()
+	d.span = d.between(1e-2, 1)
+	p, diffusion := &d.problem, d.stiffness
+	switch d.pick("still", "still", "centred", "upwind") {
+	case "centred":
+		d.stiffness = withFlow(diffusion, d.between(0.1, 10))
+	case "upwind":
+		d.stiffness, p.General = upwinded(withFlow(diffusion, d.between(1, 30))), true
+	}
+	p.Mass, p.Terms, p.Times = d.mass, []core.Term{{Stiffness: d.stiffness}}, d.drawTimes()
+	if d.pick("constant", "constant", "varying") == "varying" {
+		p.Terms[0].Weight = func(t float64) float64 { return 1 + 0.8*math.Cos(5*t/d.span) }
+	}
+	rate := d.between(0.5, 8) / d.span
+	weights := diagonalOf(fixture.Scaled(rate, d.mass))
+	switch kind := d.pick("growth", "cubic", "bistable", "saturating", "conduction"); kind {
+	case "growth": // it ends, as an A that is always negative would be refused
+		p.Terms = append(p.Terms, core.Term{Stiffness: d.mass, Weight: func(t float64) float64 { return -rate * math.Sin(math.Pi*t/d.span) }})
+	case "conduction":
+		p.Nonlinear = conduction(diffusion, curves["ramp"])
+	default:
+		if p.Nonlinear = reaction(weights, curves[kind]); d.pick("entry", "vectors") == "vectors" {
+			p.Nonlinear = asVectors(p.Nonlinear)
+		}
+	}
+	wave, layer, frequency, decay := d.field(d.between(0.01, 1)), d.field(1), d.between(0.5, 20)/d.span, d.between(1, 300)/d.span
+	exact := func(i int, t float64) (float64, float64) {
+		sin, cos := math.Sincos(frequency*t + wave[i])
+		rest := layer[i] * math.Exp(-decay*t)
+		return wave[i]*sin + rest, wave[i]*frequency*cos - decay*rest
+	}
+	d.want = manufactured(p, exact)
+	if n := order(d.mass); n > 3 && d.pick("free", "fixed") == "fixed" {
+		p.Fixed = d.Perm(n)[:n/4]
+		p.FixedValues = func(dst []float64, t float64) {
+			for k, i := range p.Fixed {
+				dst[k], _ = exact(i, t)
+			}
+		}
+	}
+	return d
+}
+
+// drawForm draws a spatial solver, and may change how the problem gives its matrices.
+func (d *exactDraw) drawForm(s *parasine.Settings) {
+	s.Spatial = parasine.Spatial(d.pick("auto", "auto", "auto", "amg", "direct", "custom"))
+	if s.Spatial == parasine.Custom && d.problem.Fixed != nil { // without them the matrix may be indefinite
+		s.Spatial = parasine.Auto
+	}
+	if s.Spatial == parasine.Custom {
+		s.ShiftedSolver = &denseSolver{problem: d.problem}
+	}
+	if d.pick("terms", "terms", "terms", "per step") == "per step" {
+		d.problem = perStep(d.problem)
+	}
+	if s.ShiftedSolver != nil && d.pick("entries", "matrix-free") == "matrix-free" {
+		d.problem = matrixFree(d.problem)
+	}
+}
+
+func TestRandomGeneralProblemsMeetTheAccuracy(t *testing.T) {
+	t.Parallel()
+	for k := range *seeds / 2 {
+		t.Run(fmt.Sprint(*firstSeed+k), func(t *testing.T) {
+			d := drawManufactured(*firstSeed + k)
+			s := parasine.Settings{Accuracy: d.between(1e-8, 1e-2), Method: parasine.Method(d.pick("auto", "auto", "auto", "sequential"))}
+			d.drawForm(&s)
+			t.Logf("%sto %.1e", d.story, s.Accuracy)
+			result, err := parasine.Solve(t.Context(), d.problem, &s)
+			require.NoError(t, err)
+			t.Logf("%d steps, %.2g of the request", len(result.StepTimes)-1, checkAccuracy(t, d.want, d.problem, s.Accuracy, result))
+		})
+	}
+}

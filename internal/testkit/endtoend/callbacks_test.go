@@ -77,18 +77,10 @@ func solveWithFailure(t *testing.T, p core.Problem, s parasine.Settings, where s
 	defer cancel()
 	var calls atomic.Int64
 	where.plant(&p, &s, func(dst []float64) error {
-		switch {
-		case calls.Add(1) != call:
-		case what == "error":
-			return errPlanted
-		case what == "panic":
-			panic(errPlanted)
-		case what == "NaN":
-			dst[0] = math.NaN()
-		case what == "cancel":
-			cancel()
+		if calls.Add(1) != call {
+			return nil
 		}
-		return nil
+		return what.strike(dst, cancel)
 	})
 	result, err := parasine.Solve(ctx, p, &s)
 	if result != nil && err != nil {
@@ -98,6 +90,21 @@ func solveWithFailure(t *testing.T, p core.Problem, s parasine.Settings, where s
 		assert.Equal(t, solver.prepared.Load(), solver.closed.Load(), "inverses closed")
 	}
 	return calls.Load(), err
+}
+
+// strike makes a callback fail, which has filled dst.
+func (m failure) strike(dst []float64, cancel func()) error {
+	switch m {
+	case "error":
+		return errPlanted
+	case "panic":
+		panic(errPlanted)
+	case "NaN":
+		dst[0] = math.NaN()
+	case "cancel":
+		cancel()
+	}
+	return nil
 }
 
 // check asserts that err reports the failure.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"testing"
 
@@ -42,10 +43,34 @@ func everySolver(t *testing.T, p core.Problem, cells int, body func(t *testing.T
 	})
 }
 
-func TestIndefiniteMatricesAreNamed(t *testing.T) {
+// checkIndefinite returns a check for a problem with equal steps, whose solution grows at about the given rate.
+// The sine methods must refuse it, and so must the others if it outruns a step.
+func checkIndefinite(t *testing.T, p core.Problem, rate float64) func(*testing.T, core.Problem, parasine.Settings) {
+	var want [][]float64
+	isOutrun := rate*(p.Times[1]-p.Times[0]) > 1
+	switch {
+	case isOutrun:
+	case len(p.Initial) < 200:
+		want = fixture.Euler(t, p)
+	default:
+		want = must(parasine.Solve(t.Context(), p, &parasine.Settings{Method: parasine.Sequential, Spatial: parasine.Direct, Tol: 1e-10})).Solution
+	}
+	return func(t *testing.T, p core.Problem, s parasine.Settings) {
+		switch {
+		case slices.Contains(sineMethods, s.Method):
+			refuse(t, p, s, "stiffness matrix is indefinite.*paradiag")
+		case isOutrun:
+			refuse(t, p, s, "stiffness matrix is indefinite.*shorter steps")
+		default:
+			solveLike(t, want, p, s)
+		}
+	}
+}
+
+func TestIndefiniteMatricesAreSolvedOrNamed(t *testing.T) {
 	skipIfShort(t)
 	t.Parallel()
-	const cells = 12
+	const cells, lowest = 12, 20.0
 	good := square(cells, 20)
 	mass, stiffness := good.Mass.(*core.Matrix), good.Stiffness.(*core.Matrix)
 	for _, factor := range []float64{20, 1.5, 1.001} {
@@ -54,7 +79,8 @@ func TestIndefiniteMatricesAreNamed(t *testing.T) {
 		for _, end := range []float64{1e-3, 0.1, 100} {
 			p.Times = core.UniformTimes(0, end, 20)
 			t.Run(fmt.Sprintf("stiffness %g until %g", factor, end), func(t *testing.T) {
-				everySolver(t, p, cells, func(t *testing.T, s parasine.Settings) { refuse(t, p, s, "stiffness matrix is indefinite") })
+				check := checkIndefinite(t, p, lowest*(factor-1))
+				everySolver(t, p, cells, func(t *testing.T, s parasine.Settings) { check(t, p, s) })
 			})
 		}
 	}
@@ -70,18 +96,21 @@ func TestIndefiniteMatricesAreNamed(t *testing.T) {
 	}
 }
 
-func TestLargeIndefiniteStiffnessIsNamed(t *testing.T) {
+func TestLargeIndefiniteStiffnessIsSolvedOrNamed(t *testing.T) {
 	skipIfShort(t)
 	t.Parallel()
 	// Too large to be factored just for a check. The lowest eigenvalue is 19.8.
 	const cells = 40
-	for _, c := range []struct{ shift, end float64 }{{400, 0.01}, {400, 100}, {21, 0.5}, {20, 100}} {
+	for _, c := range []struct{ shift, end float64 }{{400, 0.01}, {400, 100}, {21, 0.5}, {20, 10}} {
 		p := square(cells, 40)
 		p.Stiffness, p.Times = fixture.Sum(1, p.Stiffness.(*core.Matrix), -c.shift, p.Mass.(*core.Matrix)), core.UniformTimes(0, c.end, 40)
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			check := checkIndefinite(t, p, c.shift-19.8)
 			each(t, engines, func(t *testing.T, method parasine.Method) {
 				each(t, append(algebraicSolvers(), parasine.Geometric), func(t *testing.T, spatial parasine.Spatial) {
-					refuse(t, p, withSpatial(p, cells, method, spatial), "stiffness matrix is indefinite")
+					if method == parasine.CG || spatial != parasine.Jacobi && spatial != parasine.BoomerAMG { // those take long
+						check(t, p, withSpatial(p, cells, method, spatial))
+					}
 				})
 			})
 		})
@@ -120,21 +149,36 @@ func TestInsulatedBodyFromAFileWithFewDigits(t *testing.T) {
 		}
 		for _, end := range []float64{1e3, 1e5, 1e9} {
 			longer.Times = core.UniformTimes(0, end, 20)
-			refuse(t, longer, s, "indefinite, though only in its last digits.* the likely cause is rounding")
+			const cause = "indefinite, though only in its last digits.* the likely cause is rounding"
+			switch {
+			case method == parasine.CG:
+				refuse(t, longer, s, cause)
+			case end < 1e9:
+				s.Tol = 1e-5
+				assert.Regexp(t, cause, solveRight(t, longer, s).Warnings)
+			default:
+				refuse(t, longer, s, "indefinite.*shorter steps")
+			}
 		}
 	})
 }
 
-func TestStiffnessThatTurnsIndefiniteIsNamed(t *testing.T) {
+func TestStiffnessThatTurnsIndefiniteIsSolvedOrNamed(t *testing.T) {
 	skipIfShort(t)
 	t.Parallel()
 	p := square(8, 60)
 	// The lowest eigenvalue is about 20.
 	p.Terms = []core.Term{{Stiffness: p.Stiffness}, {Stiffness: p.Mass, Weight: func(t float64) float64 { return -300 * t }}}
 	p.Stiffness = nil
+	want := fixture.Euler(t, p)
 	everySolver(t, p, 8, func(t *testing.T, s parasine.Settings) {
-		refuse(t, p, s, `stiffness matrix at t = 0\.[01].* (indefinite|negative eigenvalue)`)
-		refuse(t, perStep(p), s, `stiffness matrix at t = 0\.[01].* (indefinite|negative eigenvalue)`)
+		for _, p := range []core.Problem{p, perStep(p)} {
+			if slices.Contains(sineMethods, s.Method) {
+				refuse(t, p, s, `stiffness matrix at t = 0\.[01].* (indefinite|negative eigenvalue).*paradiag`)
+			} else {
+				solveLike(t, want, p, s)
+			}
+		}
 	})
 }
 

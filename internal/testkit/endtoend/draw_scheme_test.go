@@ -13,7 +13,10 @@ func (d *drawing) drawScheme() {
 	s, n := &d.settings, order(d.mass)
 	s.Method = choose(d, "finalMethod", s.Method, s.Method, s.Method, parasine.ParaDiag, parasine.ParaDiag, parasine.AutoMethod)
 	if slices.Contains(sineMethods, s.Method) {
-		return
+		if !d.isGeneral {
+			return
+		}
+		s.Method = parasine.AutoMethod
 	}
 	schemes := []parasine.Scheme{parasine.Euler, parasine.BDF2}
 	if 2*n <= oracleSize {

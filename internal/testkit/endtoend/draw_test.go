@@ -33,6 +33,8 @@ type drawing struct {
 	hasQuirks      bool
 	// lacksMass marks a singular M, which its diagonal need not show.
 	lacksMass bool
+	// isGeneral marks a problem that the sine methods cannot take.
+	isGeneral bool
 }
 
 // draw returns an ordinary problem for a third of the seeds, and otherwise one with the quirks of real models.
@@ -41,6 +43,10 @@ func draw(seed uint64, isWild bool) *drawing {
 	if seed%3 != 0 {
 		d.drawQuirks()
 	}
+	return d.finish()
+}
+
+func (d *drawing) finish() *drawing {
 	d.matrices = []*core.Matrix{d.mass, stiffnessAt(d.problem, d.problem.Times[1])}
 	for _, term := range d.problem.Terms {
 		d.matrices = append(d.matrices, term.Stiffness.(*core.Matrix))
@@ -50,9 +56,13 @@ func draw(seed uint64, isWild bool) *drawing {
 	return d
 }
 
-func drawEquation(seed uint64, isWild bool) *drawing {
+// drawEquation lets the edits change the matrices, before anything is built on them.
+func drawEquation(seed uint64, isWild bool, edits ...func(*drawing)) *drawing {
 	d := &drawing{Rand: rand.New(rand.NewPCG(seed, 7)), isWild: isWild, isSymmetric: true}
 	d.drawMatrices()
+	for _, edit := range edits {
+		edit(d)
+	}
 	d.drawUnits()
 	d.drawTimes()
 	d.drawWeights()

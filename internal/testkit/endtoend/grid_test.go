@@ -59,12 +59,47 @@ func (g grid) own(whole core.Problem) core.Problem {
 			}
 		}
 	}
-	p.Load = func(dst []float64, t float64) {
-		f := make([]float64, n)
-		whole.Load(f, t)
-		copy(dst, f[first:end])
+	if whole.Load != nil {
+		p.Load = func(dst []float64, t float64) {
+			f := make([]float64, n)
+			whole.Load(f, t)
+			copy(dst, f[first:end])
+		}
+	}
+	if whole.Nonlinear != nil {
+		p.Nonlinear = g.ownTerm(*whole.Nonlinear, n)
 	}
 	return p
+}
+
+// ownTerm returns this rank's rows of a nonlinear term on n unknowns. It is collective.
+func (g grid) ownTerm(whole core.Nonlinear, n int) *core.Nonlinear {
+	first, end := g.rows(n)
+	if whole.Entry != nil {
+		whole.Rows = slices.DeleteFunc(slices.Clone(whole.Rows), func(i int) bool { return i < first || i >= end })
+		return &whole
+	}
+	space := must(g.world.Split(g.world.Rank() / g.space))
+	gather := func(u []float64) []float64 {
+		all := make([]float64, n)
+		copy(all[first:], u)
+		return must(all, space.Sum(all))
+	}
+	return &core.Nonlinear{
+		Value: func(dst, u []float64, t float64) error {
+			all := make([]float64, n)
+			err := whole.Value(all, gather(u), t)
+			copy(dst, all[first:end])
+			return err
+		},
+		Jacobian: func(u []float64, t float64) (*core.Matrix, error) {
+			all, err := whole.Jacobian(gather(u), t)
+			if err != nil {
+				return nil, err
+			}
+			return fixture.Rows(all, first, end), nil
+		},
+	}
 }
 
 // solve solves on the grid, and gathers the solution on every rank. Each entry must come from exactly one.

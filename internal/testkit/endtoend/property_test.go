@@ -23,15 +23,29 @@ var (
 
 func TestTameProblemsMeetTheTolerance(t *testing.T) {
 	t.Parallel()
-	total := tryDraws(t, false)
+	total := tryDraws(t, draw, *seeds, false)
 	assert.LessOrEqual(t, total.warned, (total.checked+19)/20, "too many warnings of rounding")
 }
 
 func TestWildProblemsMeetTheToleranceOrSaySo(t *testing.T) {
 	t.Parallel()
-	total := tryDraws(t, true)
+	total := tryDraws(t, draw, *seeds, true)
 	assert.GreaterOrEqual(t, 10*total.checked, 8*total.drawn, "too many problems are beyond the oracle")
 	assert.GreaterOrEqual(t, 10*total.solved, 9*total.checked, "too few problems were solved")
+}
+
+func TestTameGeneralProblemsMeetTheTolerance(t *testing.T) {
+	t.Parallel()
+	total := tryDraws(t, drawGeneral, *seeds, false)
+	assert.GreaterOrEqual(t, 10*total.solved, 9*total.drawn, "too few problems were solved")
+	assert.LessOrEqual(t, total.warned, (total.checked+9)/10, "too many warnings of rounding")
+}
+
+func TestWildGeneralProblemsMeetTheToleranceOrSaySo(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	total := tryDraws(t, drawGeneral, (*seeds+1)/2, true)
+	assert.GreaterOrEqual(t, 10*total.solved, 7*total.drawn, "too few problems were solved")
 }
 
 func TestRotationDoesNotHideALightUnknown(t *testing.T) {
@@ -71,9 +85,9 @@ type totals struct {
 }
 
 // tryDraws runs a subtest for each seed.
-func tryDraws(t *testing.T, isWild bool) (total totals) {
+func tryDraws(t *testing.T, draw func(seed uint64, isWild bool) *drawing, count uint64, isWild bool) (total totals) {
 	t.Helper()
-	for k := range *seeds {
+	for k := range count {
 		seed := *firstSeed + k
 		t.Run(fmt.Sprint(seed), func(t *testing.T) { total.try(t, draw(seed, isWild)) })
 	}
@@ -89,18 +103,23 @@ func (total *totals) try(t *testing.T, d *drawing) {
 	want := fixture.TrySteps(t, d.problem, oracleFor(d.settings))
 	result, err := parasine.Solve(t.Context(), d.problem, &d.settings)
 	if want == nil {
-		require.True(t, d.isWild, "the oracle cannot solve a tame problem")
+		require.True(t, d.isWild || d.isGeneral, "the oracle cannot solve a tame problem")
 		return // beyond float64, so it is enough that the solve has ended
 	}
 	if total.checked++; err != nil {
 		total.refused++
 	}
-	if d.isWild && err != nil && (errors.Is(err, parasine.ErrNotConverged) || strings.Contains(err.Error(), "lost in its rounding")) {
+	mayBeTooWeak := d.isGeneral && d.settings.Spatial != parasine.Auto && d.settings.Spatial != parasine.Direct
+	if (d.isWild || mayBeTooWeak) && err != nil && (errors.Is(err, parasine.ErrNotConverged) || strings.Contains(err.Error(), "lost in its rounding")) {
 		t.Log(err)
 		return
 	}
 	if err != nil && strings.Contains(err.Error(), "only one triangle") { // as Dirichlet rows around a lone unknown can be
 		require.True(t, slices.ContainsFunc(d.matrices, isTriangle), err)
+		return
+	}
+	if err != nil && strings.Contains(err.Error(), "negate it") { // growth has outweighed all diffusion
+		require.Negative(t, slices.Min(diagonalOf(d.matrices[1])), err)
 		return
 	}
 	require.NoError(t, err)

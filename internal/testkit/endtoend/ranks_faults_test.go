@@ -93,11 +93,15 @@ func TestBadInputOnOneRankComesBackOnAll(t *testing.T) {
 			}{
 				{"stiffness matrix is indefinite", mass, lowered(t, stiffness, 3, mass)},
 				{"mass matrix is not positive semidefinite", lowered(t, mass, 1.1, stiffness), stiffness},
-				{"diagonal is .* in row 25", mass, fixture.Sum(1, stiffness, 1, fixture.Diagonal(append(make([]float64, 24), -9)...))},
+				{"diagonal is .* in row 25", mass, fixture.Sum(1, stiffness, 1, fixture.Diagonal(append(make([]float64, 24), -5)...))},
 				{"not symmetric", mass, fixture.Edit(stiffness, func(i, _ int, v float64) float64 { return v * float64(1+i/24) })},
 			} {
 				good.Mass, good.Stiffness = c.mass, c.stiffness
-				refuse(t, g.own(good), s, c.pattern)
+				if c.mass != mass || method == parasine.CG {
+					refuse(t, g.own(good), s, c.pattern)
+				} else {
+					checkPromises(t, fixture.Euler(t, good), good, defaultTol, g.solve(t, good, parasine.Settings{Method: method}))
+				}
 			}
 			unlike := g.own(whole)
 			unlike.Terms[0].Weight = func(t float64) float64 { return 1 + t*float64(g.world.Rank()) }

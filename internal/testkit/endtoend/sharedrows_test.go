@@ -30,6 +30,17 @@ func amongGoroutines(t *testing.T, ranks, space int, p core.Problem, s parasine.
 	return result
 }
 
+// errorsAmong returns what a solve on such a grid returns to each rank.
+func errorsAmong(t *testing.T, ranks, space int, p core.Problem, s parasine.Settings) []error {
+	t.Helper()
+	errs := make([]error, ranks)
+	memcomm.Run(ranks, func(world core.Communicator) {
+		g := grid{world, space}
+		_, errs[world.Rank()] = parasine.Solve(t.Context(), g.own(p), new(g.settings(s)))
+	})
+	return errs
+}
+
 func cube(cells, steps int) core.Problem {
 	m := must(model.New(3, cells))
 	return upTo(0.1, steps)(m.Mass(), m.Stiffness())
