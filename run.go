@@ -45,13 +45,16 @@ type attempt struct {
 	observer *observer
 	// caution is the growth of errors that a general equation is allowed.
 	caution float64
+	// spread is nil, or has measured that growth.
+	spread *driver.Spread
 }
 
 // run solves, and fills in the result. It starts again where A turns out to be general, or errors grow by more than was
 // allowed for. The steps that were handed out until then are good, and are not handed out twice.
 func (s *Solver) run(ctx context.Context, initial []float64, load driver.Load, result *Result) (err error) {
 	const firstCaution = 4
-	mostCaution := driver.MostCaution(cmp.Or(s.settings.Accuracy, s.options.Tol))
+	tol := cmp.Or(s.settings.Accuracy, s.options.Tol)
+	mostCaution := driver.MostCaution(tol)
 	a := attempt{
 		Solver: s, engine: s.engine, initial: initial, load: load, caution: min(firstCaution, mostCaution),
 		observer: &observer{settings: &s.settings, times: s.times, result: result, handedOut: -1},
@@ -60,7 +63,9 @@ func (s *Solver) run(ctx context.Context, initial []float64, load driver.Load, r
 		result.Solution = make([][]float64, len(s.times))
 	}
 	for {
-		err = a.solve(ctx)
+		if err = a.solve(ctx); a.observer.handedOut > 0 { // of those steps only the bounds are known
+			result.ErrorEstimate, result.PointwiseEstimate = max(result.ErrorEstimate, tol), max(result.PointwiseEstimate, driver.Factor*tol)
+		}
 		outgrown, hasOutgrown := errors.AsType[*driver.Outgrown](err)
 		switch {
 		case hasOutgrown && a.caution < mostCaution:
@@ -115,7 +120,7 @@ func (a *attempt) describe(choice driver.Choice) {
 	r.Timings.Transform += choice.Timings.Transform
 	r.Timings.Spatial += choice.Timings.Spatial
 	r.Timings.Communication += choice.Timings.Communication
-	if r.Notes = slices.Concat(eq.Notes, choice.Notes); eq.Nonlinear != nil {
+	if r.Notes = slices.Concat(eq.Notes, choice.Notes, a.spread.Notes()); eq.Nonlinear != nil {
 		evaluations := []float64{float64(choice.Evaluations)}
 		eq.Team.Max(evaluations)
 		r.Evaluations += int(evaluations[0])
@@ -140,7 +145,7 @@ func (a *attempt) stepThroughTimes(ctx context.Context, stepper driver.Stepper) 
 		run.Observer = grouped
 		defer grouped.End()
 	}
-	err = run.Complete(ctx)
+	a.spread, err = run.Spread, run.Complete(ctx)
 	r := o.result
 	if r.Finished, r.PointwiseEstimate = run.Finished, run.Spread.Correct(run.Budget.PointwiseEstimate()); err == nil && run.Spread != nil {
 		r.ErrorEstimate = run.Spread.Correct(run.Budget.Relative(0, 0, 1))
@@ -161,7 +166,7 @@ func (a *attempt) stepToAccuracy(ctx context.Context, stepper driver.Stepper) (w
 	run.Start()
 	err = run.Complete(ctx)
 	r := o.result
-	r.Finished, r.Iterations, r.StepTimes = run.Finished, run.Iterations, run.StepTimes()
+	a.spread, r.Finished, r.Iterations, r.StepTimes = run.Spread, run.Finished, run.Iterations, run.StepTimes()
 	if run.Finished > 0 {
 		r.ErrorEstimate, r.PointwiseEstimate = run.Estimates()
 	}

@@ -225,6 +225,15 @@ func (s *Spread) Correct(estimate float64) float64 {
 	return min(estimate*s.Greatest/s.Caution, max(estimate, 1))
 }
 
+// Notes say, for people, if errors have grown much. It takes nil.
+func (s *Spread) Notes() []string {
+	const noteworthy = 10
+	if s == nil || s.Greatest < noteworthy {
+		return nil
+	}
+	return []string{fmt.Sprintf("the equation magnifies errors up to %.2g times; that is allowed for, but not in any error of the initial value", s.Greatest)}
+}
+
 // Check returns an [*Outgrown] if the magnification has taken an estimate at time t beyond the tolerance.
 func (s *Spread) Check(t, inNorm, pointwise, tol float64) error {
 	if s == nil || s.Greatest <= s.Caution || s.Correct(inNorm) <= tol && (s.Correct(pointwise) <= Factor*tol || s.Caution >= MostCaution(tol)) {

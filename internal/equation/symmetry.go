@@ -47,7 +47,11 @@ func (e *Equation) findSkew(t *Term) error {
 	case isTriangle && isDoubted:
 		return refuse(triangleHint + generalHint)
 	case 2*skew.inLoneRows == skew.entries && isDoubted:
-		return refuse(dirichletHint(a, mirror, rows.First()))
+		hint := dirichletHint(a, mirror, rows.First())
+		if t.index != fault.Mass && hint != "" {
+			hint += generalHint
+		}
+		return refuse(hint)
 	case t.index == fault.Mass:
 		return refuse("")
 	}

@@ -25,7 +25,7 @@ type Run struct {
 	Stepper  driver.Stepper
 	Initial  []float64
 	Load     driver.Load
-	// Spread is nil unless the equation is general.
+	// Spread is nil unless the equation is general. It follows the run.
 	Spread *driver.Spread
 	// Progress is called at the start of each try at a window, and after each iteration. Output takes one of this rank's
 	// outputs, and must not keep u. An error ends the run.
@@ -257,6 +257,7 @@ const roundingRemedy = "rounding allows no more; ask for less"
 func (r *Run) accept(w *plan, v *verdict, floor equation.Figures) error {
 	r.now.account.book(v, floor)
 	r.peak, r.lost, r.now.spread = max(r.peak, v.size[equation.NormFigure]), nil, r.fine.spread
+	r.Spread = r.now.spread
 	r.now.spread.Enter(v.carried[equation.FirstPartFigure:])
 	estimate, pointwise := r.now.account.estimates()
 	if estimate > r.Accuracy {

@@ -88,7 +88,7 @@ func (c *Choice) follow(eq *equation.Equation, plan *window.Plan) {
 	switch {
 	case c.setUpOn == nil:
 	case eq.Constant || c.FitsEachStep(eq) && plan.Drift(c.setUpOn) < coarsenAgain:
-		if c.measured != nil && plan.Drift(c.measured) > measureAgain && !c.holdsForShorter(eq, plan) {
+		if c.measured != nil && (plan.Drift(c.measured) > measureAgain && !c.holdsForShorter(eq, plan) || c.IsPatient && plan.Steps > c.measured.Steps) {
 			c.measured = nil
 		}
 		return

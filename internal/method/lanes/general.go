@@ -36,7 +36,8 @@ func (t *tuner) escalateGeneral(system *window.System, c *Choice, short *refine.
 	}
 	isReplaced, obstacle := t.tryDirect(c, short)
 	if c.IsPatient = !isReplaced; c.IsPatient {
-		c.note("%s%s, so GMRES keeps more vectors", short.What, obstacle)
+		t.leaveSingle(c) // whose rounding would hide the modes that the solver is worst at
+		c.note("%s%s, so GMRES keeps more vectors, in float64", short.What, obstacle)
 	}
 	return t.memory.checkFits(*c)
 }
@@ -86,8 +87,8 @@ func (j *job) carry(probe *driver.State, start func(r *core.Vector[float64], cha
 	const share = 0.03 // of the probe's change
 	c, columns := j.corrector, window.NewColumns(j.eq.WithoutBoundary())
 	goal := share * min(2*c.choice.Lowest, 1) // a weak solver's residual hides so much
-	if !c.Traits().TracksEstimate {
-		goal /= 1000 // its errors would pass for growth
+	if !c.Traits().TracksEstimate || c.choice.IsPatient {
+		goal /= 1000 // its errors would pass for growth, or hide it
 	}
 	mostIterations := int(max(50, -2*c.choice.PerDigit*math.Log10(goal)))
 	equations, err := c.Equations(false)
@@ -101,13 +102,19 @@ func (j *job) carry(probe *driver.State, start func(r *core.Vector[float64], cha
 	x := j.held(probe.Latest(), data)
 	defer x.Release()
 	refine.Update(equations, data.F, x)
+	var reached float64
 	if size, iterations := c.Estimate(data.F), 0; size > 0 {
 		err = c.Correct(x, goal, func(reduction float64) bool {
-			iterations++
+			reached, iterations = reduction, iterations+1
 			return reduction > goal && iterations < mostIterations
 		})
 	}
 	c.Release()
+	if steps := j.system.Steps; err == nil && reached > 10*goal && (steps > 1 || reached > share) { // it stalls on the very modes that grow
+		c.choice.longest = max(steps/2, 1)
+		return nil, j.eq.Team.Agree(fault.Mark(driver.ErrTooLong, fault.NotConverged(fault.ErrIterationLimit,
+			"in the step from t = %g, %s is too weak to tell how errors grow; %s", j.eq.Times[j.system.First], c.choice.Name(), c.tuner.remedyFor(c.choice))))
+	}
 	peaks := equation.Peaks(j.meter, equation.OfVector(j.meter, x), data.Unit)
 	err = errors.Join(err, columns.HandOut(&j.system.Span, x, data, probe, func(int, []float64) error { return nil }))
 	return peaks, j.eq.Team.Agree(err)

@@ -24,6 +24,9 @@ func (o *operators[T]) calibrate(ctx context.Context) (lanczos.Estimate, error) 
 	e.Scale(1/norm(e), e)
 	g := gmres[T]{minusOperator: o.applyLinear, contraction: 1, omega: 1, restart: o.restartLength(1), add: func(d *core.Vector[T]) { e.AddScaled(1, d) }}
 	left, gain, plain, iterations := 1.0, 1.0, 0.0, 0
+	if o.Choice.IsPatient { // the error is then worst in a few modes, which the checks below may all miss
+		g.inspect = func(a *arnoldi[T]) { gain = max(gain, a.greatestGain()) }
+	}
 	for left > resolved && iterations < limit && o.Team.Err() == nil {
 		z := o.applyLinear(e)
 		size, end := norm(z), min(iterations+g.restart, limit)

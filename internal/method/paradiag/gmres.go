@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/parasine/parasine/core"
 )
@@ -20,6 +21,8 @@ type gmres[T core.Float] struct {
 	restart int
 	// add takes a share of the solution.
 	add func(e *core.Vector[T])
+	// inspect is nil, or sees each basis before it is dropped.
+	inspect func(a *arnoldi[T])
 }
 
 var errBreakdown = errors.New("the iteration broke down")
@@ -53,6 +56,9 @@ func (g gmres[T]) solve(z *core.Vector[T], goal float64, monitor func(reduction 
 				reduction *= min(max(g.contraction, 1.5*a.residual()/before), 1)
 			}
 			goOn = monitor(reduction) && !isExhausted
+		}
+		if g.inspect != nil {
+			g.inspect(&a)
 		}
 		y, residual := a.solution(), a.residualCoordinates()
 		seen.gain, norm = max(seen.gain, floats.Norm(y, 2)/norm), a.residual()
@@ -111,6 +117,20 @@ func (a *arnoldi[T]) extend(minusOperator func(*core.Vector[T]) *core.Vector[T])
 	a.rhs[k], a.rhs[k+1] = r.apply(a.rhs[k], 0)
 	a.rotations, a.columns = append(a.rotations, r), append(a.columns, column)
 	return isExhausted
+}
+
+// greatestGain returns the most by which T⁻¹ magnifies anything that T makes of the basis.
+func (a *arnoldi[T]) greatestGain() float64 {
+	size := len(a.columns)
+	r := mat.NewDense(size, size, nil)
+	for k, column := range a.columns {
+		r.SetRow(k, append(column[:k+1:k+1], make([]float64, size-k-1)...))
+	}
+	var svd mat.SVD
+	if !svd.Factorize(r, mat.SVDNone) {
+		return 1
+	}
+	return 1 / svd.Values(nil)[size-1]
 }
 
 // solution returns the coordinates of the best e, with a zero for the last vector.

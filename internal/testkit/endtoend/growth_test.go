@@ -90,7 +90,9 @@ func TestGrowingPatternIsNotMissed(t *testing.T) {
 		p := core.Problem{Mass: mass, Stiffness: fixture.Sum(coupling, chequered, -12, mass), Times: core.UniformTimes(0, 1, 100)}
 		exact := manufactured(&p, func(i int, t float64) (float64, float64) { return 1 + t*float64(i%7), float64(i % 7) })
 		for _, tol := range []float64{1e-2, 1e-5} {
-			solveLike(t, exact, p, parasine.Settings{Method: parasine.ParaDiag, Tol: tol, Threads: 2})
+			for _, spatial := range []parasine.Spatial{parasine.Auto, parasine.AMG} {
+				solveLike(t, exact, p, parasine.Settings{Method: parasine.ParaDiag, Spatial: spatial, Tol: tol, Threads: 2})
+			}
 		}
 	}
 }
