@@ -46,10 +46,14 @@ func fingerprint(text string) float64 {
 	return float64(hash.Sum64() % (1 << 52))
 }
 
-// allowedCores returns the process's affinity mask on Linux. Elsewhere all ranks of a node count as sharing.
+// allowedCores returns the affinity mask of Go's threads on Linux. Elsewhere all ranks of a node count as sharing.
 func allowedCores() string {
-	status, _ := os.ReadFile("/proc/self/status")
-	_, mask, _ := strings.Cut(string(status), "Cpus_allowed:")
+	status := make(chan []byte)
+	go func() { // the caller's thread, and the main one, may be a C host's and bound more narrowly
+		text, _ := os.ReadFile("/proc/thread-self/status")
+		status <- text
+	}()
+	_, mask, _ := strings.Cut(string(<-status), "Cpus_allowed:")
 	mask, _, _ = strings.Cut(mask, "\n")
 	return mask
 }
