@@ -57,7 +57,8 @@ const (
 	dst3 kind = C.FFTW_RODFT01
 )
 
-// planner guards making and destroying plans: only running one is thread-safe.
+// planner guards making and destroying plans: only running one is thread-safe. It serves where the lock in hooks.go
+// cannot be installed.
 var planner sync.Mutex
 
 // plan transforms a fixed number of contiguous series in place.

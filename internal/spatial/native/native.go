@@ -9,6 +9,7 @@ import (
 	"github.com/parasine/parasine/fftw"
 	"github.com/parasine/parasine/hypre"
 	"github.com/parasine/parasine/internal/machine/fault"
+	_ "github.com/parasine/parasine/internal/machine/openmp" // hypre and its BLAS may bring in libgomp
 	"github.com/parasine/parasine/mpi"
 )
 
@@ -18,8 +19,14 @@ const Available = true
 // Versions names the C libraries.
 func Versions() []string { return []string{fftw.Version(), hypre.Version(), mpi.Version()} }
 
-// NewTransform returns the sine transforms of length n.
-func NewTransform[T core.Float](n int) (Transform[T], error) { return fftw.NewDST[T](n) }
+// NewTransform returns the sine transforms of length n. They are Go's if FFTW gives no plan, as may happen where MKL
+// supplies its functions.
+func NewTransform[T core.Float](n int) (Transform[T], error) {
+	if dst, err := fftw.NewDST[T](n); err == nil {
+		return dst, nil
+	}
+	return newGoTransform[T](n)
+}
 
 type boomerAMG struct {
 	amg *hypre.AMG

@@ -2,10 +2,7 @@
 
 package native
 
-import (
-	"github.com/parasine/parasine/core"
-	"github.com/parasine/parasine/fallback"
-)
+import "github.com/parasine/parasine/core"
 
 // Available says whether this build has FFTW, hypre and MPI.
 const Available = false
@@ -13,15 +10,8 @@ const Available = false
 // Versions names the C libraries.
 func Versions() []string { return nil }
 
-type goTransform[T core.Float] struct{ *fallback.DST[T] }
-
-func (goTransform[T]) Close() error { return nil }
-
 // NewTransform returns the sine transforms of length n.
-func NewTransform[T core.Float](n int) (Transform[T], error) {
-	dst, err := fallback.NewDST[T](n)
-	return goTransform[T]{dst}, err
-}
+func NewTransform[T core.Float](n int) (Transform[T], error) { return newGoTransform[T](n) }
 
 // NewBoomerAMG fails: this build has no hypre.
 func NewBoomerAMG(core.Communicator, *core.Matrix) (BoomerAMG, error) { return nil, ErrNoHypre }
