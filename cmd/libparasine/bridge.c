@@ -1,21 +1,14 @@
 //go:build cgo
 
 #include <fenv.h>
-#include <stdio.h>
+#include <stdbool.h>
 #include "_cgo_export.h"
+#include "startup.h"
 
-static __thread char message[1024], warnings[4096];
-
-void bridge_set_message(const char *text, size_t length) {
-	snprintf(message, sizeof message, "%.*s", (int)length, length ? text : "");
-}
-
-void bridge_set_warnings(const char *text, size_t length) {
-	snprintf(warnings, sizeof warnings, "%.*s", (int)length, length ? text : "");
-}
-
-const char *parasine_message(void) { return message; }
-const char *parasine_warnings(void) { return warnings; }
+#ifdef __linux__
+// A host draws this file from an archive first, so this runs after the host's constructors and before Go's.
+__attribute__((constructor)) static void before_go(void) { startup_begin(); }
+#endif
 
 // A host may trap on NaN or division by zero, round upwards or flush denormals. Go code relies on the defaults.
 static __thread fenv_t host;
@@ -27,41 +20,68 @@ static void to_library(void) {
 
 static void to_host(void) { fesetenv(&host); }
 
+// A callback may call the library in turn, so each call keeps what the call around it has saved.
+static fenv_t enter(void) {
+	fenv_t outer = host;
+	to_library();
+	return outer;
+}
+
+static void leave(fenv_t outer) {
+	to_host();
+	host = outer;
+}
+
+// This is far cheaper than setting the modes.
+static bool has_default_modes(void) {
+#if defined(__x86_64__)
+	unsigned short x87;
+	__asm__ volatile("fnstcw %0" : "=m"(x87));
+	return x87 == 0x37f && (__builtin_ia32_stmxcsr() & ~0x3fu) == 0x1f80; // the low bits are flags
+#elif defined(__aarch64__)
+	uint64_t control;
+	__asm__ volatile("mrs %0, fpcr" : "=r"(control));
+	return control == 0;
+#else
+	return false;
+#endif
+}
+
 // A solver's address is really a number that is never reused, so that a stale one is told from a live one.
 int parasine_create(parasine_solver **solver, const parasine_problem *problem, const parasine_settings *settings) {
 	uintptr_t handle = 0;
-	to_library();
+	fenv_t outer = enter();
 	int status = parasineGoCreate(solver ? &handle : NULL, (parasine_problem *)problem, (parasine_settings *)settings);
-	to_host();
+	leave(outer);
 	if (solver) *solver = (parasine_solver *)handle;
 	return status;
 }
 
 int parasine_solve(parasine_solver *solver, const parasine_run *run, parasine_result *result) {
-	to_library();
+	fenv_t outer = enter();
 	int status = parasineGoSolve((uintptr_t)solver, (parasine_run *)run, result);
-	to_host();
+	leave(outer);
 	return status;
 }
 
 int parasine_destroy(parasine_solver *solver) {
-	to_library();
+	fenv_t outer = enter();
 	int status = parasineGoDestroy((uintptr_t)solver);
-	to_host();
+	leave(outer);
 	return status;
 }
 
 int parasine_check_jacobian(const parasine_problem *problem, double t, const double *u) {
-	to_library();
+	fenv_t outer = enter();
 	int status = parasineGoCheckJacobian((parasine_problem *)problem, t, (double *)u);
-	to_host();
+	leave(outer);
 	return status;
 }
 
 int parasine_finalize(void) {
-	to_library();
+	fenv_t outer = enter();
 	int status = parasineGoFinalize();
-	to_host();
+	leave(outer);
 	return status;
 }
 
@@ -97,5 +117,6 @@ int bridge_vector(int (*f)(double, const double *, double *, void *), double t, 
 bridge_entry_result bridge_entry(int (*f)(double, int, double, double *, double *, void *), double t, int i, double u, uintptr_t data) {
 	bridge_entry_result r = {0};
 	r.code = f(t, i, u, &r.value, &r.slope, (void *)data);
+	if (!has_default_modes()) fesetenv(FE_DFL_ENV);
 	return r;
 }

@@ -1,4 +1,4 @@
-// What the Go files need of bridge.c.
+// What the Go files need of bridge.c and messages.c.
 #include <stdint.h>
 #include "parasine.h"
 

@@ -10,6 +10,7 @@ import "C"
 import (
 	"context"
 	"errors"
+	"runtime"
 	"runtime/debug"
 	"strings"
 	"unsafe"
@@ -97,6 +98,9 @@ func setWarnings(warnings []string) {
 
 // status runs a call, and turns its error or panic into a status and this thread's message.
 func status(call func() error) C.int {
+	// While this thread is locked, Go starts new threads from one of its own, so they do not inherit the host's binding.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true)) // the host's pointers may be wild
 	err := fault.Guard("the library", call)
 	var message string

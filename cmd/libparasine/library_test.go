@@ -51,6 +51,10 @@ func TestHosts(t *testing.T) {
 	}
 	t.Run("ranks.c", func(t *testing.T) { testRanks(t, l, cc) })
 	t.Run("slurm.c", func(t *testing.T) { testSlurmShell(t, l, cc) })
+	t.Run("process.c", func(t *testing.T) { testProcess(t, l, cc) })
+	t.Run("process.c by dlopen", func(t *testing.T) { testDlopen(t, l, cc) })
+	t.Run("planner.c", func(t *testing.T) { testFFTW(t, l, cc, "testdata/planner.c") })
+	t.Run("noplan.c", func(t *testing.T) { testFFTW(t, l, cc, "testdata/noplan.c") })
 }
 
 // TestFortranMirrorsHeader compares the constants, and the members of each struct in order.

@@ -1,5 +1,7 @@
 /* Tests the library on two ranks, in a host that owns MPI and, as most do, calls plain MPI_Init. */
+#define _GNU_SOURCE
 #include <mpi.h>
+#include <sched.h>
 
 #include "flow.h"
 
@@ -73,6 +75,28 @@ static void solves_a_nonlinear_flow(int of_kind, int space_ranks) {
 	OK(parasine_destroy(solver));
 }
 
+static int default_threads(void) {
+	prepare(1);
+	m.settings.threads = 0;
+	OK(create());
+	OK(solve());
+	OK(parasine_destroy(solver));
+	return m.result.threads;
+}
+
+/* The library's threads still share their cores when each rank has bound its main thread to one of its own. */
+static void divides_the_cores(void) {
+	cpu_set_t given, own;
+	int before = default_threads();
+	REQUIRE(!sched_getaffinity(0, sizeof given, &given));
+	CPU_ZERO(&own);
+	for (int core = 0, seen = 0; core < CPU_SETSIZE; core++)
+		if (CPU_ISSET(core, &given) && seen++ == rank % CPU_COUNT(&given)) CPU_SET(core, &own);
+	REQUIRE(!sched_setaffinity(0, sizeof own, &own));
+	REQUIRE(default_threads() == before);
+	REQUIRE(!sched_setaffinity(0, sizeof given, &given));
+}
+
 int main(int argc, char **argv) {
 	MPI_Init(&argc, &argv);
 	MPI_Comm_rank(MPI_COMM_WORLD, &rank);
@@ -89,6 +113,7 @@ int main(int argc, char **argv) {
 	solves_together(1);
 	solves_together(2);
 	fixes_an_unknown_of_one_rank();
+	divides_the_cores();
 	solves_a_nonlinear_flow(SOME_ROWS, 2);
 	solves_a_nonlinear_flow(COUPLED, 1);
 
