@@ -1,6 +1,8 @@
 package parasine
 
 import (
+	"slices"
+
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/kernel"
@@ -62,6 +64,9 @@ func (o *observer) Step(step int, u []float64) error {
 		return nil
 	}
 	if o.settings.OnStep != nil {
+		if step == 0 { // the solve is yet to read it
+			u = slices.Clone(u)
+		}
 		return fault.Guard("OnStep", func() error { return o.settings.OnStep(step, o.times[step], u) })
 	}
 	if len(o.spare) == 0 {

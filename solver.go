@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"slices"
 	"sync"
 	"time"
 
@@ -28,22 +26,35 @@ func Solve(ctx context.Context, problem core.Problem, settings *Settings) (*Resu
 	if err != nil {
 		return nil, err
 	}
-	result, err := solver.Solve(ctx, problem.Initial, problem.Load)
+	load := problem.TryLoad
+	if load == nil {
+		load = equation.Infallible(problem.Load)
+	}
+	solver.isSingleUse = true
+	result, err := solver.solve(ctx, problem.Initial, load)
 	return result, errors.Join(err, solver.Close())
 }
 
-// Solver is set up for a problem's matrices and times, and solves it for any initial value and load.
-// It solves one at a time; different solvers work concurrently. Under MPI its methods are collective, and an error on
-// one rank comes back on all.
+// Solver is set up for a problem's matrices and times, and solves it for any initial value and load. It can also
+// carry on over other times, and take new values. It solves one at a time; different solvers work concurrently.
+// Under MPI its methods are collective, and an error on one rank comes back on all.
 type Solver struct {
 	settings Settings
 	options  driver.Options
-	engine
-	// course is nil unless the solver chooses its own steps.
-	course         *adaptive.Course
-	times, growths []float64
-	setup          time.Duration
-	bytes          int64
+	scheme   *scheme.Scheme
+	team     *core.Team
+	// problem is the latest, and updates counts those after the first.
+	problem core.Problem
+	updates int
+	setup   time.Duration
+	// isSingleUse says that the one solve follows the set-up at once.
+	isSingleUse bool
+
+	// main is set up for the problem's times. Second is nil, or has taken its place since the latest call of Solve.
+	main, second *engine
+	// marks are where the latest solve has ended and begun. Either may be nil.
+	marks [2]*mark
+	habit habit
 
 	mutex            sync.Mutex
 	isBusy, isClosed bool
@@ -56,101 +67,98 @@ func NewSolver(ctx context.Context, problem core.Problem, settings *Settings) (*
 	if settings != nil {
 		s.settings = *settings
 	}
+	if err := s.readSettings(); err != nil {
+		return nil, err
+	}
+	e, err := s.check(ctx, problem, nil)
+	if err == nil {
+		s.main, err = s.start(ctx, e)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.team.Close())
+	}
+	s.problem = kept(problem)
+	s.marks[0], s.setup = markOf(s.problem), time.Since(start)
+	return s, nil
+}
+
+// readSettings checks them, and makes the team.
+func (s *Solver) readSettings() (err error) {
 	comm := s.settings.Comm
 	if comm == nil {
 		comm = core.Serial()
 	}
 	s.settings.Method = cmp.Or(s.settings.Method, Method(method.Names()[0]))
-	newMethod, unknown := method.Find(string(s.settings.Method))
+	_, unknown := method.Find(string(s.settings.Method))
 	steps, noScheme := scheme.Find(string(s.settings.Scheme), s.settings.Stages)
-	options, err := s.settings.options()
+	s.options, err = s.settings.options()
 	if err = fault.Agree(comm, cmp.Or(unknown, s.settings.checkAccuracy(), noScheme, err)); err != nil {
-		return nil, err
+		return err
+	}
+	if s.scheme = steps; s.settings.Accuracy != 0 {
+		s.scheme, s.options.Tol = adaptive.OutlineScheme(), s.settings.Accuracy/100
 	}
 	share, err := placement.Find(comm)
 	if err != nil {
-		return nil, err
-	}
-	options.Memory = cmp.Or(float64(s.settings.MemoryLimit), share.Memory)
-	team, err := core.NewTeam(cmp.Or(s.settings.Threads, share.Threads), comm, cmp.Or(s.settings.SpaceRanks, 1))
-	if err != nil {
-		return nil, err
-	}
-	if err := s.setUp(ctx, team, problem, steps, newMethod, options); err != nil {
-		return nil, errors.Join(err, team.Close())
-	}
-	s.setup, s.bytes = time.Since(start), s.bytes+int64(s.method.Bytes())
-	return s, nil
-}
-
-func (s *Solver) setUp(ctx context.Context, team *core.Team, problem core.Problem, steps *scheme.Scheme, newMethod method.New, o driver.Options) (err error) {
-	if s.times = slices.Clone(problem.Times); s.settings.Accuracy != 0 {
-		s.course, err = adaptive.NewCourse(s.settings.Accuracy, problem.Times, problem.Breaks)
-	}
-	if err = team.Agree(err); err != nil {
 		return err
 	}
-	if s.course != nil {
-		problem.Times, steps = s.course.Outline(team.Time().Size())
-		o.Tol = s.settings.Accuracy / 100
-	}
-	if s.eq, err = equation.New(team, problem, steps, o.Tol); err != nil {
-		return err
-	}
-	_, err = s.eq.Initial(problem.Initial)
-	if err = team.Agree(cmp.Or(err, ctx.Err())); err != nil {
-		return err
-	}
-	if err = s.eq.Same("the settings", o.Fingerprint(fmt.Sprint(s.settings.Method, steps.Name, steps.Stages()))...); err != nil {
-		return err
-	}
-	if s.course != nil {
-		var bytes float64
-		o, bytes, err = s.course.Fit(s.eq, o)
-		if s.bytes = int64(bytes); err == nil {
-			err = s.eq.Same("the times or the breaks", s.course.Fingerprint()...)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	if s.growths, err = s.eq.Growths(); err == nil {
-		s.method, err = newMethod(ctx, s.eq, o)
-	}
-	if s.options = o; err != nil {
-		s.engine, err = s.generalize(ctx, err)
-	}
+	s.options.Memory = cmp.Or(float64(s.settings.MemoryLimit), share.Memory)
+	s.team, err = core.NewTeam(cmp.Or(s.settings.Threads, share.Threads), comm, cmp.Or(s.settings.SpaceRanks, 1))
 	return err
 }
 
 // Memory estimates the most bytes that a solve takes on one rank, beside the problem itself.
-func (s *Solver) Memory() int64 { return s.bytes }
+func (s *Solver) Memory() (bytes int64) {
+	for _, e := range []*engine{s.main, s.second} {
+		if e != nil {
+			bytes += int64(e.bytes)
+		}
+	}
+	return bytes
+}
 
-// Solve solves for an initial value and a load, which mean what they do in core.Problem, and may be nil for zero.
-// The same arguments give the same bits, whatever was solved before. If the solve has begun, the result is not nil,
-// even with an error. Cancelling the context stops it within an iteration.
+// Solve solves over the problem's times, for an initial value and a load, which mean what they do in core.Problem, and may be
+// nil for zero. The same arguments give the same bits, whatever was solved before. If the solve has begun, the result is not
+// nil, even with an error. Cancelling the context stops it within an iteration.
 func (s *Solver) Solve(ctx context.Context, initial []float64, load func(dst []float64, t float64)) (*Result, error) {
+	return s.solve(ctx, initial, equation.Infallible(load))
+}
+
+func (s *Solver) solve(ctx context.Context, initial []float64, load equation.Load) (*Result, error) {
+	return s.timed(ctx, func() (*attempt, error) { return s.fromTheStart(ctx, initial, load) })
+}
+
+// fromTheStart returns an attempt over the problem's times that owes nothing to earlier ones.
+func (s *Solver) fromTheStart(ctx context.Context, initial []float64, load equation.Load) (*attempt, error) {
+	s.second.closed()
+	s.main.endRun()
+	s.second, s.habit = nil, habit{}
+	p := s.problem
+	e, err := s.ready(ctx, s.main, p, false)
+	if err != nil {
+		return nil, err
+	}
+	s.main, p.Initial = e, initial
+	return s.attempt(e, p, load)
+}
+
+// timed runs the attempt that begin returns, and gives its result.
+func (s *Solver) timed(ctx context.Context, begin func() (*attempt, error)) (*Result, error) {
 	if err := s.acquire(); err != nil {
 		return nil, err
 	}
 	defer s.release()
-	team := s.eq.Team
+	team := s.team
 	start, before := time.Now(), team.Timings()
-	initial, err := s.eq.Initial(initial)
-	if err = team.Agree(err); err != nil {
+	a, err := begin()
+	if err != nil {
 		return nil, err
 	}
-	if err = s.eq.CheckInitialOnAllRanks(initial); err != nil {
-		return nil, err
-	}
-
-	result := &Result{
-		Native: native.Available, Kernel: kernel.Best[float32]().Name(),
-		Threads: team.Threads(), Ranks: team.Time().Size() * team.Space().Size(),
-	}
-	err = s.run(ctx, initial, load, result)
-	result.Reason = reasonFor(err)
-	after, t := team.Timings(), &result.Timings
+	err = a.run(ctx)
+	result, after := a.observer.result, team.Timings()
+	result.Reason, result.Native, result.Kernel = reasonFor(err), native.Available, kernel.Best[float32]().Name()
+	result.Threads, result.Ranks = team.Threads(), team.Time().Size()*team.Space().Size()
+	t := &result.Timings
 	t.Setup, t.Solve = s.setup, time.Since(start)
 	t.Transform += after.Transform - before.Transform
 	t.Spatial += after.Spatial - before.Spatial
@@ -165,7 +173,7 @@ func (s *Solver) acquire() error {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	switch {
-	case s.isClosed || s.method == nil:
+	case s.isClosed || s.main == nil:
 		return ErrClosed
 	case s.isBusy:
 		return errBusy
@@ -185,11 +193,13 @@ func (s *Solver) Close() error {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	switch {
-	case s.isClosed || s.method == nil:
+	case s.isClosed || s.main == nil:
 		return nil
 	case s.isBusy:
 		return errBusy
 	}
 	s.isClosed = true
-	return errors.Join(s.eq.Team.Agree(s.method.Close()), s.eq.Team.Close())
+	s.main.closed()
+	s.second.closed()
+	return errors.Join(s.team.Agree(nil), s.team.Close())
 }

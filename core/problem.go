@@ -51,6 +51,8 @@ type Problem struct {
 	Breaks []float64
 	// Load writes f(t) to dst, which arrives zeroed. Nil means zero. Calls are never concurrent.
 	Load func(dst []float64, t float64)
+	// TryLoad takes the place of Load where that can fail. Its error ends the solve, and comes back wrapped.
+	TryLoad func(dst []float64, t float64) error
 
 	// Fixed lists the unknowns, counted from 0, whose values are given. Their rows of M, A and f are ignored; their
 	// columns act on the other unknowns. Step 0 is Initial in these rows too. Of a repeated unknown, the last value holds.
@@ -67,7 +69,10 @@ type Problem struct {
 type Term struct {
 	Stiffness Operator
 	// Weight returns the term's factor at time t. Nil means 1. Calls are never concurrent.
+	// It may give other values in a later solve, but not within one.
 	Weight func(t float64) float64
+	// TryWeight takes the place of Weight where that can fail. Its error ends the solve, and comes back wrapped.
+	TryWeight func(t float64) (float64, error)
 }
 
 // UniformTimes returns the steps+1 points that cut [start, end] into equal steps. The last is exactly end.

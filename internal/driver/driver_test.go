@@ -182,3 +182,5 @@ func TestEveryPartHasItsOwnShare(t *testing.T) {
 	atRest := driver.Parts{Steps: 5, Change: []float64{0, 0}, Size: []float64{0, 293}, Error: []float64{0, 1e-13}}
 	assert.True(t, budget.IsMet(atRest), "rounding is allowed")
 }
+
+func (*counter) Resume([]float64, driver.Load) {}

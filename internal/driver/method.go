@@ -6,6 +6,7 @@ import (
 	"hash/crc32"
 
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/equation"
 )
 
 // Options are the settings that reach a method, checked and with their defaults. Package parasine documents them.
@@ -38,7 +39,7 @@ func (o Options) Fingerprint(names string) []float64 {
 }
 
 // Load writes f(t) to dst. Nil stands for zero.
-type Load = func(dst []float64, t float64)
+type Load = equation.Load
 
 // Method is set up for one equation. Its methods, and those of what it returns, are collective.
 type Method interface {
@@ -49,8 +50,17 @@ type Method interface {
 	Close() error
 }
 
+// Revaluer is a Method that can keep its set-up when its equation has adopted new values.
+type Revaluer interface {
+	// Revalue follows matrices that have changed by about a factor of drift. Its steppers may be resumed.
+	// After an error it can only be closed.
+	Revalue(ctx context.Context, drift float64) error
+}
+
 // Stepper solves the windows of one run.
 type Stepper interface {
+	// Resume starts another run, on the equation's present times. It keeps what it has learnt in those before.
+	Resume(initial []float64, load Load)
 	// Solve returns a candidate for one or more of the window's steps. It leaves the run as it is, so the same window
 	// can be solved again. With an error there may be a candidate too, which then says how far it came.
 	Solve(ctx context.Context, w Window) (*Candidate, error)

@@ -40,12 +40,16 @@ const (
 	safeReach, aimedGrowth, mostGrowth, mostLengthening = 3, 8, 20, 4
 )
 
-// NewSpread returns nil unless the equation is general.
-func NewSpread(eq *equation.Equation, caution float64) *Spread {
+// NewSpread returns nil unless the equation is general. It trusts the windows of an earlier run, unless that is nil.
+func NewSpread(eq *equation.Equation, caution float64, earlier *Spread) *Spread {
 	if !eq.IsGeneral {
 		return nil
 	}
-	return &Spread{Caution: caution, Greatest: 1, eq: eq, entered: make([]float64, eq.Parts.Count), pending: make([]float64, eq.Parts.Count)}
+	s := &Spread{Caution: caution, Greatest: 1, eq: eq, entered: make([]float64, eq.Parts.Count), pending: make([]float64, eq.Parts.Count)}
+	if earlier != nil {
+		s.rate, s.span = earlier.rate, earlier.span
+	}
+	return s
 }
 
 // Clone returns an independent copy. Like Longest and Enter, it takes nil.

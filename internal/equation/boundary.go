@@ -24,8 +24,8 @@ type Boundary struct {
 	isFixed []bool
 	// isAllDiagonal says that no fixed row on any rank has another role.
 	isAllDiagonal bool
-	// hasFound says that a row on some rank has the role Found.
-	hasFound bool
+	// hasFound says that a row on some rank has the role Found, and hasPenalties the role Penalty.
+	hasFound, hasPenalties bool
 	// slots[k] is the place in fixed of Problem.Fixed[k].
 	slots  []int
 	values func(dst []float64, t float64)
@@ -67,7 +67,7 @@ func (e *Equation) findBoundary(p core.Problem, terms []*Term) error {
 	b.full, b.work = make([]float64, len(rowRoles)), make([]float64, len(rowRoles))
 	b.listed, b.lags = make([]float64, len(b.slots)), make([]float64, len(b.fixed))
 	b.isFixed, b.isAllDiagonal = make([]bool, e.Rows.Total()), int(counts[Free]+counts[Diagonal]) == e.Rows.Total()
-	b.hasFound = counts[Found] > 0
+	b.hasFound, b.hasPenalties = counts[Found] > 0, counts[Penalty] > 0
 	e.Boundary, e.Notes = b, append(e.Notes, describeRoles(counts))
 	return nil
 }

@@ -23,6 +23,13 @@ type Equation struct {
 	Scheme *scheme.Scheme
 	// IsRetimed says that Times and Scheme are those of one window, and no longer of the run.
 	IsRetimed bool
+	// CarriesOn says that the run follows others, on times of its own. Outlook says what more of those to expect.
+	CarriesOn bool
+	Outlook   Outlook
+	// MayHaveChanged says that the user may have changed A(t) since the set-up.
+	MayHaveChanged bool
+	// Adoptions counts the times that the equation has taken new values.
+	Adoptions int
 	// Earlier is nil, or the solution one step before the first, for a scheme that reads it.
 	Earlier []float64
 	// Lengths[n] is τ of the step from Times[n] to Times[n+1].
@@ -54,6 +61,10 @@ type Equation struct {
 	mayLackMass   bool
 	determined    map[string]bool
 	isMassChecked bool
+	// lowestMass is nil, or what lowestOfMass has found.
+	lowestMass *float64
+	// The roles of the rows were found for a run of this shortest step and span.
+	judgedShortest, judgedSpan float64
 	// takesTriangles is Problem.General, and keepsNumbering says that another equation shares Places.
 	takesTriangles, keepsNumbering bool
 
@@ -65,8 +76,15 @@ type Equation struct {
 
 	meanWeights []float64
 	termNames   []string
-	weights     []func(t float64) float64
+	weights     []func(t float64) (float64, error)
 	stiffnessAt func(t float64) (core.Operator, error)
+}
+
+// Outlook is what the choice of a method is to allow for. The zero value is one run.
+type Outlook struct {
+	// Runs is the number like the present one, and IsUnsteady says that the steps change from each to the next.
+	Runs       int
+	IsUnsteady bool
 }
 
 // Stiffness is A at one time: the sum of the terms times their weights.
@@ -78,12 +96,18 @@ type Stiffness struct {
 
 // New checks all that can be checked without a solver, whose tolerance is tol. It is collective.
 func New(team *core.Team, p core.Problem, s *scheme.Scheme, tol float64) (*Equation, error) {
+	return Like(nil, team, p, s, tol)
+}
+
+// Like is New, but spares itself the checks that an earlier equation, which may be nil, has made of the same matrices.
+func Like(earlier *Equation, team *core.Team, p core.Problem, s *scheme.Scheme, tol float64) (*Equation, error) {
 	e := &Equation{Team: team, Scheme: s, tol: tol, Times: slices.Clone(p.Times), stiffnessAt: p.StiffnessAt, determined: map[string]bool{}}
 	e.takesTriangles = p.General
 	var given []*Term
 	err := fault.Guard("an operator", func() (err error) {
 		if e.Lengths, err = stepLengths(e.Times, tol); err == nil {
 			e.longestStep, e.runTimes, e.runLengths, e.runScheme = slices.Max(e.Lengths), e.Times, e.Lengths, s
+			e.judgedShortest, e.judgedSpan = slices.Min(e.Lengths), e.Span()
 			given, err = e.listTerms(p)
 		}
 		return err
@@ -100,7 +124,7 @@ func New(team *core.Team, p core.Problem, s *scheme.Scheme, tol float64) (*Equat
 	if err = e.checkSameShape(len(given), p); err != nil {
 		return nil, err
 	}
-	if err = team.Agree(e.prepareTerms(p, given)); err != nil {
+	if err = team.Agree(e.prepareTerms(p, given, earlier)); err != nil {
 		return nil, err
 	}
 	if e.stiffnessAt == nil {
@@ -160,8 +184,9 @@ func (e *Equation) listTerms(p core.Problem) ([]*Term, error) {
 	case len(terms) == 0:
 		terms = []core.Term{{Stiffness: p.Stiffness}}
 	}
-	e.Constant = !slices.ContainsFunc(terms, func(term core.Term) bool { return term.Weight != nil })
+	e.Constant = !slices.ContainsFunc(terms, func(term core.Term) bool { return term.Weight != nil || term.TryWeight != nil })
 	listed := make([]*Term, len(terms))
+	e.weights, e.termNames = nil, nil
 	for j, term := range terms {
 		name := "the stiffness matrix"
 		if len(terms) > 1 {
@@ -171,7 +196,14 @@ func (e *Equation) listTerms(p core.Problem) ([]*Term, error) {
 		if listed[j], err = newTerm(name, j, term.Stiffness); err != nil {
 			return nil, err
 		}
-		e.weights, e.termNames = append(e.weights, term.Weight), append(e.termNames, name)
+		weight := term.TryWeight
+		if weight != nil && term.Weight != nil {
+			return nil, fault.Invalidf("%s has both Weight and TryWeight, but may have only one", name)
+		}
+		if term.Weight != nil {
+			weight = func(t float64) (float64, error) { return term.Weight(t), nil }
+		}
+		e.weights, e.termNames = append(e.weights, weight), append(e.termNames, name)
 	}
 	return listed, nil
 }
@@ -231,10 +263,13 @@ func (e *Equation) At(t float64) (Stiffness, error) {
 // Weights returns those of the terms at time t. It is not collective.
 func (e *Equation) Weights(t float64) ([]float64, error) {
 	weights := make([]float64, len(e.weights))
-	return weights, fault.Guard("a weight function", func() error {
+	return weights, fault.Guard("a weight function", func() (err error) {
 		for j, weight := range e.weights {
 			if weights[j] = 1; weight != nil {
-				weights[j] = weight(t)
+				weights[j], err = weight(t)
+			}
+			if err != nil {
+				return fmt.Errorf("the weight of %s at t = %g: %w", e.termNames[j], t, err)
 			}
 			if !isFinite(weights[j]) {
 				return fault.Invalidf("the weight of %s is %v at t = %g", e.termNames[j], weights[j], t)

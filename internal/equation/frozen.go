@@ -31,7 +31,7 @@ type Frozen struct {
 func (e *Equation) Freeze(a Stiffness, slope Slope) (*Frozen, error) {
 	f := &Frozen{Equation: e.copyWith([]*Term{{}}), source: e}
 	f.Constant, f.keepsNumbering, f.Nonlinear, f.stiffnessAt = true, true, nil, nil
-	f.weights, f.termNames = make([]func(float64) float64, 1), []string{"the stiffness matrix plus the Jacobian"}
+	f.weights, f.termNames = make([]func(float64) (float64, error), 1), []string{"the stiffness matrix plus the Jacobian"}
 	err := f.Set(a, slope)
 	f.countLargest(f.allTerms())
 	return f, err
@@ -40,6 +40,7 @@ func (e *Equation) Freeze(a Stiffness, slope Slope) (*Frozen, error) {
 // FollowTimes takes over the steps that the nonlinear equation has at present.
 func (f *Frozen) FollowTimes() {
 	f.Times, f.Lengths, f.Scheme, f.IsRetimed = f.source.Times, f.source.Lengths, f.source.Scheme, f.source.IsRetimed
+	f.CarriesOn, f.runTimes, f.longestStep, f.earlierLength = f.source.CarriesOn, f.source.runTimes, f.source.longestStep, f.source.earlierLength
 }
 
 // Set makes K anew. It stays the same *Term.
@@ -82,11 +83,7 @@ func (f *Frozen) Set(a Stiffness, slope Slope) (err error) {
 func (f *Frozen) arranged(j sparse.CSR) (sparse.CSR, error) {
 	threads := f.Team.Threads()
 	if f.IsRenumbered {
-		order := make([]int32, len(f.Places))
-		for i, place := range f.Places {
-			order[place] = int32(i)
-		}
-		j = permuted(j, order, f.Places)
+		j = permuted(j, f.Places)
 		j.Normalize()
 	}
 	isSymmetric, err := isExactlySymmetric(threads, f.Rows, j)

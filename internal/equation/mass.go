@@ -36,10 +36,14 @@ func (e *Equation) CheckMass() (err error) {
 }
 
 func (e *Equation) checkMass() error {
-	lowest, err := e.lowestOfMass()
-	if err != nil {
-		return err
+	if e.lowestMass == nil {
+		lowest, err := e.lowestOfMass()
+		if err != nil {
+			return err
+		}
+		e.lowestMass = &lowest
 	}
+	lowest := *e.lowestMass
 	if e.Scheme.IsUndamped && lowest < 1e-7 && (e.Mass.Matrix != nil || e.Mass.Magnitude == 0) { // or else it may only be light
 		return e.Mass.invalidf("is singular, and where there is no mass %s rings without end; choose the scheme bdf2 or radau", e.Scheme.Name)
 	}

@@ -17,13 +17,14 @@ type Meter struct {
 	runs                    []run
 	origin, values, changes []float64
 	// masses bounds the square of the M-norm of a vector that is at most 1 in a part, and 0 elsewhere.
-	masses []float64
+	masses    []float64
+	adoptions int
 }
 
 // NewMeter returns the meter for a run from the given initial value.
 func NewMeter(eq *Equation, initial []float64) *Meter {
 	rows := len(initial)
-	m := &Meter{eq: eq, origin: make([]float64, rows), values: make([]float64, rows), changes: make([]float64, rows)}
+	m := &Meter{eq: eq, adoptions: eq.Adoptions, origin: make([]float64, rows), values: make([]float64, rows), changes: make([]float64, rows)}
 	partOf := make([]int32, rows)
 	for i, place := range eq.Places {
 		partOf[place], m.origin[place] = eq.Parts.Of[i], initial[i]
@@ -36,6 +37,17 @@ func NewMeter(eq *Equation, initial []float64) *Meter {
 			}
 		}
 		eq.Team.Fail(eq.Rows.Comm.Sum(m.masses))
+	}
+	return m
+}
+
+// Restarted returns the meter for another run: m itself, unless it is nil or the equation has new values.
+func (m *Meter) Restarted(eq *Equation, initial []float64) *Meter {
+	if m == nil || m.adoptions != eq.Adoptions {
+		return NewMeter(eq, initial)
+	}
+	for i, place := range eq.Places {
+		m.origin[place] = initial[i]
 	}
 	return m
 }

@@ -52,7 +52,7 @@ func (e *Equation) unify(maximize func([]float64), what string, values []float64
 }
 
 func (e *Equation) checkSameShape(terms int, p core.Problem) error {
-	if err := e.Same("the times", float64(crc32.ChecksumIEEE(kernel.Bytes(e.Times)))); err != nil {
+	if err := e.checkSameTimes(e.Times); err != nil {
 		return err
 	}
 	shape := []float64{float64(e.Rows.Total()), float64(terms)}

@@ -36,32 +36,44 @@ func (e *Equation) renumber() error {
 	for place, i := range order {
 		places[i] = int32(place)
 	}
-	matrices, failures := make([]*core.Matrix, len(terms)), make([]error, len(terms))
-	parallel.Tasks(e.Team.Threads(), len(terms), func(_, t int) {
-		matrices[t], failures[t] = toMatrixWithZeros(permuted(sparse.View(terms[t].Matrix), order, places))
-	})
-	if err := cmp.Or(failures...); err != nil || 2*countSeam(matrices, 0, 2) > seam {
+	matrices, err := e.permutedMatrices(terms, places)
+	if err != nil || 2*countSeam(matrices, 0, 2) > seam {
 		return err
 	}
+	e.Places, e.IsRenumbered = places, true
+	defer memory.CollectIfCheap(12 * float64(e.MostEntries))
+	return e.replaceMatrices(terms, matrices, places)
+}
+
+// permutedMatrices returns those of the terms, with each row and column i moved to places[i].
+func (e *Equation) permutedMatrices(terms []*Term, places []int32) ([]*core.Matrix, error) {
+	matrices, failures := make([]*core.Matrix, len(terms)), make([]error, len(terms))
+	parallel.Tasks(e.Team.Threads(), len(terms), func(_, t int) {
+		matrices[t], failures[t] = toMatrixWithZeros(permuted(sparse.View(terms[t].Matrix), places))
+	})
+	return matrices, cmp.Or(failures...)
+}
+
+func (e *Equation) replaceMatrices(terms []*Term, matrices []*core.Matrix, places []int32) (err error) {
 	for t, term := range terms {
-		product, err := halo.NewOperator(e.Rows, sparse.View(matrices[t]))
-		if err != nil {
+		if term.product, err = halo.NewOperator(e.Rows, sparse.View(matrices[t])); err != nil {
 			return err
 		}
-		term.Matrix, term.product = matrices[t], product
-		diagonal := make([]float64, rows)
+		diagonal := make([]float64, len(places))
 		for i, d := range term.Diagonal {
 			diagonal[places[i]] = d
 		}
-		term.Diagonal = diagonal
+		term.Matrix, term.Diagonal = matrices[t], diagonal
 	}
-	e.Places, e.IsRenumbered = places, true
-	memory.CollectIfCheap(12 * float64(e.MostEntries))
 	return nil
 }
 
 // permuted leaves the rows unsorted.
-func permuted(a sparse.CSR, order, places []int32) sparse.CSR {
+func permuted(a sparse.CSR, places []int32) sparse.CSR {
+	order := make([]int32, len(places))
+	for i, place := range places {
+		order[place] = int32(i)
+	}
 	b := sparse.CSR{
 		Rows: a.Rows, Cols: a.Cols,
 		Start: make([]int, 1, a.Rows+1), Index: kernel.Alloc[int32](len(a.Index))[:0], Value: kernel.Alloc[float64](len(a.Value))[:0],

@@ -7,7 +7,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/scheme"
 )
 
@@ -77,7 +76,7 @@ func (e *Equation) FiguresOf(x []float64) Figures {
 
 // SetGiven sets the unknowns of u whose values follow from the data at time t alone: those that are listed, or found.
 // It is collective in space.
-func (e *Equation) SetGiven(u, initial []float64, load func(dst []float64, t float64), t float64) (err error) {
+func (e *Equation) SetGiven(u, initial []float64, load Load, t float64) (err error) {
 	b := e.Boundary
 	if b == nil {
 		return nil
@@ -94,14 +93,11 @@ func (e *Equation) SetGiven(u, initial []float64, load func(dst []float64, t flo
 	return e.AgreeInSpace(err)
 }
 
-func (e *Equation) setFound(g []float64, load func(dst []float64, t float64), t float64) error {
+func (e *Equation) setFound(g []float64, load Load, t float64) error {
 	a, err := e.At(t)
 	f := e.scratch(0)
 	if clear(f); err == nil && load != nil {
-		err = fault.Guard("the load function", func() error {
-			load(f, t)
-			return e.checkLoad(f, t)
-		})
+		err = cmp.Or(load.At(f, t), e.checkLoad(f, t))
 	}
 	for k, i := range e.Boundary.fixed {
 		var diagonal float64

@@ -2,6 +2,7 @@ package equation
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -70,21 +71,43 @@ func (e *Equation) timeOf(n, stage int) float64 {
 	return max(e.Times[n]+offset, e.timeOf(n, -1))
 }
 
+// Load writes f(t) to dst, which arrives zeroed. Nil stands for zero.
+type Load func(dst []float64, t float64) error
+
+// Infallible returns a load that cannot fail as a Load.
+func Infallible(load func(dst []float64, t float64)) Load {
+	if load == nil {
+		return nil
+	}
+	return func(dst []float64, t float64) error {
+		load(dst, t)
+		return nil
+	}
+}
+
+// At calls the load, and names it in its error or panic.
+func (load Load) At(dst []float64, t float64) error {
+	return fault.Guard("the load function", func() error {
+		if err := load(dst, t); err != nil {
+			return fmt.Errorf("the load at t = %g: %w", t, err)
+		}
+		return nil
+	})
+}
+
 // Load sets a column for each stage of the steps to its share of the load, Σ_k Force[j][k] f(t_k).
 // A nil load stands for zero.
-func (e *Equation) Load(columns [][]float64, load func(dst []float64, t float64), steps []Step) error {
+func (e *Equation) Load(columns [][]float64, load Load, steps []Step) error {
 	workers, stages := e.Workers(), e.Scheme.Stages()
 	parallel.Tasks(workers, len(columns), func(_, l int) { clear(columns[l]) })
 	if load == nil {
 		return nil
 	}
 	timeOf := func(l int) float64 { return steps[l/stages].A[steps[l/stages].Past()+l%stages].Time }
-	err := fault.Guard("the load function", func() error {
-		for l, column := range columns {
-			load(column, timeOf(l))
-		}
-		return nil
-	})
+	var err error
+	for l := 0; l < len(columns) && err == nil; l++ {
+		err = load.At(columns[l], timeOf(l))
+	}
 	failures := make([]error, len(columns))
 	parallel.Tasks(workers, len(columns), func(_, l int) {
 		floats.Scale(steps[l/stages].OwnForce(l%stages), columns[l])
@@ -97,18 +120,14 @@ func (e *Equation) Load(columns [][]float64, load func(dst []float64, t float64)
 	return err
 }
 
-func (e *Equation) addEarlierLoads(columns [][]float64, load func(dst []float64, t float64), s Step) error {
+func (e *Equation) addEarlierLoads(columns [][]float64, load Load, s Step) error {
 	for k := range s.Past() {
 		if !s.HasForce(k) {
 			continue
 		}
 		f := e.scratch(0)
 		clear(f)
-		err := fault.Guard("the load function", func() error {
-			load(f, s.A[k].Time)
-			return e.checkLoad(f, s.A[k].Time)
-		})
-		if err != nil {
+		if err := cmp.Or(load.At(f, s.A[k].Time), e.checkLoad(f, s.A[k].Time)); err != nil {
 			return err
 		}
 		e.Boundary.clearFound(f)

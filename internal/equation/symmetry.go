@@ -19,6 +19,9 @@ const asymmetryLimit = 1e-10
 // findSkew marks a stiffness term that is not symmetric. It refuses such a mass matrix, and what looks like a symmetric
 // matrix that was spoilt by mistake. It is collective in space, and there all ranks fail or none.
 func (e *Equation) findSkew(t *Term) error {
+	if t.isKnownSymmetric {
+		return nil
+	}
 	threads, rows, a := e.Team.Threads(), e.Rows, sparse.View(t.Matrix)
 	if isExact, err := isExactlySymmetric(threads, rows, a); isExact || err != nil {
 		return err

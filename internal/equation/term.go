@@ -35,12 +35,15 @@ type Term struct {
 	skew                     error
 	symmetricRates, rowRates *rates
 
-	name       string
-	index      int
-	rows, cols int
-	apply      func(dst, x []float64) error // for a matrix-free operator
-	product    *halo.Operator               // for Matrix
-	boundary   boundaryPart
+	// source is the matrix as the user gave it.
+	source           *core.Matrix
+	isKnownSymmetric bool
+	name             string
+	index            int
+	rows, cols       int
+	apply            func(dst, x []float64) error // for a matrix-free operator
+	product          *halo.Operator               // for Matrix
+	boundary         boundaryPart
 }
 
 func isNil(operator core.Operator) bool {
@@ -55,6 +58,7 @@ func newTerm(name string, index int, operator core.Operator) (*Term, error) {
 	t := &Term{name: name, index: index, excess: math.Inf(1)}
 	t.apply = func(dst, x []float64) error { return Call("the operator for "+name, operator.MulVec, dst, x) }
 	t.Matrix, _ = operator.(*core.Matrix)
+	t.source = t.Matrix
 	t.rows, t.cols = operator.Dims()
 	return t, nil
 }
@@ -166,7 +170,7 @@ func (t *Term) checkSize(rows halo.Partition) error {
 }
 
 // prepareTerms looks for fixed rows, prepares each term, and finds the parts that they connect.
-func (e *Equation) prepareTerms(p core.Problem, terms []*Term) (err error) {
+func (e *Equation) prepareTerms(p core.Problem, terms []*Term, earlier *Equation) (err error) {
 	e.Nonlinear, err = newNonlinear(p.Nonlinear, e.Rows)
 	if err = e.AgreeInSpace(err); err != nil {
 		return err
@@ -176,13 +180,19 @@ func (e *Equation) prepareTerms(p core.Problem, terms []*Term) (err error) {
 	}
 	e.Nonlinear.leaveOutFixed(e.Boundary)
 	e.Mass, e.IsGeneral = terms[0], e.Nonlinear != nil
-	for _, term := range terms {
+	known, hasSameParts := e.compareWith(earlier, terms)
+	for t, term := range terms {
+		term.isKnownSymmetric = known[t]
 		if err := e.prepareTerm(term); err != nil {
 			return err
 		}
 	}
 	if slices.ContainsFunc(terms, func(t *Term) bool { return t.IsSkewed }) {
 		e.IsGeneral, e.Notes = true, append(e.Notes, "A is not symmetric")
+	}
+	if hasSameParts {
+		e.Parts = earlier.Parts
+		return nil
 	}
 	return e.findOwnParts(terms)
 }

@@ -25,6 +25,10 @@ func newAuto(ctx context.Context, eq *equation.Equation, options driver.Options)
 			return m, err
 		}
 	}
+	return newOnLanes(ctx, eq, options)
+}
+
+func newOnLanes(ctx context.Context, eq *equation.Equation, options driver.Options) (driver.Method, error) {
 	if eq.IsGeneral { // nothing else takes it
 		return paradiag.New(ctx, eq, options)
 	}
@@ -43,8 +47,11 @@ func newAuto(ctx context.Context, eq *equation.Equation, options driver.Options)
 
 // mayStep reports whether sequential stepping can take the problem, and no setting speaks of windows or their iteration.
 func mayStep(eq *equation.Equation, o driver.Options) bool {
-	isPlain := o.Spatial == spatial.Auto && o.Window == 0 && o.Cycles == 0 && o.MaxIterations == 0 && !hasSineSettings(o)
-	return isPlain && eq.Scheme.Stages() == 1 && eq.Terms != nil && !eq.MatrixFree && eq.Team.Time().Size() == 1 && !eq.Rows.Shared()
+	return mayStepRepeatedly(eq, o) && eq.Terms != nil && !eq.Rows.Shared()
+}
+
+func isPlain(o driver.Options) bool {
+	return o.Spatial == spatial.Auto && o.Window == 0 && o.Cycles == 0 && o.MaxIterations == 0 && !hasSineSettings(o)
 }
 
 func hasSineSettings(o driver.Options) bool {

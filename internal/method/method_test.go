@@ -18,7 +18,7 @@ import (
 
 // takeSteps commits windows of at most five steps. With hesitates it first solves, and drops, a longer one each time.
 func takeSteps(t *testing.T, m driver.Method, eq *equation.Equation, p core.Problem, hesitates bool) [][]float64 {
-	stepper, steps := m.Begin(p.Initial, p.Load), [][]float64{p.Initial}
+	stepper, steps := m.Begin(p.Initial, equation.Infallible(p.Load)), [][]float64{p.Initial}
 	defer stepper.End()
 	w := driver.Window{
 		State: driver.NewState(1, p.Initial), Budget: driver.NewBudget(1e-10, eq.Steps(), eq.Parts.Count),

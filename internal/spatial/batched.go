@@ -3,7 +3,6 @@ package spatial
 import (
 	"cmp"
 	"context"
-	"slices"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel"
@@ -116,7 +115,7 @@ func newBatchedOn[T core.Float](c *Cache, build builder[T]) (Backend[T], error) 
 	}
 	block := core.Block{Mass: c.basis.Shift, Step: c.basis.Tau, Weights: c.basis.A.Weights}
 	if c.eq.Constant { // a hierarchy for the longest step serves all
-		block.Step = slices.Max(c.eq.Lengths)
+		block.Step = max(c.basis.Longest, c.basis.Tau)
 	}
 	if err := c.eq.CheckDiagonal(block.Mass, block.Step, c.basis.A); err != nil {
 		return nil, err

@@ -42,6 +42,8 @@ type Cache struct {
 type Basis struct {
 	Shift, Tau float64
 	A          equation.Stiffness
+	// Longest is the longest step of the run.
+	Longest float64
 }
 
 // store is the parts in one precision.

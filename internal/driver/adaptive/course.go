@@ -44,9 +44,12 @@ func NewCourse(accuracy float64, outputs, breaks []float64) (*Course, error) {
 	return c, nil
 }
 
-// Outline returns steps and a scheme to set the equation and the method up on. They stand for those that runs will take.
-func (c *Course) Outline(timeRanks int) ([]float64, *scheme.Scheme) {
-	return slices.Compact(core.UniformTimes(c.breaks[0], c.breaks[len(c.breaks)-1], max(64, core.Lanes*timeRanks))), radau(2)
+// OutlineScheme returns the scheme for an outline.
+func OutlineScheme() *scheme.Scheme { return radau(2) }
+
+// Outline returns steps to set the equation and the method up on. They stand for those that runs will take.
+func (c *Course) Outline(timeRanks int) []float64 {
+	return slices.Compact(core.UniformTimes(c.breaks[0], c.breaks[len(c.breaks)-1], max(64, core.Lanes*timeRanks)))
 }
 
 // Fingerprint returns numbers that must be the same on all ranks.

@@ -6,7 +6,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/parasine/parasine/internal/equation"
-	"github.com/parasine/parasine/internal/machine/fault"
 )
 
 // lookout reads the load at the outputs within steps, so that long steps miss no pulse that a loop through the outputs
@@ -50,14 +49,13 @@ func (l *lookout) sums(w *plan, n int, fractions []float64) []float64 {
 	if l.weights == nil {
 		l.weights = equation.Noise(eq.Rows.First(), len(f), 0)
 	}
-	eq.Team.Fail(fault.Guard("the load function", func() error {
-		for k, fraction := range fractions {
-			clear(f)
-			l.run.Load(f, min(w.times[n]+fraction*w.length(n), w.times[n+1]))
-			sums[k] = floats.Dot(l.weights, f)
-		}
-		return nil
-	}))
+	var err error
+	for k := 0; k < len(fractions) && err == nil; k++ {
+		clear(f)
+		err = l.run.Load.At(f, min(w.times[n]+fractions[k]*w.length(n), w.times[n+1]))
+		sums[k] = floats.Dot(l.weights, f)
+	}
+	eq.Team.Fail(err)
 	eq.Team.Fail(eq.Rows.Comm.Sum(sums))
 	l.greatest = max(l.greatest, floats.Norm(sums, math.Inf(1)))
 	return sums

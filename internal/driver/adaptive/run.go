@@ -75,6 +75,9 @@ func (p position) clone() position {
 // StepTimes returns the start of the run, and the ends of the steps so far.
 func (r *Run) StepTimes() []float64 { return r.stepTimes[:r.now.steps+1] }
 
+// Latest returns the solution at the end of those steps.
+func (r *Run) Latest() []float64 { return r.now.u }
+
 // Estimates returns the relative errors of the outputs so far, if any: in the M-norm, and at worst in an unknown.
 func (r *Run) Estimates() (inNorm, pointwise float64) {
 	inNorm, pointwise = r.anchor.account.estimates()

@@ -127,6 +127,14 @@ func (p Part) Problem(whole core.Problem) (own core.Problem, err error) {
 			return p.operator(a)
 		}
 	}
+	if load := whole.TryLoad; load != nil {
+		var failure error
+		pick := picking(func(dst []float64, t float64) { failure = load(dst, t) }, p.Total, p.Unknowns())
+		own.TryLoad = func(dst []float64, t float64) error {
+			pick(dst, t)
+			return failure
+		}
+	}
 	own.Nonlinear = p.Nonlinear(whole.Nonlinear)
 	places, entries := p.Find(whole.Fixed)
 	own.Fixed, own.FixedValues = places, picking(whole.FixedValues, len(whole.Fixed), entries)

@@ -86,7 +86,7 @@ func (c *Choice) holdsForShorter(eq *equation.Equation, plan *window.Plan) bool 
 func (c *Choice) follow(eq *equation.Equation, plan *window.Plan) {
 	const coarsenAgain, measureAgain = 8, 2.5
 	switch {
-	case c.setUpOn == nil:
+	case c.setUpOn == nil || eq.Constant && eq.LongestStep() > coarsenAgain*c.basis.Longest:
 	case eq.Constant || c.FitsEachStep(eq) && plan.Drift(c.setUpOn) < coarsenAgain:
 		if c.measured != nil && (plan.Drift(c.measured) > measureAgain && !c.holdsForShorter(eq, plan) || c.IsPatient && plan.Steps > c.measured.Steps) {
 			c.measured = nil
@@ -95,5 +95,5 @@ func (c *Choice) follow(eq *equation.Equation, plan *window.Plan) {
 	case plan == c.setUpOn:
 		return
 	}
-	c.basis, c.setUpOn, c.measured = &spatial.Basis{Shift: plan.Shift(), Tau: plan.Tau, A: plan.Reference}, plan, nil
+	c.basis, c.setUpOn, c.measured = &spatial.Basis{Shift: plan.Shift(), Tau: plan.Tau, A: plan.Reference, Longest: eq.LongestStep()}, plan, nil
 }

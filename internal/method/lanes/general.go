@@ -20,9 +20,6 @@ import (
 func (t *tuner) escalateGeneral(system *window.System, c *Choice, short *refine.Shortfall) error {
 	const fewSteps, mayGrowMuch = 4, 3
 	switch {
-	case c.isCoarseningOld:
-		c.isCoarseningOld = false
-		return t.cache.Recoarsen()
 	case system.Steps > fewSteps && t.eq.GrowthRate(system.Reference)*system.Tau*float64(system.Steps) > mayGrowMuch:
 		return driver.ErrTooLong
 	case c.IsPatient && system.Steps > 1:

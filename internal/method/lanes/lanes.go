@@ -14,6 +14,7 @@ import (
 	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/method/window"
+	"github.com/parasine/parasine/internal/spatial"
 )
 
 // Method implements driver.Method.
@@ -26,12 +27,14 @@ type Method struct {
 	// Every run starts from the first window's plan and choice, so that it does not depend on the runs before it.
 	firstPlan   *window.Plan
 	firstChoice Choice
+	// aged is the factor by which the matrices' values have changed since that choice was measured.
+	aged float64
 }
 
 // New sets up the first window. It is collective.
 func New(ctx context.Context, eq *equation.Equation, options driver.Options, name string, a Algorithm) (driver.Method, error) {
 	m := newMethod(eq, options, name, a)
-	if err := m.setUp(ctx, options); err != nil {
+	if err := m.setUp(ctx); err != nil {
 		return nil, errors.Join(err, m.Close())
 	}
 	return m, nil
@@ -39,7 +42,7 @@ func New(ctx context.Context, eq *equation.Equation, options driver.Options, nam
 
 func newMethod(eq *equation.Equation, options driver.Options, name string, a Algorithm) *Method {
 	options.MaxIterations = cmp.Or(options.MaxIterations, 1000)
-	return &Method{name: name, eq: eq, tuner: newTuner(eq, options, a), columns: window.NewColumns(eq)}
+	return &Method{name: name, eq: eq, tuner: newTuner(eq, options, a), columns: window.NewColumns(eq), aged: 1}
 }
 
 // fit chooses the spatial solver to start from, the numbering and the length of the windows.
@@ -60,11 +63,31 @@ func (m *Method) fit() (err error) {
 	return eq.Team.Agree(eq.CheckMass())
 }
 
-func (m *Method) setUp(ctx context.Context, options driver.Options) (err error) {
+func (m *Method) setUp(ctx context.Context) error {
 	if err := m.fit(); err != nil {
 		return err
 	}
-	eq, t, traits := m.eq, m.tuner, m.firstChoice.Solver.Traits()
+	return m.prepareFirst(ctx)
+}
+
+// Revalue implements driver.Revaluer.
+func (m *Method) Revalue(ctx context.Context, drift float64) error {
+	const measureAgain = 2
+	c := &m.firstChoice
+	if err := m.eq.Team.Agree(cmp.Or(m.tuner.cache.Revalue(), m.eq.CheckMass())); err != nil {
+		return err
+	}
+	if m.aged *= drift; m.aged > measureAgain {
+		c.measured, m.aged = nil, 1
+	}
+	if c.isCoarseningOld = c.Solver == spatial.AMG; !c.FitsEachStep(m.eq) {
+		c.setUpOn = nil
+	}
+	return m.prepareFirst(ctx)
+}
+
+func (m *Method) prepareFirst(ctx context.Context) (err error) {
+	eq, t, traits, options := m.eq, m.tuner, m.firstChoice.Solver.Traits(), m.tuner.options
 	m.planner, err = window.NewPlanner(eq, window.Options{
 		Length: t.memory.length, AtSteps: traits.Foreign, ReferenceStep: options.ReferenceStep, ReferenceTime: options.ReferenceTime,
 	})
@@ -86,7 +109,11 @@ func (m *Method) setUp(ctx context.Context, options driver.Options) (err error) 
 }
 
 func (m *Method) plan(first, mostSteps int, c *Choice) (*window.Plan, error) {
-	return m.tuner.algorithm.Plan(m.planner, first, min(mostSteps, cmp.Or(c.longest, m.tuner.memory.length)), c)
+	length := m.tuner.memory.length
+	if m.eq.CarriesOn {
+		length = m.tuner.laterLength
+	}
+	return m.tuner.algorithm.Plan(m.planner, first, min(mostSteps, cmp.Or(c.longest, length)), c)
 }
 
 // prepare returns the corrector for a window, or for a shorter one if the choice that it comes to needs that.

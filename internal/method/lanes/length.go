@@ -27,6 +27,11 @@ func (t *tuner) chooseLength(c Choice) error {
 		length = min(eq.Steps(), panelEach*panels)
 		length = cmp.Or(t.memory.longestThatFits(c, length), length)
 	}
+	later := max(length, panelEach)
+	if t.options.Window > 0 {
+		later = t.options.Window
+	}
+	t.laterLength = max(t.memory.longestThatFits(c, later), min(length, eq.Steps()))
 	if t.memory.length = min(length, eq.Steps()); canShare && (takesTurns || t.memory.length <= panelEach) {
 		t.cache.Parts = eq.Team.Threads()
 	}

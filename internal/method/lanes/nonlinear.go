@@ -70,6 +70,12 @@ type nonlinearStepper struct {
 	frozenAlgorithm NonlinearAlgorithm
 }
 
+func (s *nonlinearStepper) Resume(initial []float64, load driver.Load) {
+	if s.initial, s.load, s.term.Evaluations = initial, load, 0; s.frozen != nil {
+		s.frozen.Resume(initial, nil)
+	}
+}
+
 func (s *nonlinearStepper) Choice() driver.Choice {
 	choice := driver.Choice{Method: s.name, Spatial: s.options.Spatial}
 	if s.frozen != nil {

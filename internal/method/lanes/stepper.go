@@ -20,11 +20,37 @@ type stepper struct {
 	history *galerkin.History
 	// followed is the longest step that is known to follow the growth of a constant A.
 	followed float64
+	// adoptions is the equation's count when the choice was taken from the method.
+	adoptions int
 }
 
 func (m *Method) begin(initial []float64, load driver.Load) *stepper {
-	m.tuner.clock = Clock{}
-	return &stepper{method: m, load: load, choice: m.firstChoice, meter: equation.NewMeter(m.eq, initial), history: galerkin.New(m.eq, initial)}
+	s := &stepper{method: m, choice: m.firstChoice, adoptions: m.eq.Adoptions, history: galerkin.New(m.eq, initial)}
+	s.Resume(initial, load)
+	return s
+}
+
+func (s *stepper) Resume(initial []float64, load driver.Load) {
+	m := s.method
+	if s.load, s.meter, m.tuner.clock = load, s.meter.Restarted(m.eq, initial), (Clock{}); s.adoptions != m.eq.Adoptions {
+		s.choice, s.adoptions, s.followed = m.firstChoice, m.eq.Adoptions, 0
+	}
+}
+
+// plan returns the next window: that of the set-up, where it still holds.
+func (s *stepper) plan(w driver.Window) (*window.Plan, error) {
+	m, eq := s.method, s.method.eq
+	if w.First > 0 || eq.IsRetimed || eq.CarriesOn || w.MostSteps < m.firstPlan.Steps {
+		return m.plan(w.First, w.MostSteps, &s.choice)
+	}
+	if eq.Constant || !eq.MayHaveChanged {
+		return m.firstPlan, nil
+	}
+	plan, err := m.plan(0, m.firstPlan.Steps, &s.choice)
+	if err == nil && plan.HasStiffnessOf(eq.Team, m.firstPlan) {
+		plan = m.firstPlan
+	}
+	return plan, err
 }
 
 func (s *stepper) Choice() driver.Choice {
@@ -35,11 +61,9 @@ func (s *stepper) Choice() driver.Choice {
 
 func (s *stepper) End() { s.history.Release() }
 
-func (s *stepper) Solve(ctx context.Context, w driver.Window) (_ *driver.Candidate, err error) {
-	m, plan := s.method, s.method.firstPlan
-	if w.First > 0 || m.eq.IsRetimed || w.MostSteps < plan.Steps {
-		plan, err = m.plan(w.First, w.MostSteps, &s.choice)
-	}
+func (s *stepper) Solve(ctx context.Context, w driver.Window) (*driver.Candidate, error) {
+	m := s.method
+	plan, err := s.plan(w)
 	if err == nil && w.Spread != nil {
 		plan, err = s.planForGrowth(w, plan)
 	}

@@ -25,6 +25,8 @@ type tuner struct {
 	cache     *spatial.Cache
 	memory    *footprint
 	clock     Clock
+	// laterLength is the most steps in a window of a run that carries on, and may be longer than the first.
+	laterLength int
 }
 
 func newTuner(eq *equation.Equation, options driver.Options, a Algorithm) *tuner {
@@ -125,6 +127,10 @@ func (t *tuner) escalate(system *window.System, c *Choice, short *refine.Shortfa
 		t.leaveSingle(c)
 		c.note("%s, so the iteration runs in float64", short.What)
 		return t.memory.checkFits(*c)
+	}
+	if c.isCoarseningOld {
+		c.isCoarseningOld = false
+		return t.cache.Recoarsen()
 	}
 	if c.isGeneral {
 		return t.escalateGeneral(system, c, short)

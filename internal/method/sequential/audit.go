@@ -17,7 +17,9 @@ import (
 // through every step. Where rounding would break either bound, it corrects the steps.
 type audit struct {
 	// steps is the number up to the last sample, and magnitude that of its matrix.
-	steps     int
+	steps int
+	// at is that number through all runs.
+	at        int
 	magnitude float64
 	// carried holds the errors of the steps before. It is nil until the error is followed.
 	carried []equation.Earlier
@@ -47,7 +49,8 @@ func (s *stepper) isAuditDue(a *attempt) bool {
 	const interval, farBelow = 64, 1e-6
 	last := a.audit
 	return last.carried != nil || last.hasCorrected || a.tightening < farBelow || s.solver.magnitude() > 2*last.magnitude ||
-		mayHideRounding(s.solver.rounding, s.options.Tol) || a.n+1 >= min(8*last.steps, last.steps+interval, s.eq.Steps())
+		mayHideRounding(s.solver.rounding, s.options.Tol) || s.taken+1 >= min(8*last.at, last.at+interval) ||
+		a.n+1 == s.eq.Steps() && (s.earlier == 0 || a.n >= interval/8) // a few steps more are left to the samples
 }
 
 func (s *stepper) auditStep(ctx context.Context, a *attempt) error {
@@ -57,7 +60,7 @@ func (s *stepper) auditStep(ctx context.Context, a *attempt) error {
 		return err
 	}
 	unseen, massE := float64(a.n-a.audit.steps), make([]float64, len(e))
-	a.audit.steps, a.audit.magnitude = a.n+1, s.solver.magnitude()
+	a.audit.steps, a.audit.at, a.audit.magnitude = a.n+1, s.taken+1, s.solver.magnitude()
 	size, err := s.norm(massE, e)
 	if err != nil {
 		return err

@@ -21,8 +21,7 @@ func (m *Method) choose(ctx context.Context, first equation.Step) error {
 	if eq.MatrixFree {
 		return m.use(iterative, first)
 	}
-	seconds := m.secondsBesideSolves() + cache.MultigridSeconds(spatial.Work{Setups: 1, Vectors: float64(eq.Steps())})
-	if isFaster, err := m.chooseSimple(ctx, first, seconds); isFaster || err != nil {
+	if isFaster, err := m.chooseSimple(ctx, first, m.multigridSeconds()); isFaster || err != nil {
 		return err
 	}
 	m.solver.kind, m.notes = iterative, []string{"sparse Cholesky and Jacobi would be slower, or the factor would not fit in memory"}
@@ -60,18 +59,27 @@ func (m *Method) chooseSimple(ctx context.Context, first equation.Step, seconds 
 	return min(direct, jacobi) < seconds, nil
 }
 
+// steps returns the number that a choice is made for.
+func (m *Method) steps() float64 { return float64(m.eq.Steps() * max(m.eq.Outlook.Runs, 1)) }
+
+func (m *Method) multigridSeconds() float64 {
+	return m.secondsBesideSolves() + m.solver.cache.MultigridSeconds(spatial.Work{Setups: 1, Vectors: m.steps()})
+}
+
 func (m *Method) secondsBesideSolves() float64 {
 	const perStep = 4e-6
-	return float64(m.eq.Steps()) * (perStep + m.solver.cache.Seconds(3e-9, 6e-10))
+	return m.steps() * (perStep + m.solver.cache.Seconds(3e-9, 6e-10))
 }
 
 func (m *Method) directWork(first equation.Step) spatial.Work {
-	work := spatial.Work{Setups: float64(m.eq.Steps()), Vectors: float64(m.eq.Steps())}
+	work := spatial.Work{Setups: m.steps(), Vectors: m.steps()}
 	if mayHideRounding(roundingOf(m.eq, matrixOf(first)), m.options.Tol) { // then each step is audited
 		work.Vectors *= 3
 	}
-	if m.eq.Constant {
-		work.Setups = float64(len(slices.Compact(slices.Clone(m.eq.Lengths))))
+	if lengths := len(slices.Compact(slices.Clone(m.eq.Lengths))); m.eq.Constant {
+		if work.Setups = float64(lengths); lengths > 1 || m.eq.Outlook.IsUnsteady {
+			work.Setups *= float64(max(m.eq.Outlook.Runs, 1))
+		}
 	}
 	return work
 }
@@ -99,13 +107,16 @@ func (m *Method) directSeconds(first equation.Step) float64 {
 func (m *Method) jacobiSeconds(ctx context.Context, first equation.Step, most float64) (float64, error) {
 	// Once there are steps to extrapolate from, a solve needs about this share of the iterations.
 	const coldSteps, warmShare = 6, 0.3
-	eq, s, steps := m.eq, &m.solver, float64(m.eq.Steps())
+	eq, s, steps := m.eq, &m.solver, m.steps()
 	if !eq.Constant || eq.IsGeneral {
 		return math.Inf(1), nil
 	}
 	solves := 1 + (min(steps, coldSteps)+warmShare*max(steps-coldSteps, 0))*math.Log(m.options.Tol/10)/math.Log(probeReduction(eq))
 	perIteration, guesses := solves*s.cache.Seconds(4e-9, 5e-10), steps*s.cache.Seconds(2e-8, 5e-10)
 	longest := stepMatrix{first.OwnForce(0) * slices.Max(eq.Lengths) / eq.Lengths[0], first.End()}
+	if s.jacobi.iterations > 0 && s.jacobi.matrix.tau == longest.tau {
+		return guesses + perIteration*float64(s.jacobi.iterations), nil
+	}
 	diagonal := eq.Diagonal(1, longest.tau, longest.a)
 	hopeful, err := m.hopefulIterations(diagonal)
 	if affordable := (most - guesses) / perIteration; err == nil && hopeful < affordable {
@@ -116,6 +127,7 @@ func (m *Method) jacobiSeconds(ctx context.Context, first equation.Step, most fl
 		out, failure := s.pcg.Solve(interruptible(ctx, s.apply), pcg.Diagonal(diagonal), make([]float64, len(diagonal)), eq.ScaledNoise(diagonal), stop)
 		// Another solver will say what is wrong with the matrix. One very low eigenvalue would make every solve go far deeper.
 		if lowest, _ := out.Ritz.Extremes(); failure == nil && out.Ritz.Len() < stop.Iterations && lowest > 1e-4 {
+			s.jacobi = jacobiProbe{longest, out.Ritz.Len(), lowest}
 			return guesses + perIteration*float64(out.Ritz.Len()), nil
 		}
 	}

@@ -12,58 +12,68 @@ import (
 // maxDegree bounds the polynomial. Higher ones only amplify the solver's own error.
 const maxDegree = 7
 
-// extrapolation holds Newton's divided differences of the latest steps. Time is counted in first steps.
+// extrapolation holds Newton's divided differences of the latest steps. Its methods are collective.
 type extrapolation struct {
+	// times are theirs, the latest first. The differences count time in units.
+	times       []float64
+	unit        float64
 	differences [][]float64
-	// factors weight the differences that the guess for the next time takes.
-	factors []float64
+	squares     []float64
 }
 
-// add takes in u, the value at Times[n]. The guess for the next time takes terms for as long as they shrink.
-// It is collective.
-func (e *extrapolation) add(eq *equation.Equation, u []float64, n int) error {
-	if n == eq.Steps() {
+// startFrom takes in the value at Times[n] that a run starts from. It keeps the steps of earlier runs that lead there.
+func (e *extrapolation) startFrom(eq *equation.Equation, u []float64, n int) error {
+	switch at := slices.IndexFunc(e.times, func(t float64) bool { return math.Abs(t-eq.Times[n]) <= 1e-6*eq.Lengths[n] }); {
+	case at == 0: // other physics may have moved u, but its changes will be as they were
+		copy(e.differences[0], u)
+		return nil
+	case at == 1: // a step is repeated, and its last result is the best guess
 		return nil
 	}
-	span := func(to, from int) float64 { return (eq.Times[to] - eq.Times[from]) / eq.Lengths[0] }
-	var newest []float64
-	if len(e.differences) > maxDegree {
-		newest, e.differences = e.differences[maxDegree], e.differences[:maxDegree]
-	}
-	e.differences = slices.Insert(e.differences, 0, append(newest[:0], u...))
+	*e = extrapolation{unit: eq.Lengths[n]}
+	return e.add(eq, u, eq.Times[n])
+}
 
-	factors, sizes := []float64{1}, []float64{floats.Dot(u, u)}
+// add takes in u, the value at time t.
+func (e *extrapolation) add(eq *equation.Equation, u []float64, t float64) error {
+	var newest []float64
+	switch last := len(e.differences) - 1; {
+	case last > 0 && t-e.times[0] <= 1e-6*(e.times[0]-e.times[1]): // it replaces the latest
+		for k := range last {
+			floats.AddScaled(e.differences[k], -(e.times[0]-e.times[k+1])/e.unit, e.differences[k+1])
+		}
+		newest, e.differences, e.times = e.differences[last], e.differences[:last], e.times[1:]
+	case last == maxDegree:
+		newest, e.differences, e.times = e.differences[last], e.differences[:last], e.times[:last]
+	}
+	e.differences, e.times = slices.Insert(e.differences, 0, append(newest[:0], u...)), slices.Insert(e.times, 0, t)
+	e.squares = append(e.squares[:0], floats.Dot(u, u))
 	for k := 1; k < len(e.differences); k++ {
-		lower, d, inverse := e.differences[k-1], e.differences[k], 1/span(n, n-k)
+		lower, d, inverse := e.differences[k-1], e.differences[k], e.unit/(t-e.times[k])
 		var square float64
 		for i, v := range lower {
 			d[i] = (v - d[i]) * inverse
 			square += d[i] * d[i]
 		}
-		factors = append(factors, factors[k-1]*span(n+1, n-k+1))
-		sizes = append(sizes, square*factors[k]*factors[k])
+		e.squares = append(e.squares, square)
 	}
-	if err := eq.Rows.Comm.Sum(sizes); err != nil {
-		return err
-	}
-	// Term k is what a polynomial of degree k−1 would have missed of the latest step.
-	best := 0
-	for k, size := range sizes {
-		if size < sizes[best] && !math.IsNaN(size) {
-			best = k
-		}
-	}
-	if best < len(sizes)-1 {
-		best--
-	}
-	e.factors = factors[:max(best, 0)+1]
-	return nil
+	return eq.Rows.Comm.Sum(e.squares)
 }
 
-// predict sets u to the guess.
-func (e *extrapolation) predict(u []float64) {
+// predict sets u to the guess for time t. It takes terms for as long as they shrink.
+func (e *extrapolation) predict(u []float64, t float64) {
+	factors, least, best := []float64{1}, e.squares[0], 0
+	for k := 1; k < len(e.differences); k++ { // term k is what a polynomial of degree k−1 would have missed of the latest step
+		factors = append(factors, factors[k-1]*(t-e.times[k-1])/e.unit)
+		if size := e.squares[k] * factors[k] * factors[k]; size < least {
+			least, best = size, k
+		}
+	}
+	if best < len(factors)-1 {
+		best--
+	}
 	copy(u, e.differences[0])
-	for k := 1; k < len(e.factors); k++ {
-		floats.AddScaled(u, e.factors[k], e.differences[k])
+	for k := 1; k <= best; k++ {
+		floats.AddScaled(u, factors[k], e.differences[k])
 	}
 }

@@ -50,17 +50,36 @@ func New(ctx context.Context, eq *equation.Equation, options driver.Options) (dr
 // NewIfFaster returns nil unless stepping on one rank is forecast to take less than so many seconds.
 // The equation must have terms with entries, and a scheme without stages.
 func NewIfFaster(ctx context.Context, eq *equation.Equation, options driver.Options, seconds float64) (driver.Method, error) {
+	return NewToReplace(ctx, nil, eq, options, seconds)
+}
+
+// NewToReplace is NewIfFaster, but returns the method in use, which may be nil, if that is what it would set up.
+// Over an outlook of many runs it weighs multigrid too.
+func NewToReplace(ctx context.Context, inUse driver.Method, eq *equation.Equation, options driver.Options, seconds float64) (driver.Method, error) {
 	if eq.IsGeneral && !canFactor(eq) {
 		return nil, nil
 	}
 	m := newMethod(eq, options)
+	same, isStepping := inUse.(*Method)
+	if isStepping {
+		m.solver.jacobi = same.solver.jacobi
+	}
 	first, err := m.firstStep()
 	const mostRounding = 1e-4 // beyond that, corrections converge slowly, and windows keep M and A apart
 	if err != nil || m.checkFits() != nil || roundingOf(eq, matrixOf(first)) > mostRounding {
 		return nil, err
 	}
-	if isFaster, err := m.chooseSimple(ctx, first, seconds); !isFaster || err != nil {
-		return nil, err
+	isFaster := eq.Outlook.Runs > 1 && !eq.IsGeneral && m.solver.cache.ForVectors() == spatial.BoomerAMG && m.multigridSeconds() < seconds
+	if isFaster {
+		err = m.choose(ctx, first)
+	} else {
+		isFaster, err = m.chooseSimple(ctx, first, seconds)
+	}
+	if !isFaster || err != nil {
+		return nil, errors.Join(err, m.Close())
+	}
+	if isStepping && same.solver.kind == m.solver.kind {
+		return inUse, m.Close()
 	}
 	if err := eq.Team.Agree(m.solver.moveTo(ctx, 0, matrixOf(first))); err != nil {
 		return nil, errors.Join(err, m.Close())
@@ -71,7 +90,7 @@ func NewIfFaster(ctx context.Context, eq *equation.Equation, options driver.Opti
 func newMethod(eq *equation.Equation, options driver.Options) *Method {
 	options.MaxIterations = cmp.Or(options.MaxIterations, mostIterations)
 	return &Method{eq: eq, options: options, solver: stepSolver{
-		eq: eq, cache: spatial.NewCache(eq, options.Interpolations, options.ShiftedSolver), pcg: pcg.New(eq.Rows.Comm, eq.Rows.Rows()),
+		eq: eq, cache: spatial.NewCache(eq, options.Interpolations, options.ShiftedSolver), pcg: pcg.New(eq.Rows.Comm, eq.Rows.Rows()), aged: 1,
 	}}
 }
 
@@ -135,12 +154,31 @@ func (m *Method) checkFits() error {
 	return nil
 }
 
+// IsExact reports whether it steps by a factorisation.
+func (m *Method) IsExact() bool { return m.solver.isExact() }
+
+// Revalue implements driver.Revaluer.
+func (m *Method) Revalue(ctx context.Context, drift float64) error {
+	s := &m.solver
+	s.apply, s.aligned, s.aged, s.isResumed, s.checkedAt = nil, nil, s.aged*drift, true, 0
+	s.jacobi = jacobiProbe{}
+	first, err := m.firstStep()
+	if err = cmp.Or(s.cache.Revalue(), err); err == nil && m.eq.IsGeneral && !canFactor(m.eq) {
+		err = fault.ErrGeneral
+	}
+	if err == nil {
+		err = s.moveTo(ctx, 0, matrixOf(first))
+	}
+	return m.eq.Team.Agree(err)
+}
+
 // Close frees the native memory. It is collective.
 func (m *Method) Close() error { return m.solver.close() }
 
 // Begin implements driver.Method.
 func (m *Method) Begin(initial []float64, load driver.Load) driver.Stepper {
 	column := func() []float64 { return make([]float64, len(initial)) }
+	m.solver.isResumed = m.eq.CarriesOn
 	return &stepper{
 		eq: m.eq, options: m.options, solver: &m.solver, notes: m.notes, load: load, meter: equation.NewMeter(m.eq, initial),
 		u: column(), massU: column(), rhs: column(), massLatest: column(), latest: -1, learnt: learnt{tightening: 1},

@@ -69,6 +69,18 @@ type stepSolver struct {
 	rounding float64
 	// checkedAt is the last step at which A was searched for a negative eigenvalue.
 	checkedAt int
+	// aged is the factor by which the matrices' values have changed since the inverse was made.
+	aged float64
+	// isResumed says that the run need not start as if it were the first.
+	isResumed bool
+	// jacobi is the zero value, or what a probe with the diagonal has found of a matrix.
+	jacobi jacobiProbe
+}
+
+type jacobiProbe struct {
+	matrix     stepMatrix
+	iterations int
+	lowest     float64
 }
 
 func (s *stepSolver) isExact() bool { return s.kind.Traits().Exact }
@@ -80,20 +92,19 @@ func (s *stepSolver) moveTo(ctx context.Context, n int, next stepMatrix) error {
 			return err
 		}
 	}
-	if n == 0 { // an earlier run may have lowered it
+	isFirst := n == 0 && !s.isResumed
+	if isFirst { // an earlier run may have lowered it
 		s.lowest = s.measured
 	}
 	if err := s.assemble(next); err != nil {
 		return err
 	}
-	limit := 2.0
-	if s.isExact() {
-		limit = 1
-	}
-	if s.inverse != nil && s.preparedAt <= n && next.drift(s.prepared) <= limit {
+	const mostDrift = 2
+	isSame := s.inverse != nil && next.drift(s.prepared) == 1
+	if s.isExact() && isSame && s.aged == 1 || !s.isExact() && s.inverse != nil && (isSame || !isFirst) && s.drift() <= mostDrift {
 		return nil
 	}
-	s.prepared, s.preparedAt = next, n
+	s.prepared, s.preparedAt, s.aged = next, n, 1
 	err := s.close()
 	if err == nil {
 		s.inverse, err = s.kind.Inverse(ctx, s.cache, spatial.Matrix{Mass: 1, Step: next.tau, A: next.a, Assembled: &s.matrix})
@@ -106,6 +117,9 @@ func (s *stepSolver) moveTo(ctx context.Context, n int, next stepMatrix) error {
 	}
 	return err
 }
+
+// drift bounds the factor between the present matrix and the one that the inverse was made for.
+func (s *stepSolver) drift() float64 { return s.aged * s.current.drift(s.prepared) }
 
 func (s *stepSolver) assemble(next stepMatrix) error {
 	if s.apply != nil && next.drift(s.current) == 1 {
@@ -157,7 +171,9 @@ func interruptible(ctx context.Context, m pcg.Map) pcg.Map {
 func (s *stepSolver) measure(ctx context.Context) error {
 	eq, a := s.eq, s.current.a
 	p := probe{ctx, s, eq.ScaledNoise(eq.Diagonal(1, s.current.tau, a))}
-	if s.lowest, s.rounding = 1, roundingOf(eq, s.current); !s.isExact() {
+	if s.lowest, s.rounding = 1, roundingOf(eq, s.current); s.kind == spatial.Jacobi && s.current.drift(s.jacobi.matrix) == 1 {
+		s.lowest = s.jacobi.lowest
+	} else if !s.isExact() {
 		out, err := p.run(s.apply, 20000)
 		if err != nil {
 			return err
@@ -241,7 +257,7 @@ func (s *stepSolver) solve(ctx context.Context, x, rhs []float64, aim float64, l
 func isModerate(size float64) bool { return 1e-100 < size && size < 1e100 }
 
 func (s *stepSolver) iterate(ctx context.Context, x, rhs []float64, aim float64, limit int) (iterations int, estimate float64, err error) {
-	drift := s.current.drift(s.prepared)
+	drift := s.drift()
 	root := math.Sqrt(s.lowest / drift)
 	if amg, ok := s.inverse.(native.BoomerAMG); ok && drift == 1 {
 		// hypre's own loop is a little faster, but cannot be cancelled.
@@ -267,7 +283,7 @@ func (s *stepSolver) peaks(meter *equation.Meter) []float64 {
 		return make([]float64, s.eq.Parts.Count)
 	}
 	const margin = 2 // the preconditioner is only known in the energy norm
-	return equation.Peaks(meter, equation.OfColumn(s.pcg.Correction()), margin*s.current.drift(s.prepared)/s.lowest)
+	return equation.Peaks(meter, equation.OfColumn(s.pcg.Correction()), margin*s.drift()/s.lowest)
 }
 
 func (s *stepSolver) close() error {

@@ -19,6 +19,11 @@ func newStaged(ctx context.Context, eq *equation.Equation, options driver.Option
 	return staged{method}, err
 }
 
+// Revalue implements driver.Revaluer. A nonlinear equation never adopts new values.
+func (m staged) Revalue(ctx context.Context, drift float64) error {
+	return m.Method.(driver.Revaluer).Revalue(ctx, drift)
+}
+
 func (m staged) Begin(initial []float64, load driver.Load) driver.Stepper {
 	return stagedStepper{m.Method.Begin(initial, load)}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -29,16 +30,20 @@ type stepper struct {
 	// massLatest is M times the solution at Times[latest].
 	massLatest []float64
 	latest     int
-	guess      extrapolation
-	learnt     learnt
+	// committedIn is the equation's Adoptions plus one while u is the latest solution, and otherwise 0.
+	committedIn int
+	guess       extrapolation
+	learnt      learnt
+	// taken counts the steps of all runs, and earlier those before the present one.
+	taken, earlier int
 }
 
 // learnt is what an accepted step hands to the next.
 type learnt struct {
 	// tightening is the factor on the aim in the M-norm at which steps have been meeting the bound for every unknown.
-	tightening float64
-	estimate   float64
-	audit      audit
+	tightening     float64
+	estimate, size float64
+	audit          audit
 }
 
 // attempt is a step being solved.
@@ -51,6 +56,12 @@ type attempt struct {
 	// boundary holds the fixed rows, and aim is that of the latest iteration.
 	boundary []float64
 	aim      float64
+}
+
+func (s *stepper) Resume(initial []float64, load driver.Load) {
+	last := s.learnt.audit
+	s.load, s.meter, s.latest, s.earlier, s.solver.isResumed = load, s.meter.Restarted(s.eq, initial), -1, s.taken, true
+	s.learnt.estimate, s.learnt.audit = 0, audit{at: last.at, magnitude: last.magnitude, hasCorrected: last.hasCorrected || last.carried != nil}
 }
 
 func (s *stepper) End() {}
@@ -78,6 +89,7 @@ func (s *stepper) Solve(ctx context.Context, w driver.Window) (*driver.Candidate
 	a.Commit = func(state *driver.State, emit func(int, []float64) error) error {
 		s.massU, s.massLatest, s.learnt = s.massLatest, s.massU, a.learnt
 		u := state.Push(s.u)
+		s.taken, s.committedIn, s.learnt.size = s.taken+1, s.eq.Adoptions+1, a.Size
 		s.eq.Boundary.Restore(u, a.boundary)
 		return cmp.Or(s.record(s.u, a.n+1), emit(a.n+1, u))
 	}
@@ -89,7 +101,18 @@ func (s *stepper) record(u []float64, n int) error {
 	if s.latest = n; s.solver.isExact() {
 		return nil
 	}
-	return s.guess.add(s.eq, u, n)
+	return s.guess.add(s.eq, u, s.eq.Times[n])
+}
+
+// startFrom takes in the solution at Times[n] that a run starts from.
+func (s *stepper) startFrom(u []float64, n int) (err error) {
+	if s.latest = n; s.committedIn != s.eq.Adoptions+1 || s.eq.Rows.Shared() || s.eq.MatrixFree || !slices.Equal(u, s.u) {
+		err = s.eq.Mass.MulVec(s.massLatest, u)
+	}
+	if s.solver.isExact() {
+		return err
+	}
+	return cmp.Or(err, s.guess.startFrom(s.eq, u, n))
 }
 
 // begin forms the step's matrix and right-hand side, and guesses its solution.
@@ -104,15 +127,16 @@ func (s *stepper) begin(ctx context.Context, a *attempt, state *driver.State) (e
 	free, fixed := eq.Split(state.Past[len(state.Past)-a.step.Past():])
 	latest, rhs := &free[len(free)-1], [][]float64{s.rhs}
 	if s.latest != a.n {
-		err = cmp.Or(eq.Mass.MulVec(s.massLatest, latest.U), s.record(latest.U, a.n))
+		err = s.startFrom(latest.U, a.n)
 	}
+	s.committedIn = 0
 	latest.MassU = s.massLatest
 	if err = cmp.Or(err, eq.Load(rhs, s.load, []equation.Step{a.step})); eq.Boundary != nil {
 		a.boundary = eq.Boundary.Take(s.rhs)
 		err = cmp.Or(err, eq.StepBoundary([][]float64{a.boundary}, fixed, a.step), eq.CoupleBoundary(rhs, append(fixed, a.boundary), a.step))
 	}
 	if err = cmp.Or(err, eq.MovePast(rhs, a.step, free)); err == nil && !s.solver.isExact() {
-		s.guess.predict(s.u)
+		s.guess.predict(s.u, eq.Times[a.n+1])
 	}
 	return eq.AgreeInSpace(err)
 }
@@ -134,6 +158,8 @@ func (s *stepper) solve(ctx context.Context, a *attempt) (isZero bool, err error
 		// Until the solution's size is known, three digits at a time.
 		if a.aim /= 1000; a.Size > 0 {
 			a.aim = max(a.tightening*allowed(), 1e-10*a.aim) // it may have just leapt
+		} else if a.size > 0 { // that of the run before
+			a.aim, a.size = max(a.tightening*a.budget.Share(a.n, 1, 0.8*a.size, 1), 1e-10*a.aim), 0
 		}
 		taken, energy, err := s.solver.solve(ctx, s.u, s.rhs, a.aim, s.options.MaxIterations-a.Iterations)
 		if err != nil {

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/kernel"
 )
@@ -44,9 +45,23 @@ func (p *Plan) Drift(other *Plan) float64 {
 	return drift
 }
 
+// HasStiffnessOf reports whether two plans of the same steps have the same A throughout. It is collective.
+func (p *Plan) HasStiffnessOf(team *core.Team, other *Plan) bool {
+	isSame := func(a, b equation.Stiffness) bool {
+		return slices.Equal(a.Terms, b.Terms) && slices.Equal(a.Weights, b.Weights)
+	}
+	differs := []float64{1}
+	if p.Steps == other.Steps && isSame(p.Reference, other.Reference) &&
+		slices.EqualFunc(p.Own, other.Own, func(a, b equation.Step) bool { return slices.EqualFunc(a.A, b.A, isSame) }) {
+		differs[0] = 0
+	}
+	team.Max(differs)
+	return differs[0] == 0
+}
+
 // Options steer a planner.
 type Options struct {
-	// Length is the most steps in a window.
+	// Length is the usual number of steps in a window.
 	Length int
 	// AtSteps keeps the reference A to one of the A(t_n), for a solver that knows no other.
 	AtSteps bool
@@ -83,7 +98,7 @@ func NewPlanner(eq *equation.Equation, options Options) (*Planner, error) {
 
 // Plan returns the window of Euler steps that starts from Times[first], and ends before α passes maxAlpha.
 func (p *Planner) Plan(first, mostSteps int, maxAlpha float64) (*Plan, error) {
-	t := &table{Planner: p, first: first, lengths: p.eq.Lengths[first : first+min(p.Length, mostSteps)]}
+	t := &table{Planner: p, first: first, lengths: p.eq.Lengths[first : first+mostSteps]}
 	if err := t.fill(); err != nil {
 		return nil, err
 	}

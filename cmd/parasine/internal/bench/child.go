@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"runtime/debug"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -158,7 +159,7 @@ func (w *stopwatch) discount(since time.Time) { w.discounted.Add(int64(time.Sinc
 func (w *stopwatch) start(limit float64, expire func()) (stop func() (seconds float64)) {
 	begin, stopped := time.Now(), make(chan struct{})
 	read := func() float64 { return (time.Since(begin) - time.Duration(w.discounted.Load())).Seconds() }
-	if limit > 0 {
+	if expire = sync.OnceFunc(expire); limit > 0 {
 		go func() {
 			for left := limit; left > 0; left = limit - read() {
 				select {
@@ -172,6 +173,9 @@ func (w *stopwatch) start(limit float64, expire func()) (stop func() (seconds fl
 	}
 	return func() float64 {
 		close(stopped)
+		if limit > 0 && read() > limit { // the goroutine may not have had its turn
+			expire()
+		}
 		return read()
 	}
 }
