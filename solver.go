@@ -108,7 +108,8 @@ func (s *Solver) readSettings() (err error) {
 }
 
 // Memory estimates the most bytes that a solve takes on one rank, beside the problem itself.
-func (s *Solver) Memory() (bytes int64) {
+func (s *Solver) Memory() int64 {
+	var bytes int64
 	for _, e := range []*engine{s.main, s.second} {
 		if e != nil {
 			bytes += int64(e.bytes)

@@ -147,7 +147,7 @@ func (s *nonlinearStepper) Solve(ctx context.Context, w driver.Window) (*driver.
 	}
 	j.data = s.columns.Load(&j.system.Span, j.system.Scale, w.State, s.load)
 	s.term.Open(j.system, j.data, w.State.Latest())
-	c, err := j.attempt(w, false)
+	c, err := s.attempt(j, w, false)
 	isLost := func(err error) bool {
 		mayBeSingular := j.fit.GrowthRate*j.system.Tau > 0.25 && errors.Is(err, fault.ErrIterationLimit) // which defeats any spatial solver
 		return mayBeSingular || errors.Is(err, refine.ErrLost) || errors.Is(err, fault.ErrOutOfRange)
@@ -159,16 +159,30 @@ func (s *nonlinearStepper) Solve(ctx context.Context, w driver.Window) (*driver.
 		return c, driver.ErrTooLong
 	case isLost(err) && !s.eq.IsRetimed: // no shorter step is to be had, so do as a plain loop would
 		refusal := s.term.Refusal
-		if c, err = j.attempt(w, true); err == nil {
-			err = s.eq.Team.Agree(s.jacobian.CheckFollows(w.First, j.corrector.system.Reference))
-		}
+		c, err = s.attempt(j, w, true)
 		s.term.Refusal = cmp.Or(s.term.Refusal, refusal)
-		if errors.Is(err, equation.ErrOutrun) || errors.Is(err, fault.ErrNotConverged) {
+		if errors.Is(err, fault.ErrNotConverged) {
 			err = refine.ErrLost
 		}
 	}
 	if c != nil && isLost(err) {
 		c.Commit, err = nil, s.giveUp(w.First, err)
+	}
+	return c, err
+}
+
+// attempt is the job's, but does not take a root across a fold, where M + τK has turned indefinite on the way. That is
+// how a step may seem to get past a blow-up.
+func (s *nonlinearStepper) attempt(j *nonlinearJob, w driver.Window, isPlain bool) (*driver.Candidate, error) {
+	c, err := j.attempt(w, isPlain)
+	if err != nil || c.Steps > 1 || s.eq.IsRetimed || j.fit.GrowthRate*j.system.Tau < 0.5 {
+		return c, err
+	}
+	isOutrun, err := s.jacobian.IsOutrunAt(w.First, j.end(), j.system.Reference)
+	if err == nil && isOutrun {
+		if isOutrun, err = s.jacobian.IsOutrunAt(w.First, w.State.Latest(), j.system.Reference); err == nil && !isOutrun {
+			err = refine.ErrLost
+		}
 	}
 	return c, err
 }

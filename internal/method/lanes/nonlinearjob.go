@@ -106,3 +106,11 @@ func (j *nonlinearJob) follow(isSlow bool) (hasChanged bool, err error) {
 	c.system.Alpha, c.system.Margin = max(j.fit.Alpha*j.system.Alpha, leastAlpha), j.fit.Margin
 	return true, c.renew()
 }
+
+// end returns the solution at the end of a window of one step, on all ranks. Failures go to the team.
+func (j *nonlinearJob) end() []float64 {
+	u := make([]float64, j.eq.Rows.Rows())
+	j.columns.CopyStages(&j.system.Span, j.u, j.data, func(int) [][]float64 { return append(make([][]float64, j.system.Layout-1), u) })
+	j.eq.Team.Fail(j.eq.Team.Time().Sum(u))
+	return u
+}

@@ -1,6 +1,7 @@
 package newton
 
 import (
+	"errors"
 	"math"
 	"slices"
 
@@ -44,6 +45,24 @@ func NewJacobian(term *Term, u []float64, t float64) (*Jacobian, error) {
 		j.Frozen, err = eq.Freeze(j.a, slope)
 	}
 	return j, eq.Team.Agree(err)
+}
+
+// IsOutrunAt reports whether the equation, linearised at u, has a mode whose sign step n turns.
+func (j *Jacobian) IsOutrunAt(n int, u []float64, a equation.Stiffness) (bool, error) {
+	eq := j.term.eq
+	slope, err := j.term.slopeAt(u, eq.Times[n+1])
+	if err = eq.Team.Agree(err); err != nil {
+		return false, err
+	}
+	frozen, err := eq.Freeze(a, slope)
+	if err == nil {
+		frozen.FollowTimes()
+		err = frozen.CheckFollows(n, equation.Stiffness{Terms: frozen.Terms, Weights: []float64{1}})
+	}
+	if errors.Is(err, equation.ErrOutrun) {
+		return true, eq.Team.Agree(nil)
+	}
+	return false, eq.Team.Agree(err)
 }
 
 // Renewal says how much of the frozen equation has changed.
