@@ -27,6 +27,8 @@ type engine struct {
 	// The method was fitted to so many steps, and its first window to these times.
 	steps int
 	times []float64
+	// mirror is nil, or the engine for Aᵀ that a gradient has set up.
+	mirror *engine
 
 	// These belong to the latest run. Course is nil unless the solver chooses the steps, and spread unless A is general.
 	course  *adaptive.Course
@@ -136,7 +138,8 @@ func (e *engine) closed() *engine {
 	if e != nil && e.method != nil {
 		e.endRun()
 		e.eq.Team.Fail(e.method.Close())
-		e.method = nil
+		e.mirror.closed()
+		e.method, e.mirror = nil, nil
 	}
 	return e
 }

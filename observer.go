@@ -5,6 +5,7 @@ import (
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
+	"github.com/parasine/parasine/internal/driver/adjoint"
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
@@ -17,6 +18,8 @@ type observer struct {
 
 	// ringing is nil unless the scheme can ring.
 	ringing *driver.Ringing
+	// record is nil unless a gradient follows.
+	record  *adjoint.Record
 	windows int
 	history []float64
 	// handedOut is the last step that an earlier attempt has handed out, or −1.
@@ -42,6 +45,7 @@ func (o *observer) monitor(finished, window, iteration int, estimate float64) er
 }
 
 func (o *observer) Solved(first int, c *driver.Candidate, isAccepted bool) {
+	o.record.Solved(first, c, isAccepted)
 	r := o.result
 	r.Iterations, r.ErrorEstimate = max(r.Iterations, c.Iterations), c.Estimate
 	if isAccepted && len(o.history) > 0 { // the confirmed estimate replaces the iteration's own
@@ -60,14 +64,17 @@ func (o *observer) Step(step int, u []float64) error {
 	if o.ringing != nil {
 		o.ringing.Add(step, u)
 	}
-	if step <= o.handedOut {
-		return nil
+	if err := o.record.Step(step, u); err != nil || step <= o.handedOut {
+		return err
 	}
 	if o.settings.OnStep != nil {
 		if step == 0 { // the solve is yet to read it
 			u = slices.Clone(u)
 		}
 		return fault.Guard("OnStep", func() error { return o.settings.OnStep(step, o.times[step], u) })
+	}
+	if o.result.Solution == nil {
+		return nil
 	}
 	if len(o.spare) == 0 {
 		o.spare = kernel.NewColumns(min(core.Lanes, len(o.times)-step), len(u))

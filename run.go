@@ -126,7 +126,7 @@ func (a *attempt) stepThroughTimes(ctx context.Context, stepper driver.Stepper) 
 	eq, o, tol := a.engine.eq, a.observer, a.options.Tol
 	run := driver.Run{
 		Team: eq.Team, Stepper: stepper, State: driver.NewState(eq.Scheme.Past, eq.Start(a.from.u)...), Spread: driver.NewSpread(eq, a.caution, a.engine.spread),
-		Budget: driver.NewBudget(tol, eq.Steps(), eq.Parts.Count), Observer: o, ShowsFailure: a.settings.OnStep == nil,
+		Budget: driver.NewBudget(tol, eq.Steps(), eq.Parts.Count), Observer: o, ShowsFailure: o.result.Solution != nil,
 	}
 	if run.Spread != nil {
 		run.Budget.Caution = a.caution

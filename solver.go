@@ -111,7 +111,7 @@ func (s *Solver) readSettings() (err error) {
 func (s *Solver) Memory() int64 {
 	var bytes int64
 	for _, e := range []*engine{s.main, s.second} {
-		if e != nil {
+		for ; e != nil; e = e.mirror {
 			bytes += int64(e.bytes)
 		}
 	}
@@ -149,6 +149,11 @@ func (s *Solver) timed(ctx context.Context, begin func() (*attempt, error)) (*Re
 		return nil, err
 	}
 	defer s.release()
+	return s.measured(ctx, begin)
+}
+
+// measured is timed for a solver that has been acquired.
+func (s *Solver) measured(ctx context.Context, begin func() (*attempt, error)) (*Result, error) {
 	team := s.team
 	start, before := time.Now(), team.Timings()
 	a, err := begin()

@@ -7,6 +7,7 @@
 //	conductivity  a conductivity that depends on temperature, and a check of its Jacobian
 //	matrixfree    an operator without a matrix, and a spatial solver of one's own
 //	stream        a long run in constant memory
+//	inverse       a conductivity and a heater schedule, recovered from sensor data by gradients
 //	mpi           steps shared among ranks
 //	c, fortran    the C library; see docs/c.md
 //

@@ -30,6 +30,9 @@ func TestExamples(t *testing.T) {
 			if name == "mpi" {
 				cmd, rest = onTwoRanks(t, cmd.Path), "ranks: 2\n"
 			}
+			if name == "inverse" {
+				rest = "powers: [2.0000 0.5000 0.2500 1.0000]\n"
+			}
 			output := run(t, cmd)
 			match := answers.FindStringSubmatch(output)
 			require.NotNil(t, match, output)

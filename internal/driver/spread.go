@@ -141,7 +141,7 @@ func (s *Spread) carry(c *Candidate) (growth float64, err error) {
 	eq := s.eq
 	if s.probe == nil {
 		s.probe = NewState(eq.Scheme.Past, slices.Repeat([][]float64{make([]float64, eq.Rows.Rows())}, eq.Scheme.Past)...)
-		a, err := eq.At(eq.Times[1])
+		a, err := eq.At(eq.EndTime(0))
 		if err = eq.Team.Agree(err); err != nil {
 			return 0, err
 		}

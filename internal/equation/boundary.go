@@ -42,6 +42,9 @@ type boundaryPart struct {
 	diagonal []float64 // of the fixed rows
 	// columns multiplies by the fixed columns of the other rows. It is nil if those are empty.
 	columns func(dst, x []float64) error
+	// entries are those columns of a matrix, and whole is a matrix-free operator as it was given.
+	entries sparse.CSR
+	whole   func(dst, x []float64) error
 }
 
 // findBoundary sets the boundary, unless all rows are free. It is collective in space.
@@ -128,7 +131,7 @@ func (b *Boundary) decouple(t *Term) error {
 		return err
 	}
 	if largest[1] > 0 {
-		t.boundary.columns = product.MulVec
+		t.boundary.columns, t.boundary.entries = product.MulVec, columns
 	}
 	for _, i := range b.fixed {
 		diagonal, _ := sizeOfRow(a, i, b.rows.First())
@@ -165,7 +168,7 @@ func (b *Boundary) checkStillFixed(t *Term) error {
 // decoupleOperator is decouple for a matrix-free operator. It measures the term too.
 func (b *Boundary) decoupleOperator(t *Term) error {
 	whole := t.apply
-	t.boundary.diagonal = make([]float64, len(b.fixed))
+	t.boundary.diagonal, t.boundary.whole = make([]float64, len(b.fixed)), whole
 	t.boundary.columns = func(dst, x []float64) error {
 		defer b.Take(dst)
 		return whole(dst, x)

@@ -74,6 +74,10 @@ type Equation struct {
 	runTimes, runLengths []float64
 	runScheme            *scheme.Scheme
 
+	// forward is nil, or the run whose adjoint steps these are.
+	forward      *Equation
+	isTransposed bool
+
 	meanWeights []float64
 	termNames   []string
 	weights     []func(t float64) (float64, error)
@@ -296,6 +300,9 @@ func (e *Equation) ownMatrixAt(t float64) (Stiffness, error) {
 	a := Stiffness{Time: t, Terms: []*Term{term}, Weights: []float64{1}}
 	if err = e.prepareTerm(term); err == nil && !e.IsGeneral {
 		err = cmp.Or(a.checkSymmetric(), e.checkSemidefiniteDiagonal(a))
+	}
+	if err == nil && e.isTransposed {
+		err = e.transpose(term)
 	}
 	if err = cmp.Or(err, e.checkRange(a)); err != nil {
 		return a, err

@@ -47,7 +47,7 @@ func (e *Equation) checkMass() error {
 	if e.Scheme.IsUndamped && lowest < 1e-7 && (e.Mass.Matrix != nil || e.Mass.Magnitude == 0) { // or else it may only be light
 		return e.Mass.invalidf("is singular, and where there is no mass %s rings without end; choose the scheme bdf2 or radau", e.Scheme.Name)
 	}
-	a, err := e.At(e.Times[1])
+	a, err := e.At(e.EndTime(0))
 	if e.mayLackMass = lowest < 1e-3; err != nil || e.IsGeneral {
 		return err
 	}

@@ -42,6 +42,9 @@ func (e *Equation) LengthBefore(n int) float64 {
 
 // Coefficients returns the scheme's for the step from Times[n] to the next.
 func (e *Equation) Coefficients(n int) scheme.Coefficients {
+	if e.Scheme.OfStep != nil {
+		return e.Scheme.OfStep(n)
+	}
 	return e.Scheme.Coefficients(e.Lengths[n], e.LengthBefore(n))
 }
 
@@ -62,6 +65,8 @@ func (e *Equation) Step(n int, at func(t float64) (Stiffness, error)) (_ Step, e
 // timeOf returns the time of a stage of step n. Stage −1 is its start, taken just after a jump that lies there.
 func (e *Equation) timeOf(n, stage int) float64 {
 	switch {
+	case e.IsReversed():
+		return e.reversedTimeOf(n, stage)
 	case stage < 0:
 		return math.Nextafter(e.Times[n], math.Inf(1))
 	case stage == e.Scheme.Stages()-1:
@@ -190,12 +195,14 @@ func (e *Equation) multiply(matrix func(dst, x []float64) error, x []float64, ea
 	return in, cmp.Or(earlier, err)
 }
 
-// multiplyByMass is the product with M, on as many threads as it repays.
-func (e *Equation) multiplyByMass(dst, x []float64) error {
-	if e.Mass.Matrix == nil {
-		return e.Mass.MulVec(dst, x)
+func (e *Equation) multiplyByMass(dst, x []float64) error { return e.multiplyBy(e.Mass, dst, x) }
+
+// multiplyBy is the product with a term, on as many threads as it repays.
+func (e *Equation) multiplyBy(t *Term, dst, x []float64) error {
+	if t.Matrix == nil {
+		return t.MulVec(dst, x)
 	}
-	return e.Mass.product.MulVecOn(min(e.Team.Threads(), 1+len(x)/8192), dst, x)
+	return t.product.MulVecOn(min(e.Team.Threads(), 1+len(x)/8192), dst, x)
 }
 
 // scratch returns room for a column, which the next call with the same k reuses.

@@ -12,6 +12,11 @@ type Scheme struct {
 	IsUndamped bool
 	// Coefficients returns those of a step of length tau. The step before had the length previous, or 0 if there is none.
 	Coefficients func(tau, previous float64) Coefficients
+
+	// An adjoint scheme has OfStep, the coefficients of each step of its run. Coefficients then holds only for equal
+	// steps of one stage. End is nil, or the weights of the stages in the solution that the next step reads.
+	OfStep func(n int) Coefficients
+	End    []float64
 }
 
 // Stages returns the number of unknown vectors in a step.

@@ -43,7 +43,7 @@ func (t *tuner) analyzeAhead(c Choice) error {
 	if !c.Solver.Traits().Exact || t.memory.need(c, 1) > t.options.Memory {
 		return nil
 	}
-	a, err := t.eq.At(t.eq.Times[1])
+	a, err := t.eq.At(t.eq.EndTime(0))
 	if err == nil {
 		t.cache.Analyze(c.Solver, a)
 	}

@@ -34,9 +34,9 @@ func newProduct[T core.Float](s *window.System, pencil core.Pencil[T], steps *sc
 		return &product[T]{system: s, pencil: pencil, euler: core.NewSystem(pencil, s.Window)}
 	}
 	p := &product[T]{system: s, pencil: pencil, clock: clock, own: negated(s.Window.Blocks), start: negated(s.StartBlocks)}
-	p.mass = newCoupling[T](&s.Span, steps.Past, func(c scheme.Coefficients, j, k int) float64 { return -c.Mass[j][k] })
+	p.mass = newCoupling[T](&s.Span, steps, func(c scheme.Coefficients, j, k int) float64 { return -c.Mass[j][k] })
 	if p.start != nil {
-		p.shift = newCoupling[T](&s.Span, steps.Past, func(c scheme.Coefficients, _, k int) float64 {
+		p.shift = newCoupling[T](&s.Span, steps, func(c scheme.Coefficients, _, k int) float64 {
 			if k == c.Past()-1 {
 				return 1
 			}
@@ -136,10 +136,11 @@ type coupling[T core.Float] struct {
 	tail, used     int
 }
 
-func newCoupling[T core.Float](s *window.Span, past int, entry func(c scheme.Coefficients, stage, column int) float64) *coupling[T] {
+func newCoupling[T core.Float](s *window.Span, steps *scheme.Scheme, entry func(c scheme.Coefficients, stage, column int) float64) *coupling[T] {
 	stages := int(s.Layout)
 	c := &coupling[T]{span: s, used: s.PerPanel() * stages}
-	c.tail = c.used - 1 - (past-1)*stages
+	ends := max(1, len(steps.End)) // the lanes that make up the end of a step
+	c.tail = c.used - ends - (steps.Past-1)*stages
 	for n, step := range s.Own {
 		if n%s.PerPanel() == 0 {
 			c.within, c.before = append(c.within, make([]T, c.used*core.Lanes)), append(c.before, make([]T, (c.used-c.tail)*core.Lanes))
@@ -156,7 +157,14 @@ func newCoupling[T core.Float](s *window.Span, past int, entry func(c scheme.Coe
 				matrix, from = c.before[panel], from+c.used-c.tail
 			}
 			for j := range stages {
-				matrix[from*core.Lanes+first+j] = T(entry(step.Coefficients, j, k))
+				value := entry(step.Coefficients, j, k)
+				if k >= step.Past() {
+					matrix[from*core.Lanes+first+j] = T(value)
+					continue
+				}
+				for back := range ends {
+					matrix[(from-back)*core.Lanes+first+j] = T(value * steps.EndWeight(stages-1-back))
+				}
 			}
 		}
 	}

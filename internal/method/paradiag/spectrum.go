@@ -45,6 +45,10 @@ func (a *algorithm) spectrumOf(plan *window.Plan, isRough bool) *spectrum {
 	if a.eq.Scheme.Past > 1 {
 		key[1] = a.eq.LengthBefore(plan.First)
 	}
+	if a.eq.IsReversed() { // its coefficients depend on steps on both sides of the window
+		first, last := a.eq.Coefficients(plan.First), a.eq.Coefficients(plan.First+plan.Steps-1)
+		key = slices.Concat([]float64{math.Inf(1)}, key, first.Mass[0], first.Force[0], last.Force[0])
+	}
 	if at := slices.IndexFunc(a.spectra, func(s *spectrum) bool { return slices.Equal(s.key, key) }); at >= 0 {
 		return a.spectra[at]
 	}
@@ -71,15 +75,24 @@ func (a *algorithm) periodic(plan *window.Plan, epsilon float64) (d, e *mat.Dens
 		for k := range c.Mass[0] {
 			step, stage, factor := n, k-c.Past(), 1.0
 			if stage < 0 {
-				step, stage = n+stage, stages-1
+				step += stage
 			}
 			if step < 0 {
 				step, factor = max(step+plan.Steps, 0), epsilon
 			}
-			for j := range stages {
-				row, column := n*stages+j, step*stages+stage
-				d.Set(row, column, d.At(row, column)+factor*c.Mass[j][k])
-				e.Set(row, column, e.At(row, column)+factor*c.Force[j][k]*plan.Multiple(n, j)/plan.Tau)
+			add := func(stage int, factor float64) {
+				for j := range stages {
+					row, column := n*stages+j, step*stages+stage
+					d.Set(row, column, d.At(row, column)+factor*c.Mass[j][k])
+					e.Set(row, column, e.At(row, column)+factor*c.Force[j][k]*plan.Multiple(n, j)/plan.Tau)
+				}
+			}
+			if k >= c.Past() {
+				add(stage, factor)
+				continue
+			}
+			for stage := range stages {
+				add(stage, factor*a.eq.Scheme.EndWeight(stage))
 			}
 		}
 	}

@@ -45,7 +45,7 @@ func (p *Planner) Centred(first, steps int, maxAlpha float64) (*Plan, error) {
 		plan.signature = append(plan.signature, t.energy(plan.Tau, quotient)/plan.Shift())
 	}
 	if eq.Constant {
-		plan.Reference, err = eq.At(eq.Times[first+1])
+		plan.Reference, err = eq.At(eq.EndTime(first))
 	}
 	ownFirst, ownEnd := plan.Owned(eq.Team, eq.Team.Time().Rank(), plan.Steps)
 	for n := ownFirst; n < ownEnd && err == nil; n++ {
@@ -88,7 +88,7 @@ func (t *table) evaluateStages() (steps []equation.Step, rows [][]float64, err e
 	for n := 0; n < len(t.lengths) && err == nil; n++ {
 		var step equation.Step
 		step, err = eq.Step(t.first+n, func(time float64) (equation.Stiffness, error) {
-			if time == eq.Times[t.first+n+1] {
+			if time == eq.EndTime(t.first+n) {
 				return t.stiffness(n)
 			}
 			return eq.At(time)

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/equation"
@@ -163,6 +165,9 @@ func (c *Columns) HandOut(s *Span, u *core.Vector[float64], data *Data, state *d
 			}
 		}
 	})
+	if eq.Scheme.End != nil && len(s.Own) > 0 && s.OwnFirst+len(s.Own) == s.Steps {
+		c.combineStages(state.Latest(), u, len(s.Own)-1, data.Unit)
+	}
 	for rank := range eq.Team.Time().Size() {
 		first, end := s.Owned(eq.Team, rank, s.Steps)
 		for n := max(first, firstKept); n < end; n++ {
@@ -170,4 +175,13 @@ func (c *Columns) HandOut(s *Span, u *core.Vector[float64], data *Data, state *d
 		}
 	}
 	return failure
+}
+
+// combineStages sets dst to the end of this rank's step n, for a scheme in which that is not the last stage.
+func (c *Columns) combineStages(dst []float64, u *core.Vector[float64], n int, unit float64) {
+	lane, weights := LayoutOf(c.eq).Lane(n), c.eq.Scheme.End
+	panel := u.Panel(lane / core.Lanes)
+	for i, place := range c.eq.Places {
+		dst[i] = unit * floats.Dot(weights, kernel.Row(panel, int(place))[lane%core.Lanes:][:len(weights)])
+	}
 }

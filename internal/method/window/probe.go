@@ -23,7 +23,7 @@ func (p *Planner) probeTerms() error {
 	eq := p.eq
 	sum := equation.Stiffness{Terms: eq.Terms, Weights: make([]float64, len(eq.Terms))}
 	for n, tau := range eq.Lengths {
-		a, err := eq.At(eq.Times[n+1])
+		a, err := eq.At(eq.EndTime(n))
 		if err != nil {
 			return err
 		}

@@ -22,7 +22,7 @@ type table struct {
 
 func (t *table) stiffness(n int) (a equation.Stiffness, err error) {
 	if t.steps[n].Terms == nil {
-		t.steps[n], err = t.eq.At(t.eq.Times[t.first+n+1])
+		t.steps[n], err = t.eq.At(t.eq.EndTime(t.first + n))
 	}
 	return t.steps[n], err
 }

@@ -1,0 +1,220 @@
+package equation
+
+import (
+	"cmp"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/parasine/parasine/internal/matrix/halo"
+)
+
+// Pullback applies the transposes of a run's steps to their multipliers, latest step first. It finds the multipliers of
+// the fixed rows, which an adjoint run leaves out, and sums what reaches the initial value.
+// Its vectors have the user's numbering. Its methods are collective in space.
+type Pullback struct {
+	// Initial is the gradient by the initial value, but for the objective's own share, once step 0 has been taken.
+	Initial []float64
+
+	// e is reversed, and b is the boundary of the run.
+	e *Equation
+	b *Boundary
+	// pending holds the gradient so far by the fixed rows of the next step's end, and of the solutions before it.
+	pending [3][]float64
+	mirrors map[*Term]func(dst, x []float64) error
+	// load holds the latest gradient by a load.
+	load, work []float64
+	// failure is the first on this rank, which goes on with the calls that the others make.
+	failure error
+}
+
+func (p *Pullback) fail(err error) { p.failure = cmp.Or(p.failure, err) }
+
+// NewPullback returns that of a reversed equation.
+func (e *Equation) NewPullback() *Pullback {
+	column := func() []float64 { return make([]float64, e.Rows.Rows()) }
+	p := &Pullback{e: e, b: e.forward.Boundary, Initial: column(), load: column(), work: column(), mirrors: map[*Term]func(dst, x []float64) error{}}
+	for k := range p.pending {
+		p.pending[k] = p.b.Take(p.work)
+	}
+	return p
+}
+
+// Step returns step n of the run. Its multipliers arrive with zeros in the fixed rows, and get their values there.
+// Source is the fixed rows of the objective's derivative by the step's end.
+func (p *Pullback) Step(n int, multipliers [][]float64, source []float64) (Step, error) {
+	e := p.e
+	at := e.At
+	if p.b == nil && n > 0 { // only the times are needed
+		at = func(float64) (Stiffness, error) { return Stiffness{}, nil }
+	}
+	s, err := e.forward.Step(n, at)
+	if err != nil {
+		return s, err
+	}
+	if k := s.Past() - 1 - n; k >= 0 {
+		p.pullToInitial(s, k, multipliers)
+	}
+	if p.b != nil {
+		p.stepFixed(s, multipliers, source)
+		p.b.Restore(p.Initial, p.pending[0])
+	}
+	return s, e.AgreeInSpace(p.failure)
+}
+
+// combine sets p.load to the sum of the multipliers, each times its coefficient in column k.
+func (p *Pullback) combine(coefficients [][]float64, k int, multipliers [][]float64) []float64 {
+	floats.ScaleTo(p.load, coefficients[0][k], multipliers[0])
+	for j := 1; j < len(multipliers); j++ {
+		if coefficients[j][k] != 0 {
+			floats.AddScaled(p.load, coefficients[j][k], multipliers[j])
+		}
+	}
+	return p.load
+}
+
+// pullToInitial adds the share of the free rows, where column k of the step is the initial value.
+func (p *Pullback) pullToInitial(s Step, k int, multipliers [][]float64) {
+	product, err := p.e.multiply(p.e.multiplyByMass, p.combine(s.Mass, k, multipliers), nil)
+	if floats.Sub(p.Initial, product); s.HasForce(k) {
+		product, err = p.e.multiply(func(dst, x []float64) error { return s.A[k].Apply(dst, x, p.work) }, p.combine(s.Force, k, multipliers), err)
+		floats.Sub(p.Initial, product)
+	}
+	p.fail(err)
+}
+
+// stepFixed solves the transposes of the fixed rows' scalar equations.
+func (p *Pullback) stepFixed(s Step, multipliers [][]float64, source []float64) {
+	b, past, stages := p.b, s.Past(), len(multipliers)
+	sources := p.throughColumns(s, multipliers)
+	floats.Add(sources[len(sources)-1], source)
+	floats.Add(sources[len(sources)-1], p.pending[0])
+	row, matrix, x := newScalarRow(s), mat.NewDense(stages, stages, nil), mat.NewVecDense(stages, nil)
+	entry := func(j, k int) float64 { return s.Mass[j][k]*row.mass + s.Force[j][k]*row.stiffness[k] }
+	for slot, i := range b.fixed {
+		if b.roles[i] == Listed {
+			for j := 0; b.values == nil && j < stages; j++ { // each stage is a copy of the start
+				sources[past-1][slot] += sources[past+j][slot]
+			}
+			continue
+		}
+		if row.read(p.e.Mass.boundary.diagonal[slot], slot, nil, nil); b.roles[i] == Found {
+			row.mass = 0
+			clear(row.stiffness[:past])
+		}
+		for j := range stages {
+			x.SetVec(j, sources[past+j][slot])
+		}
+		if stages == 1 {
+			x.SetVec(0, x.AtVec(0)/entry(0, past))
+		} else {
+			matrix.Apply(func(k, j int, _ float64) float64 { return entry(j, past+k) }, matrix)
+			_ = x.SolveVec(matrix, x) // the run has solved with its transpose
+		}
+		for j, multiplier := range multipliers {
+			multiplier[i] = x.AtVec(j)
+			for k := range past {
+				sources[k][slot] -= entry(j, k) * multiplier[i]
+			}
+		}
+	}
+	p.pending = [3][]float64{p.pending[1], p.pending[2], make([]float64, len(b.fixed))}
+	for k := range past {
+		floats.Add(p.pending[past-1-k], sources[k])
+	}
+}
+
+// throughColumns returns the gradient by the fixed rows of each of a step's columns, through the free rows' equations.
+func (p *Pullback) throughColumns(s Step, multipliers [][]float64) [][]float64 {
+	sources := make([][]float64, len(s.A))
+	for k := range sources {
+		sources[k] = make([]float64, len(p.b.fixed))
+	}
+	for j, multiplier := range multipliers {
+		byMass := p.mirrored(p.e.Mass, multiplier)
+		for k, a := range s.A {
+			floats.AddScaled(sources[k], -s.Mass[j][k], byMass)
+			for t := 0; s.Force[j][k] != 0 && t < len(a.Terms); t++ {
+				floats.AddScaled(sources[k], -s.Force[j][k]*a.Weights[t], p.mirrored(a.Terms[t], multiplier))
+			}
+		}
+	}
+	return sources
+}
+
+// mirrored returns the transpose of a term's fixed columns times x, which is zero in the fixed rows.
+func (p *Pullback) mirrored(t *Term, x []float64) []float64 {
+	if t.boundary.columns == nil {
+		return make([]float64, len(p.b.fixed))
+	}
+	mirror := p.mirrors[t]
+	if mirror == nil {
+		var err error
+		if mirror, err = p.mirrorOf(t); err != nil {
+			p.fail(err)
+			return make([]float64, len(p.b.fixed))
+		}
+		if p.e.Terms != nil || t == p.e.Mass {
+			p.mirrors[t] = mirror
+		}
+	}
+	p.fail(mirror(p.work, x))
+	return p.b.Take(p.work)
+}
+
+func (p *Pullback) mirrorOf(t *Term) (func(dst, x []float64) error, error) {
+	if t.Matrix == nil {
+		return t.boundary.whole, p.checkMirrors(t)
+	}
+	mirror, err := halo.Transpose(p.e.Rows, t.boundary.entries)
+	if err != nil {
+		return nil, err
+	}
+	product, err := halo.NewOperator(p.e.Rows, mirror)
+	return product.MulVec, err
+}
+
+// checkMirrors makes sure that the fixed rows of a matrix-free term are the transposes of its fixed columns.
+func (p *Pullback) checkMirrors(t *Term) error {
+	rows := len(p.work)
+	free, fixed, byFree, byFixed := Noise(0, rows, 0), make([]float64, rows), make([]float64, rows), make([]float64, rows)
+	p.b.Restore(fixed, p.b.Take(free))
+	err := cmp.Or(t.boundary.whole(byFree, free), t.boundary.whole(byFixed, fixed))
+	size := floats.Norm(byFree, 2)*floats.Norm(fixed, 2) + floats.Norm(byFixed, 2)*floats.Norm(free, 2)
+	if err == nil && math.Abs(floats.Dot(fixed, byFree)-floats.Dot(free, byFixed)) > asymmetryLimit*size {
+		return t.invalidf("is matrix-free, and not symmetric in its fixed rows; %s", matrixRemedy)
+	}
+	return err
+}
+
+// ByLoad returns the gradient by the load at column k of a step. The next call reuses it.
+func (p *Pullback) ByLoad(s Step, k int, multipliers [][]float64) []float64 {
+	if p.combine(s.Force, k, multipliers); k < s.Past() {
+		p.b.clearFound(p.load)
+	}
+	return p.load
+}
+
+// ByWeights returns the gradient by the weights of the terms, at a time with the solution u and that gradient by the load.
+func (p *Pullback) ByWeights(byLoad, u []float64) ([]float64, error) {
+	e, gradient := p.e, make([]float64, len(p.e.Terms))
+	fixed := p.b.Take(byLoad)
+	for j, term := range e.Terms {
+		product, err := p.work, error(nil)
+		if e.IsRenumbered {
+			product, err = e.multiply(func(dst, x []float64) error { return e.multiplyBy(term, dst, x) }, byLoad, nil)
+		} else {
+			err = e.multiplyBy(term, product, byLoad)
+		}
+		p.fail(err)
+		if gradient[j] = -floats.Dot(product, u); p.b != nil {
+			for slot, v := range p.mirrored(term, byLoad) {
+				gradient[j] -= (v + term.boundary.diagonal[slot]*fixed[slot]) * u[p.b.fixed[slot]]
+			}
+		}
+	}
+	p.b.Restore(byLoad, fixed)
+	p.fail(e.Rows.Comm.Sum(gradient))
+	return gradient, p.failure
+}
