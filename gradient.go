@@ -64,7 +64,7 @@ func (s *Solver) Gradient(ctx context.Context, initial []float64, load func(dst 
 	if result == nil {
 		return nil, err
 	}
-	sweep := &adjoint.Sweep{Objective: adjoint.Objective(objective), Record: a.observer.record, Forward: a.engine.eq, Tol: s.options.Tol}
+	sweep := &adjoint.Sweep{Objective: adjoint.Objective(objective), Record: s.recorded, Forward: a.engine.eq, Tol: s.options.Tol}
 	if err == nil {
 		if err = a.goBack(ctx, sweep); err != nil {
 			err = fmt.Errorf("on the way back through the steps: %w", err)
@@ -114,8 +114,9 @@ func (a *attempt) record(objective Objective) {
 	if objective.ByWeights != nil {
 		stages = eq.Scheme.Stages()
 	}
-	a.observer.result.Solution = nil
-	a.observer.record = adjoint.NewRecord(eq.Rows.Rows(), eq.Steps(), stages, min(mostBytes, (a.options.Memory-float64(a.Memory()))/2))
+	left := a.options.Memory - float64(a.Memory()-a.recorded.Bytes())
+	a.recorded = adjoint.NewRecord(a.recorded, eq.Rows.Rows(), eq.Steps(), stages, min(mostBytes, left/2))
+	a.observer.record, a.observer.result.Solution = a.recorded, nil
 }
 
 // goBack completes the sweep. Like run, it starts again where A turns out to be general, or errors grow too much.

@@ -10,6 +10,7 @@ import (
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/driver/adaptive"
+	"github.com/parasine/parasine/internal/driver/adjoint"
 	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/machine/fault"
@@ -55,6 +56,8 @@ type Solver struct {
 	// marks are where the latest solve has ended and begun. Either may be nil.
 	marks [2]*mark
 	habit habit
+	// recorded is nil, or the steps of the latest gradient.
+	recorded *adjoint.Record
 
 	mutex            sync.Mutex
 	isBusy, isClosed bool
@@ -109,7 +112,7 @@ func (s *Solver) readSettings() (err error) {
 
 // Memory estimates the most bytes that a solve takes on one rank, beside the problem itself.
 func (s *Solver) Memory() int64 {
-	var bytes int64
+	bytes := s.recorded.Bytes()
 	for _, e := range []*engine{s.main, s.second} {
 		for ; e != nil; e = e.mirror {
 			bytes += int64(e.bytes)
@@ -204,7 +207,7 @@ func (s *Solver) Close() error {
 	case s.isBusy:
 		return errBusy
 	}
-	s.isClosed = true
+	s.isClosed, s.recorded = true, nil
 	s.main.closed()
 	s.second.closed()
 	return errors.Join(s.team.Agree(nil), s.team.Close())

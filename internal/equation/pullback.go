@@ -196,25 +196,14 @@ func (p *Pullback) ByLoad(s Step, k int, multipliers [][]float64) []float64 {
 	return p.load
 }
 
-// ByWeights returns the gradient by the weights of the terms, at a time with the solution u and that gradient by the load.
-func (p *Pullback) ByWeights(byLoad, u []float64) ([]float64, error) {
-	e, gradient := p.e, make([]float64, len(p.e.Terms))
-	fixed := p.b.Take(byLoad)
-	for j, term := range e.Terms {
-		product, err := p.work, error(nil)
-		if e.IsRenumbered {
-			product, err = e.multiply(func(dst, x []float64) error { return e.multiplyBy(term, dst, x) }, byLoad, nil)
-		} else {
-			err = e.multiplyBy(term, product, byLoad)
-		}
-		p.fail(err)
-		if gradient[j] = -floats.Dot(product, u); p.b != nil {
-			for slot, v := range p.mirrored(term, byLoad) {
-				gradient[j] -= (v + term.boundary.diagonal[slot]*fixed[slot]) * u[p.b.fixed[slot]]
-			}
+// TakeFixed zeroes the fixed rows of μ. It returns for each term what they and the fixed columns add to μᵀ A_j u on this rank.
+func (p *Pullback) TakeFixed(mu, u []float64) ([]float64, error) {
+	shares, fixed := make([]float64, len(p.e.Terms)), p.b.Take(mu)
+	for j := 0; p.b != nil && j < len(shares); j++ {
+		term := p.e.Terms[j]
+		for slot, v := range p.mirrored(term, mu) {
+			shares[j] += (v + term.boundary.diagonal[slot]*fixed[slot]) * u[p.b.fixed[slot]]
 		}
 	}
-	p.b.Restore(byLoad, fixed)
-	p.fail(e.Rows.Comm.Sum(gradient))
-	return gradient, p.failure
+	return shares, p.failure
 }

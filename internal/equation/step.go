@@ -195,14 +195,12 @@ func (e *Equation) multiply(matrix func(dst, x []float64) error, x []float64, ea
 	return in, cmp.Or(earlier, err)
 }
 
-func (e *Equation) multiplyByMass(dst, x []float64) error { return e.multiplyBy(e.Mass, dst, x) }
-
-// multiplyBy is the product with a term, on as many threads as it repays.
-func (e *Equation) multiplyBy(t *Term, dst, x []float64) error {
-	if t.Matrix == nil {
-		return t.MulVec(dst, x)
+// multiplyByMass is the product with M, on as many threads as it repays.
+func (e *Equation) multiplyByMass(dst, x []float64) error {
+	if e.Mass.Matrix == nil {
+		return e.Mass.MulVec(dst, x)
 	}
-	return t.product.MulVecOn(min(e.Team.Threads(), 1+len(x)/8192), dst, x)
+	return e.Mass.product.MulVecOn(min(e.Team.Threads(), 1+len(x)/8192), dst, x)
 }
 
 // scratch returns room for a column, which the next call with the same k reuses.

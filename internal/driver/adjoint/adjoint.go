@@ -5,7 +5,6 @@
 package adjoint
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -13,6 +12,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/kernel"
@@ -39,6 +39,8 @@ type Sweep struct {
 
 	// handedOut counts the steps whose gradients the callbacks have had.
 	handedOut int
+	// weigher is nil unless the gradients by the weights are wanted. Its times outlast a pass that fails.
+	weigher *weigher
 }
 
 // pass is one attempt at a sweep. It implements driver.Observer.
@@ -63,6 +65,11 @@ func (s *Sweep) Complete(ctx context.Context, eq *equation.Equation, method driv
 		Sweep: s, eq: eq, times: s.Forward.Times, shares: make([]float64, steps+1), quadrature: eq.Scheme.Quadrature(),
 		inner: innerStages{count: eq.Scheme.Stages() - 1, rows: rows}, sources: map[int][]float64{}, u: make([]float64, rows), last: make([]float64, rows),
 	}
+	if s.Objective.ByWeights != nil && s.weigher == nil {
+		if s.weigher, err = newWeigher(eq); err != nil {
+			return err
+		}
+	}
 	defer eq.Reverse(s.Forward)()
 	p.pullback = eq.NewPullback()
 	zero := make([]float64, rows)
@@ -84,8 +91,13 @@ func (s *Sweep) Complete(ctx context.Context, eq *equation.Equation, method driv
 	return p.finish()
 }
 
-// finish adds the share of step 0.
+// finish hands out what is left, and adds the share of step 0.
 func (p *pass) finish() error {
+	if p.weigher != nil {
+		if err := p.weigher.flush(p.Objective.ByWeights); err != nil {
+			return err
+		}
+	}
 	p.ByInitial = make([]float64, len(p.u))
 	err := p.differentiate(p.ByInitial, 0)
 	floats.Add(p.ByInitial, p.pullback.Initial)
@@ -153,11 +165,9 @@ func (p *pass) Step(end int, last []float64) error {
 
 // handOut calls the callbacks for a time whose solution has that place in the record.
 func (p *pass) handOut(t float64, byLoad []float64, place int) (err error) {
-	if p.Objective.ByWeights != nil {
-		err = p.Record.tape.read(p.u, place)
-		byWeights, failure := p.pullback.ByWeights(byLoad, p.u)
-		if err = p.eq.AgreeInSpace(cmp.Or(err, failure)); err == nil {
-			err = call("Objective.ByWeights", p.Objective.ByWeights, t, byWeights)
+	if p.weigher != nil {
+		if err = p.weigher.add(t, byLoad, p.pullback, p.Record.tape, place); err == nil && len(p.weigher.times) == core.Lanes {
+			err = p.weigher.flush(p.Objective.ByWeights)
 		}
 	}
 	if err != nil || p.Objective.ByLoad == nil {

@@ -42,8 +42,21 @@ type Record struct {
 }
 
 // NewRecord returns one that keeps so many stages of each step, the last among them, in about so many bytes of memory.
-func NewRecord(rows, steps, stages int, bytes float64) *Record {
-	return &Record{tape: newTape(rows, 1+steps*stages, bytes), inner: innerStages{count: stages - 1, rows: rows}}
+// It takes over the memory of an earlier one, which may be nil: fresh pages cost a tenth of a solve.
+func NewRecord(earlier *Record, rows, steps, stages int, bytes float64) *Record {
+	r := &Record{tape: newTape(rows, 1+steps*stages, bytes), inner: innerStages{count: stages - 1, rows: rows}}
+	if earlier != nil && earlier.tape.rows == rows && len(earlier.tape.kept) == len(r.tape.kept) {
+		r.tape.kept = earlier.tape.kept
+	}
+	return r
+}
+
+// Bytes returns the memory that it holds.
+func (r *Record) Bytes() int64 {
+	if r == nil {
+		return 0
+	}
+	return 8 * int64(r.tape.rows) * int64(len(r.tape.kept))
 }
 
 // Solved follows [driver.Observer].

@@ -61,7 +61,7 @@ func (h *History) Remember(u *core.Vector[float64]) {
 		first, end := h.team.Owned(rank, steps)
 		var lanes []int
 		for l := range count {
-			if step := steps - 1 - l*steps/count; first <= step && step < end {
+			if step := h.pick(l, count, steps); first <= step && step < end {
 				if lanes = append(lanes, l); rank == h.team.Time().Rank() && rows > 0 {
 					sources[l] = column{u.Panel((step - first) / core.Lanes)[(step-first)%core.Lanes:], core.Lanes}
 				}
@@ -84,6 +84,16 @@ func (h *History) Remember(u *core.Vector[float64]) {
 			}
 		}
 	})
+}
+
+// pick returns the l-th of so many lanes to remember, from a window's last one back. The stages of an adjoint step differ
+// in shape, as only one has a load, so each gets its turn.
+func (h *History) pick(l, count, lanes int) int {
+	lane := lanes - 1 - l*lanes/count
+	if stages := len(h.eq.Scheme.End); stages > 0 && count < lanes && core.Lanes%stages == 0 {
+		return lane - lane%stages + stages - 1 - l%stages
+	}
+	return lane
 }
 
 // column is one step's values, so far apart.

@@ -1,0 +1,75 @@
+package adjoint
+
+import (
+	"cmp"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/equation"
+	"github.com/parasine/parasine/internal/kernel"
+	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/spatial/pencil"
+)
+
+// weigher finds the gradients by the weights, −uᵀ A_jᵀ μ, for a panel of times at once. Its methods are collective in space.
+type weigher struct {
+	eq *equation.Equation
+	// Each pencil has one term, and an M that is never used.
+	pencils []core.Pencil[float64]
+	// These wait for the next flush. The gradients so far hold the share of the fixed rows.
+	times, gradients   []float64
+	byLoads, solutions [][]float64
+}
+
+func newWeigher(eq *equation.Equation) (_ *weigher, err error) {
+	rows := eq.Rows.Rows()
+	w := &weigher{eq: eq, byLoads: kernel.NewColumns(core.Lanes, rows), solutions: kernel.NewColumns(core.Lanes, rows)}
+	identity := sparse.Identity(eq.Rows.First(), rows, eq.Rows.Total())
+	for _, term := range eq.Terms {
+		product := core.NewPencil[float64](eq.Mass, term)
+		if term.Matrix != nil && err == nil {
+			product, err = pencil.New(eq.Team.Threads(), eq.Rows, []sparse.CSR{identity, sparse.View(term.Matrix)}, []float64{1, term.Magnitude})
+		}
+		w.pencils = append(w.pencils, product)
+	}
+	return w, eq.AgreeInSpace(err)
+}
+
+// add takes in a time, whose solution has a place on the tape.
+func (w *weigher) add(t float64, byLoad []float64, pullback *equation.Pullback, from *tape, place int) error {
+	free, u := w.byLoads[len(w.times)], w.solutions[len(w.times)]
+	copy(free, byLoad)
+	err := from.read(u, place)
+	ofFixed, failure := pullback.TakeFixed(free, u)
+	w.times, w.gradients = append(w.times, t), append(w.gradients, ofFixed...)
+	return w.eq.AgreeInSpace(cmp.Or(err, failure))
+}
+
+// flush hands out the gradients of the times that are waiting.
+func (w *weigher) flush(callback func(t float64, gradient []float64) error) (err error) {
+	eq, count, terms := w.eq, len(w.times), len(w.pencils)
+	byLoads := core.NewScratch[float64](eq.Team, eq.Rows.Rows(), core.Lanes)
+	solutions, products := byLoads.Scratch(), byLoads.Scratch()
+	defer byLoads.Release()
+	defer solutions.Release()
+	defer products.Release()
+	eq.ToPanel(byLoads.Panel(0), w.byLoads[:count]...)
+	eq.ToPanel(solutions.Panel(0), w.solutions[:count]...)
+	for j, term := range w.pencils {
+		_, failure := term.Multiply(products, nil, byLoads, core.Product{Blocks: slices.Repeat([]core.Block{{Step: 1, Weights: []float64{1}}}, core.Lanes)})
+		err = cmp.Or(err, failure)
+		dots := kernel.Best[float64]().Dot(solutions.Panel(0), products.Panel(0))
+		for l, dot := range dots[:count] {
+			w.gradients[l*terms+j] += dot
+		}
+	}
+	floats.Scale(-1, w.gradients)
+	err = eq.AgreeInSpace(cmp.Or(err, eq.Rows.Comm.Sum(w.gradients)))
+	for l := 0; l < count && err == nil; l++ {
+		err = call("Objective.ByWeights", callback, w.times[l], w.gradients[l*terms:][:terms:terms])
+	}
+	w.times, w.gradients = w.times[:0], w.gradients[:0]
+	return eq.AgreeInSpace(err)
+}
