@@ -71,12 +71,12 @@ func (m *reducedModel) march(eq *equation.Equation, system *window.System, loads
 				loads[lane/core.Lanes].SetCol((lane+j)%core.Lanes, y[j*rank:(j+1)*rank])
 			}
 			end := y[len(y)-rank:]
+			size = max(size, mat.NewVecDense(rank, end).Norm(2))
 			floats.Scale(eq.Scheme.EndWeight(stages-1), end)
 			for j := 0; eq.Scheme.End != nil && j < stages-1; j++ {
 				floats.AddScaled(end, eq.Scheme.End[j], y[j*rank:(j+1)*rank])
 			}
 			copy(past[copy(past, past[rank:]):], end)
-			size = max(size, mat.NewVecDense(rank, end).Norm(2))
 		}
 	})
 	return size
