@@ -39,7 +39,7 @@ type Gradient struct {
 }
 
 // Gradient solves as [Solver.Solve] does, and then differentiates an objective by solving the adjoint equation to the same
-// tolerance. The gradient is that of the scheme's own solution, and costs little more than two solves. Settings.OnStep and
+// tolerance. The gradient is that of the scheme's own solution, and costs two to three solves. Settings.OnStep and
 // Monitor see the first of them. Steps beyond 256 MiB, or half of the memory that is left, go to a temporary file.
 //
 // It takes linear problems with given steps, on one time rank. If the solve has begun, the gradient is not nil, even with

@@ -66,9 +66,10 @@ func (s *Sweep) Complete(ctx context.Context, eq *equation.Equation, method driv
 		inner: innerStages{count: eq.Scheme.Stages() - 1, rows: rows}, sources: map[int][]float64{}, u: make([]float64, rows), last: make([]float64, rows),
 	}
 	if s.Objective.ByWeights != nil && s.weigher == nil {
-		if s.weigher, err = newWeigher(eq); err != nil {
+		if s.weigher, err = s.Record.weigher.renewed(eq); err != nil {
 			return err
 		}
+		s.Record.weigher = s.weigher
 	}
 	defer eq.Reverse(s.Forward)()
 	p.pullback = eq.NewPullback()

@@ -39,6 +39,8 @@ func (s *innerStages) before(end int) [][]float64 {
 type Record struct {
 	tape  *tape
 	inner innerStages
+	// weigher is nil, or that of the latest sweep, which the next may use again.
+	weigher *weigher
 }
 
 // NewRecord returns one that keeps so many stages of each step, the last among them, in about so many bytes of memory.
@@ -46,7 +48,7 @@ type Record struct {
 func NewRecord(earlier *Record, rows, steps, stages int, bytes float64) *Record {
 	r := &Record{tape: newTape(rows, 1+steps*stages, bytes), inner: innerStages{count: stages - 1, rows: rows}}
 	if earlier != nil && earlier.tape.rows == rows && len(earlier.tape.kept) == len(r.tape.kept) {
-		r.tape.kept = earlier.tape.kept
+		r.tape.kept, r.weigher = earlier.tape.kept, earlier.weigher
 	}
 	return r
 }
@@ -56,7 +58,7 @@ func (r *Record) Bytes() int64 {
 	if r == nil {
 		return 0
 	}
-	return 8 * int64(r.tape.rows) * int64(len(r.tape.kept))
+	return 8*int64(r.tape.rows)*int64(len(r.tape.kept)) + r.weigher.bytes()
 }
 
 // Solved follows [driver.Observer].

@@ -16,6 +16,8 @@ import (
 // weigher finds the gradients by the weights, −uᵀ A_jᵀ μ, for a panel of times at once. Its methods are collective in space.
 type weigher struct {
 	eq *equation.Equation
+	// adoptions is the equation's count when the pencils were made.
+	adoptions int
 	// Each pencil has one term, and an M that is never used.
 	pencils []core.Pencil[float64]
 	// These wait for the next flush. The gradients so far hold the share of the fixed rows.
@@ -23,9 +25,14 @@ type weigher struct {
 	byLoads, solutions [][]float64
 }
 
-func newWeigher(eq *equation.Equation) (_ *weigher, err error) {
+// renewed returns an empty weigher for the equation: w itself, unless that is nil or has other matrices.
+func (w *weigher) renewed(eq *equation.Equation) (_ *weigher, err error) {
+	if w != nil && w.eq == eq && w.adoptions == eq.Adoptions {
+		w.times, w.gradients = nil, nil
+		return w, nil
+	}
 	rows := eq.Rows.Rows()
-	w := &weigher{eq: eq, byLoads: kernel.NewColumns(core.Lanes, rows), solutions: kernel.NewColumns(core.Lanes, rows)}
+	w = &weigher{eq: eq, adoptions: eq.Adoptions, byLoads: kernel.NewColumns(core.Lanes, rows), solutions: kernel.NewColumns(core.Lanes, rows)}
 	identity := sparse.Identity(eq.Rows.First(), rows, eq.Rows.Total())
 	for _, term := range eq.Terms {
 		product := core.NewPencil[float64](eq.Mass, term)
@@ -34,7 +41,18 @@ func newWeigher(eq *equation.Equation) (_ *weigher, err error) {
 		}
 		w.pencils = append(w.pencils, product)
 	}
-	return w, eq.AgreeInSpace(err)
+	if err = eq.AgreeInSpace(err); err != nil {
+		return nil, err
+	}
+	return w, nil
+}
+
+func (w *weigher) bytes() int64 {
+	if w == nil {
+		return 0
+	}
+	const perEntry = 20
+	return int64(2*core.Lanes*8*w.eq.MostRows + perEntry*w.eq.MostEntries)
 }
 
 // add takes in a time, whose solution has a place on the tape.

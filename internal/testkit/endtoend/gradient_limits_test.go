@@ -44,6 +44,7 @@ func TestGradientRefusesByName(t *testing.T) {
 	refuse(p, parasine.Settings{Accuracy: 1e-4}, objective, "StepTimes")
 	refuse(perStep(p), parasine.Settings{}, objective, "no weights")
 	refuse(matrixFree(problems["flow"]), parasine.Settings{}, objective, "needs its transpose")
+	refuse(problems["flow"], parasine.Settings{ShiftedSolver: &denseSolver{problem: problems["flow"]}}, objective, "ShiftedSolver")
 	refuse(matrixFree(rows), parasine.Settings{}, objective, "in its fixed rows")
 	refuse(p, parasine.Settings{}, parasine.Objective{Step: func(dst []float64, _ int, _ float64, _ []float64) (float64, error) {
 		dst[1] = math.NaN()

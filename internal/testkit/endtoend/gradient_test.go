@@ -106,6 +106,10 @@ func checkSlopes(t *testing.T, got slopes, p core.Problem, solve func(core.Probl
 	}
 }
 
+func dense(t *testing.T, s parasine.Settings) func(core.Problem) [][]float64 {
+	return func(p core.Problem) [][]float64 { return fixture.Steps(t, p, oracleFor(s)) }
+}
+
 func solverFor(t testing.TB, p core.Problem, s parasine.Settings) *parasine.Solver {
 	solver, err := parasine.NewSolver(t.Context(), p, &s)
 	require.NoError(t, err)
@@ -210,10 +214,13 @@ func TestGradientsOfRenumberedUnknownsOnThreads(t *testing.T) {
 	p.Stiffness, p.Fixed = nil, []int{3, 1000}
 	s := radau(2)
 	s.Threads, s.Spatial = 2, parasine.AMG
-	checkGradient(t, withTerm(p, fixture.Sum(1, a, 0.1, drift(a))), s)
+	p = withTerm(p, fixture.Sum(1, a, 0.1, drift(a)))
+	checkGradient(t, p, s)
+	s.Scheme, s.Stages, s.Spatial = parasine.BDF2, 0, parasine.Auto
+	checkGradient(t, p, s)
 }
 
-func TestGradientsFollowChangedWeights(t *testing.T) {
+func TestGradientsFollowChangedWeightsAndMatrices(t *testing.T) {
 	for _, name := range []string{"varying", "flow"} {
 		eachSchemeAndMethod(t, allSchemes(2), func(t *testing.T, s parasine.Settings) {
 			p, factor := gradientProblems()[name], 1.0
@@ -222,7 +229,11 @@ func TestGradientsFollowChangedWeights(t *testing.T) {
 			solver := solverFor(t, p, s)
 			slopesOf(t, solver, p, 0)
 			factor = 6
-			checkSlopes(t, slopesOf(t, solver, p, 0), p, func(q core.Problem) [][]float64 { return fixture.Steps(t, q, oracleFor(s)) })
+			checkSlopes(t, slopesOf(t, solver, p, 0), p, dense(t, s))
+			p.Terms[len(p.Terms)-1].Stiffness = fixture.Scaled(1.25, p.Terms[len(p.Terms)-1].Stiffness.(*core.Matrix))
+			require.NoError(t, solver.Update(t.Context(), p))
+			must(solver.Advance(t.Context(), p.Initial, []float64{0, 0.01, 0.02}, nil))
+			checkSlopes(t, slopesOf(t, solver, p, 0), p, dense(t, s))
 		})
 	}
 }
@@ -251,6 +262,41 @@ func TestGradientsOnSpaceRanks(t *testing.T) {
 		})
 		got := parts[0]
 		got.byLoad, got.byInitial = got.byLoad+parts[1].byLoad, append(got.byInitial, parts[1].byInitial...)
-		checkSlopes(t, got, whole, func(q core.Problem) [][]float64 { return fixture.Steps(t, q, oracleFor(s)) })
+		checkSlopes(t, got, whole, dense(t, s))
+	})
+}
+
+// A solution that stays zero shows nothing of how fast errors grow, so the way back must find that out and start again.
+func TestGradientOfAnUnstableRestInEveryUnknown(t *testing.T) {
+	checkUnstableRest(t, 100)
+	checkUnstableRest(t, 24) // A is only just indefinite
+}
+
+func checkUnstableRest(t *testing.T, growth float64) {
+	p := square(4, 60)
+	p.Stiffness = fixture.Sum(1, p.Stiffness.(*core.Matrix), -growth, p.Mass.(*core.Matrix))
+	p.Initial, p.Load = make([]float64, 9), nil
+	eachSchemeAndMethod(t, allSchemes(2), func(t *testing.T, s parasine.Settings) {
+		got := slopesOf(t, solverFor(t, p, s), p, 0).byInitial
+		require.Len(t, got, 9)
+		for i := range got {
+			q, want := p, 0.0
+			q.Initial = make([]float64, 9)
+			q.Initial[i] = 1
+			for n, u := range dense(t, s)(q) {
+				atRest := make([]float64, 9)
+				must(misfit(0)(atRest, n, 0, p.Initial))
+				want += floats.Dot(atRest, u)
+			}
+			assert.InEpsilon(t, want, got[i], 1e-6)
+		}
+	})
+}
+
+func TestGradientWithASpatialSolverOfOnesOwn(t *testing.T) {
+	p := gradientProblems()["varying"]
+	eachSchemeAndMethod(t, allSchemes(2), func(t *testing.T, s parasine.Settings) {
+		s.ShiftedSolver = &denseSolver{problem: p}
+		checkGradient(t, matrixFree(p), s)
 	})
 }
