@@ -268,13 +268,14 @@ func TestGradientsOnSpaceRanks(t *testing.T) {
 
 // A solution that stays zero shows nothing of how fast errors grow, so the way back must find that out and start again.
 func TestGradientOfAnUnstableRestInEveryUnknown(t *testing.T) {
-	checkUnstableRest(t, 100)
-	checkUnstableRest(t, 24) // A is only just indefinite
+	checkUnstableRest(t, func(float64) float64 { return 100 })
+	checkUnstableRest(t, func(t float64) float64 { return max(0, 150-5000*math.Abs(t-0.05)) })
 }
 
-func checkUnstableRest(t *testing.T, growth float64) {
+func checkUnstableRest(t *testing.T, growth func(t float64) float64) {
 	p := square(4, 60)
-	p.Stiffness = fixture.Sum(1, p.Stiffness.(*core.Matrix), -growth, p.Mass.(*core.Matrix))
+	p.Times = core.UniformTimes(0, 0.2, 60)
+	p.Stiffness, p.Terms = nil, []core.Term{{Stiffness: p.Stiffness}, {Stiffness: fixture.Scaled(-1, p.Mass.(*core.Matrix)), Weight: growth}}
 	p.Initial, p.Load = make([]float64, 9), nil
 	eachSchemeAndMethod(t, allSchemes(2), func(t *testing.T, s parasine.Settings) {
 		got := slopesOf(t, solverFor(t, p, s), p, 0).byInitial
