@@ -1,6 +1,7 @@
 package parasine
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -54,7 +55,12 @@ func (m *mark) holds(u []float64) bool { return len(u) > 0 && len(m.u) > 0 && &u
 // markAt returns the start of a run over the times. It is collective.
 func (s *Solver) markAt(initial, times []float64) (*mark, error) {
 	const rounding = 1e-6 // of a step
-	at := slices.IndexFunc(s.marks[:], func(m *mark) bool { return m != nil && math.Abs(m.t-times[0]) <= rounding*(times[1]-times[0]) })
+	at, nearest := -1, rounding*(times[1]-times[0])
+	for k, m := range slices.Backward(s.marks[:]) { // after a far shorter run, both are within rounding
+		if m != nil && math.Abs(m.t-times[0]) <= nearest {
+			at, nearest = k, math.Abs(m.t-times[0])
+		}
+	}
 	isOther := []float64{1}
 	if at >= 0 && (initial == nil || slices.Equal(initial, s.marks[at].u)) {
 		isOther[0] = 0
@@ -121,10 +127,11 @@ func (h *habit) note(times []float64) bool {
 // little of how many short calls will follow.
 func (s *Solver) readyToAdvance(ctx context.Context, p core.Problem) (e *engine, err error) {
 	slot := s.inUse()
-	if e, err = s.ready(ctx, *slot, p, true); err != nil {
+	e, err = s.ready(ctx, *slot, p, true)
+	if *slot = cmp.Or(e, *slot); err != nil {
 		return nil, err
 	}
-	if *slot = e; !s.habit.note(p.Times) || s.settings.Method != AutoMethod || e.course != nil || method.Serves(e.method, e.eq, e.options, s.habit.outlook) {
+	if !s.habit.note(p.Times) || s.settings.Method != AutoMethod || e.course != nil || method.Serves(e.method, e.eq, e.options, s.habit.outlook) {
 		return e, nil
 	}
 	next := e.sibling(e.eq.Copy())

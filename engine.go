@@ -145,6 +145,7 @@ func (e *engine) closed() *engine {
 }
 
 // ready returns e, or an engine in its place, for a run of the problem over its times.
+// An engine that comes with an error is still to be kept, since it may hold native memory.
 func (s *Solver) ready(ctx context.Context, e *engine, p core.Problem, carriesOn bool) (_ *engine, err error) {
 	if e.method == nil || e.updates != s.updates || !carriesOn && !slices.Equal(e.times, p.Times) {
 		if e, err = s.renew(ctx, e, p, carriesOn); err != nil {

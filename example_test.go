@@ -101,3 +101,37 @@ func ExampleSplit() {
 	// [5 2 4] [50 20 40]
 	// [0 3 1] [0 30 10]
 }
+
+// A thermostat heats a body, u' + u = f, in each step that begins below 10.
+func ExampleSolver_Advance() {
+	a, err := core.FromTriplets(1, 1, []int{0}, []int{0}, []float64{1})
+	if err != nil {
+		log.Fatal(err)
+	}
+	ctx := context.Background()
+	solver, err := parasine.NewSolver(ctx, core.Problem{Stiffness: a, Times: []float64{0, 1}}, nil)
+	if err != nil {
+		log.Fatal(err)
+	}
+	for t, reading := 0.0, 0.0; t < 4; t++ {
+		result, err := solver.Advance(ctx, nil, []float64{t, t + 1}, func(dst []float64, _ float64) error {
+			if reading < 10 {
+				dst[0] = 16
+			}
+			return nil
+		})
+		if err != nil {
+			log.Fatal(err)
+		}
+		reading = result.Solution[1][0]
+		fmt.Printf("u(%g) = %.3f\n", t+1, reading)
+	}
+	if err := solver.Close(); err != nil {
+		log.Fatal(err)
+	}
+	// Output:
+	// u(1) = 8.000
+	// u(2) = 12.000
+	// u(3) = 6.000
+	// u(4) = 11.000
+}

@@ -139,10 +139,10 @@ func (s *Solver) fromTheStart(ctx context.Context, initial []float64, load equat
 	s.second, s.habit = nil, habit{}
 	p := s.problem
 	e, err := s.ready(ctx, s.main, p, false)
-	if err != nil {
+	if s.main = cmp.Or(e, s.main); err != nil {
 		return nil, err
 	}
-	s.main, p.Initial = e, initial
+	p.Initial = initial
 	return s.attempt(e, p, load)
 }
 
