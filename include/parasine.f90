@@ -87,6 +87,21 @@ module parasine
       type(parasine_result), intent(inout) :: result
     end function
 
+    integer(c_int) function parasine_advance(solver, steps, times, run, result) bind(c)
+      import
+      type(c_ptr), value :: solver
+      integer(c_int), value :: steps
+      real(c_double), intent(in) :: times(*)
+      type(parasine_run), intent(in) :: run
+      type(parasine_result), intent(inout) :: result
+    end function
+
+    integer(c_int) function parasine_update(solver, problem) bind(c)
+      import
+      type(c_ptr), value :: solver
+      type(parasine_problem), intent(in) :: problem
+    end function
+
     integer(c_int) function parasine_destroy(solver) bind(c)
       import
       type(c_ptr), value :: solver

@@ -245,6 +245,19 @@ int parasine_create(parasine_solver **solver, const parasine_problem *problem, c
 /* Solves, as often as you like, and also after a solve that failed. Result may be NULL. */
 int parasine_solve(parasine_solver *solver, const parasine_run *run, parasine_result *result);
 
+/*
+ * Is parasine_solve over steps + 1 new times, with the set-up and the history kept. Here a NULL run.initial carries on
+ * from where the latest solve has ended, or repeats it from where it began, whichever lies at times[0]. Before any
+ * solve that is zero, at the problem's first time.
+ */
+int parasine_advance(parasine_solver *solver, int steps, const double *times, const parasine_run *run, parasine_result *result);
+
+/*
+ * Checks and copies another problem, and keeps as much of the set-up as still works. The state stays, unless the number
+ * of unknowns changes. After a failure the solver still has its old problem. Callbacks run as in parasine_create.
+ */
+int parasine_update(parasine_solver *solver, const parasine_problem *problem);
+
 /* Frees a solver; under MPI, call it before MPI_Finalize. NULL, a freed solver and a busy one are PARASINE_INVALID. */
 int parasine_destroy(parasine_solver *solver);
 

@@ -64,6 +64,20 @@ int parasine_solve(parasine_solver *solver, const parasine_run *run, parasine_re
 	return status;
 }
 
+int parasine_advance(parasine_solver *solver, int steps, const double *times, const parasine_run *run, parasine_result *result) {
+	fenv_t outer = enter();
+	int status = parasineGoAdvance((uintptr_t)solver, steps, (double *)times, (parasine_run *)run, result);
+	leave(outer);
+	return status;
+}
+
+int parasine_update(parasine_solver *solver, const parasine_problem *problem) {
+	fenv_t outer = enter();
+	int status = parasineGoUpdate((uintptr_t)solver, (parasine_problem *)problem);
+	leave(outer);
+	return status;
+}
+
 int parasine_destroy(parasine_solver *solver) {
 	fenv_t outer = enter();
 	int status = parasineGoDestroy((uintptr_t)solver);

@@ -36,6 +36,15 @@ func parasineGoCreate(out *C.uintptr_t, problem *C.parasine_problem, settings *C
 
 //export parasineGoSolve
 func parasineGoSolve(handle C.uintptr_t, run *C.parasine_run, result *C.parasine_result) C.int {
+	return solve(handle, nil, run, result)
+}
+
+//export parasineGoAdvance
+func parasineGoAdvance(handle C.uintptr_t, steps C.int, times *C.double, run *C.parasine_run, result *C.parasine_result) C.int {
+	return solve(handle, &span{steps, times}, run, result)
+}
+
+func solve(handle C.uintptr_t, over *span, run *C.parasine_run, result *C.parasine_result) C.int {
 	var warnings []string
 	defer func() { setWarnings(warnings) }()
 	return status(func() error {
@@ -45,8 +54,20 @@ func parasineGoSolve(handle C.uintptr_t, run *C.parasine_run, result *C.parasine
 			return err
 		}
 		defer solvers.giveBack(s)
-		warnings, err = s.solve(run, result, refusal)
+		warnings, err = s.solve(over, run, result, refusal)
 		return err
+	})
+}
+
+//export parasineGoUpdate
+func parasineGoUpdate(handle C.uintptr_t, problem *C.parasine_problem) C.int {
+	return status(func() error {
+		s, err := solvers.borrow(uintptr(handle))
+		if err != nil {
+			return err
+		}
+		defer solvers.giveBack(s)
+		return s.update(problem)
 	})
 }
 

@@ -29,12 +29,10 @@ func readProblem(c *C.parasine_problem, host callbacks) (p core.Problem, err err
 		return p, err
 	case c.terms < 0:
 		return p, fault.Invalidf("the number of terms is %d, but must not be negative", c.terms)
-	case c.steps < 1:
-		return p, fault.Invalidf("the number of steps is %d, but must be at least 1", c.steps)
-	case c.times == nil:
-		return p, fault.Invalidf("the times are NULL")
 	}
-	p.Times = slices.Clone(doubles(c.times, int(c.steps)+1))
+	if p.Times, err = readTimes(c.steps, c.times); err != nil {
+		return p, err
+	}
 	if c.mass != nil {
 		if p.Mass, err = readMatrix(c.mass); err != nil {
 			return p, fmt.Errorf("the mass matrix: %w", err)
@@ -71,6 +69,16 @@ func readProblem(c *C.parasine_problem, host callbacks) (p core.Problem, err err
 	p.FindFixed = c.find_fixed != 0
 	p.Fixed, err = readUnknowns("fixed_count", c.fixed_count, "fixed", c.fixed, shape)
 	return p, err
+}
+
+func readTimes(steps C.int, times *C.double) ([]float64, error) {
+	switch {
+	case steps < 1:
+		return nil, fault.Invalidf("the number of steps is %d, but must be at least 1", steps)
+	case times == nil:
+		return nil, fault.Invalidf("the times are NULL")
+	}
+	return slices.Clone(doubles(times, int(steps)+1)), nil
 }
 
 // shapeOf checks a problem's size, and returns the matrix that gives its rows, and the base of its lists of unknowns.

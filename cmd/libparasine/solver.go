@@ -15,6 +15,7 @@ import (
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
@@ -84,10 +85,25 @@ func newSolver(cProblem *C.parasine_problem, cSettings *C.parasine_settings, ref
 	return s, nil
 }
 
-func (s *solver) solve(cRun *C.parasine_run, cResult *C.parasine_result, refusal error) (warnings []string, err error) {
+// span is the times of a call of parasine_advance.
+type span struct {
+	steps C.int
+	times *C.double
+}
+
+// solve advances over the span, or if that is nil solves over the problem's times.
+func (s *solver) solve(over *span, cRun *C.parasine_run, cResult *C.parasine_result, refusal error) (warnings []string, err error) {
 	defer func() { s.run = run{}; s.stop.first.Store(nil) }()
+	var times []float64
 	err = fault.Guard("reading the run", func() (err error) {
-		s.run, err = readRun(cRun, s.rows, s.steps)
+		steps := s.steps
+		if over != nil {
+			if times, err = readTimes(over.steps, over.times); err != nil {
+				return err
+			}
+			steps = len(times) - 1
+		}
+		s.run, err = readRun(cRun, s.rows, steps)
 		return err
 	})
 	if err = fault.Agree(s.comm, cmp.Or(refusal, err)); err != nil {
@@ -97,11 +113,34 @@ func (s *solver) solve(cRun *C.parasine_run, cResult *C.parasine_result, refusal
 	if s.run.load != nil {
 		load = func(dst []float64, t float64) { s.fill("load", s.run.load, s.run.data, dst, t) }
 	}
-	result, err := s.inner.Solve(context.Background(), s.run.initial, load)
+	var result *parasine.Result
+	if over == nil {
+		result, err = s.inner.Solve(context.Background(), s.run.initial, load)
+	} else {
+		result, err = s.inner.Advance(context.Background(), s.run.initial, times, equation.Infallible(load))
+	}
 	if err = s.outcome(err); result != nil {
 		warnings, err = result.Warnings, errors.Join(err, writeResult(cResult, result))
 	}
 	return warnings, err
+}
+
+func (s *solver) update(cProblem *C.parasine_problem) error {
+	defer s.stop.first.Store(nil)
+	var problem core.Problem
+	err := fault.Guard("reading the problem", func() (err error) {
+		problem, err = readProblem(cProblem, s)
+		return err
+	})
+	if err = fault.Agree(s.comm, err); err != nil {
+		return err
+	}
+	if err = s.inner.Update(context.Background(), problem); err != nil {
+		return s.outcome(err)
+	}
+	s.rows, _ = problem.Terms[0].Stiffness.Dims()
+	s.steps = len(problem.Times) - 1
+	return nil
 }
 
 func (s *solver) close() (err error) {
