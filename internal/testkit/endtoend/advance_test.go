@@ -13,6 +13,7 @@ import (
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/testkit/fixture"
+	"github.com/parasine/parasine/internal/testkit/memcomm"
 )
 
 // coupling makes random calls of one solver, and checks each against dense algebra.
@@ -185,6 +186,54 @@ func TestErrorsOfLoadsAndWeightsComeBack(t *testing.T) {
 		for _, s := range []parasine.Settings{{}, {Method: parasine.CG}, {Method: parasine.ParaDiag}, {Method: parasine.Sequential}, {Accuracy: 1e-4}} {
 			_, err := parasine.Solve(t.Context(), p, &s)
 			require.ErrorIs(t, err, errLate, "%+v", s)
+		}
+	}
+}
+
+// updateAndAdvance solves a problem, and carries on with a hundredfold A over longer steps.
+func updateAndAdvance(t *testing.T, g grid, p core.Problem, s parasine.Settings) {
+	solver := must(parasine.NewSolver(t.Context(), g.own(p), new(g.settings(s))))
+	defer func() { require.NoError(t, solver.Close()) }()
+	n := len(p.Initial)
+	first, _ := g.rows(n)
+	for range 3 {
+		own := g.own(p)
+		result := must(solver.Advance(t.Context(), nil, p.Times, func(dst []float64, t float64) error {
+			own.Load(dst, t)
+			return nil
+		}))
+		for step, u := range result.Solution {
+			result.Solution[step] = make([]float64, n)
+			copy(result.Solution[step][first:], u)
+			require.NoError(t, g.world.Sum(result.Solution[step]))
+		}
+		if s.Accuracy != 0 {
+			checkAccuracy(t, nearlyExact(t, p), p, s.Accuracy, result)
+		} else {
+			checkPromises(t, fixture.Steps(t, p, oracleFor(s)), p, defaultTol, result)
+		}
+		last := len(p.Times) - 1
+		p.Initial, p.Times = result.Solution[last], core.UniformTimes(p.Times[last], 3*p.Times[last], last)
+		p.Stiffness = fixture.Scaled(100, p.Stiffness.(*core.Matrix))
+		require.NoError(t, solver.Update(t.Context(), g.own(p)))
+	}
+}
+
+func TestRanksCarryOnWithNewValues(t *testing.T) {
+	for _, shape := range [][2]int{{1, 1}, {2, 1}, {2, 2}, {4, 2}} {
+		for _, kind := range []string{"linear", "nonlinear", "accuracy"} {
+			t.Run(fmt.Sprint(kind, shape), func(t *testing.T) {
+				memcomm.Run(shape[0], func(world core.Communicator) {
+					p, s := square(4, 20), parasine.Settings{}
+					switch kind {
+					case "nonlinear":
+						p.Nonlinear = reaction(diagonalOf(p.Mass.(*core.Matrix)), func(u float64) (float64, float64) { return u * u * u, 3 * u * u })
+					case "accuracy":
+						s.Accuracy = 1e-3
+					}
+					updateAndAdvance(t, grid{world, shape[1]}, p, s)
+				})
+			})
 		}
 	}
 }
