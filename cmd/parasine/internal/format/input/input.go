@@ -4,17 +4,13 @@ package input
 
 import (
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 
-	"github.com/parasine/parasine/cmd/parasine/internal/format/numpy"
 	"github.com/parasine/parasine/cmd/parasine/internal/format/table"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
-	"github.com/parasine/parasine/internal/matrix/format/mtx"
-	"github.com/parasine/parasine/internal/matrix/format/stream"
 	"github.com/parasine/parasine/internal/matrix/format/text"
 )
 
@@ -56,44 +52,23 @@ type content struct {
 	matrix sparse.CSR
 }
 
-// load reads a file. The expected number of columns only settles what a text table leaves open.
+// load reads FILE or FILE:NAME. The expected number of columns only settles what a text table leaves open.
 func load(path string, columns int) (content, error) {
-	f, err := os.Open(path)
+	file, name := Split(path)
+	f, err := os.Open(file)
 	if err != nil {
 		return content{}, inFile(path, err)
 	}
 	defer func() { _ = f.Close() }()
-	c, err := parse(f, columns)
+	c, err := parse(f, name, columns)
 	if err != nil {
 		return content{}, inFile(path, err)
 	}
 	return c, nil
 }
 
-func parse(r io.Reader, columns int) (c content, err error) {
-	in, err := stream.Open(r, decoders)
-	switch {
-	case err != nil:
-	case in.IsNPY():
-		c.matrix, err = numpy.ReadNPY(in)
-	case in.IsZip():
-		c.matrix, err = numpy.ReadNPZ(in)
-	default:
-		return parseText(in, columns)
-	}
-	return c, err
-}
-
-func parseText(r io.Reader, columns int) (c content, err error) {
-	lines, err := text.NewLines(r)
-	if err != nil {
-		return c, err
-	}
-	if mtx.Detect(lines) {
-		c.matrix, err = mtx.Parse(lines)
-		return c, err
-	}
-	if c.table, err = table.Read(lines, columns); err == nil && columns == anyColumns && lacksBanner(c.table) {
+func readTable(s source) (c content, err error) {
+	if c.table, err = table.Read(s.lines, s.columns); err == nil && s.columns == anyColumns && lacksBanner(c.table) {
 		err = text.ErrorAt(c.table.Line(0), "this looks like the size line of a Matrix Market file, but the banner is missing "+
 			"or misspelt; begin the file with a line such as %q", "%%MatrixMarket matrix coordinate real general")
 	}

@@ -16,8 +16,9 @@ import (
 	"github.com/parasine/parasine/internal/matrix/format/text"
 )
 
-// ReadNPZ reads what scipy.sparse.save_npz writes, or an archive of one dense array. The entries are finite.
-func ReadNPZ(r *stream.Reader) (sparse.CSR, error) {
+// ReadNPZ reads what scipy.sparse.save_npz writes, or a dense array, which needs a name unless it is the only one.
+// The entries are finite.
+func ReadNPZ(r *stream.Reader, name string) (sparse.CSR, error) {
 	data, err := io.ReadAll(r) // a zip archive has its directory at the end
 	if err != nil {
 		return sparse.CSR{}, damaged(err)
@@ -33,9 +34,13 @@ func ReadNPZ(r *stream.Reader) (sparse.CSR, error) {
 			"which parasine does not read; save the sheet as CSV")
 	case len(z) == 0 || slices.ContainsFunc(z, func(f *zip.File) bool { return !strings.HasSuffix(f.Name, ".npy") }):
 		return sparse.CSR{}, fault.Invalidf("this is a zip archive, but not an .npz file; unpack it, and name the file inside")
+	case name != "" && z.find(name+".npy") == nil:
+		return sparse.CSR{}, fault.Invalidf("the archive has no array %s; choose from %s", text.Quote(name), z.names())
+	case name != "":
+		z = archive{z.find(name + ".npy")}
 	case len(z) > 1 && z.find("format.npy") == nil:
-		return sparse.CSR{}, fault.Invalidf("the archive holds %d arrays, %s among them, and is not a SciPy sparse matrix; "+
-			"write one array with numpy.save, or a sparse matrix with scipy.sparse.save_npz", len(z), text.Quote(z[0].Name))
+		return sparse.CSR{}, fault.Invalidf("the archive holds %d arrays, and is not a SciPy sparse matrix; "+
+			"add :NAME to the file's name to choose from %s", len(z), z.names())
 	}
 	// The zip reader stops at the declared size, so that size can be judged beforehand.
 	var expanded int64
@@ -62,6 +67,19 @@ func (z archive) find(name string) *zip.File {
 		return z[k]
 	}
 	return nil
+}
+
+// names lists the first arrays for an error.
+func (z archive) names() string {
+	const most = 20
+	var names []string
+	for _, f := range z[:min(len(z), most)] {
+		names = append(names, text.Quote(strings.TrimSuffix(f.Name, ".npy")))
+	}
+	if len(z) > most {
+		names = append(names, "…")
+	}
+	return strings.Join(names, ", ")
 }
 
 func (z archive) array(name string) (*array, error) {

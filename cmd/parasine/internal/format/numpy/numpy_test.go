@@ -26,7 +26,7 @@ func read(data []byte) (sparse.CSR, error) {
 		return sparse.CSR{}, err
 	}
 	if r.IsZip() {
-		return ReadNPZ(r)
+		return ReadNPZ(r, "")
 	}
 	return ReadNPY(r)
 }

@@ -1,0 +1,69 @@
+package input
+
+import (
+	"io"
+
+	"github.com/parasine/parasine/cmd/parasine/internal/format/numpy"
+	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/matrix/format/mtx"
+	"github.com/parasine/parasine/internal/matrix/format/stream"
+	"github.com/parasine/parasine/internal/matrix/format/text"
+)
+
+// A source is an open file, with what the caller wants from it.
+type source struct {
+	in      *stream.Reader
+	lines   *text.Lines // nil until the binary formats have been ruled out
+	name    string      // the NAME of FILE:NAME, or empty
+	columns int         // the expected number, or anyColumns
+}
+
+// A format is a kind of file. The first in its list that detects a file reads it.
+type format struct {
+	detect func(source) bool
+	read   func(source) (content, error)
+}
+
+var binaryFormats = []format{
+	{func(s source) bool { return s.in.IsNPY() }, unnamed(func(s source) (content, error) { return matrix(numpy.ReadNPY(s.in)) })},
+	{func(s source) bool { return s.in.IsZip() }, func(s source) (content, error) { return matrix(numpy.ReadNPZ(s.in, s.name)) }},
+}
+
+// Text in none of these formats is a table. [mtx.Detect] passes over comments, so detectors that need them go first.
+var textFormats = []format{
+	{func(s source) bool { return mtx.Detect(s.lines) }, unnamed(func(s source) (content, error) { return matrix(mtx.Parse(s.lines)) })},
+}
+
+func parse(r io.Reader, name string, columns int) (c content, err error) {
+	s := source{name: name, columns: columns}
+	if s.in, err = stream.Open(r, decoders); err != nil {
+		return c, err
+	}
+	for _, f := range binaryFormats {
+		if f.detect(s) {
+			return f.read(s)
+		}
+	}
+	if s.lines, err = text.NewLines(s.in); err != nil {
+		return c, err
+	}
+	for _, f := range textFormats {
+		if f.detect(s) {
+			return f.read(s)
+		}
+	}
+	return unnamed(readTable)(s)
+}
+
+// unnamed makes the reader of a format that has no named parts refuse a name.
+func unnamed(read func(source) (content, error)) func(source) (content, error) {
+	return func(s source) (content, error) {
+		if s.name != "" {
+			return content{}, fault.Invalidf("this kind of file has no variables or sheets to choose from; leave out %s", text.Quote(":"+s.name))
+		}
+		return read(s)
+	}
+}
+
+func matrix(a sparse.CSR, err error) (content, error) { return content{matrix: a}, err }
