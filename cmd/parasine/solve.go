@@ -75,6 +75,7 @@ func (f *solveFlags) outputGroup() *pflag.FlagSet {
 	group.Var(pathValue(&r.ProbesOut), "probes-out", "the watched values, as .csv or .npy")
 	group.Var(pathValue(&r.ParaView), "paraview", "a ParaView time series, as .pvd")
 	group.Var(pathValue(&f.spec.Coordinates), "coordinates", "a row x, y, z for each unknown, for --paraview")
+	group.Var(pathValue(&f.spec.Elements), "elements", "a row of node numbers, from 0, for each cell of that mesh")
 	group.Var(pathValue(&r.Plot), "plot", "convergence or steps, and the probes or the range of u, as .png or .svg")
 	group.BoolVar(&f.verify, "verify", false, "check every unknown against sequential stepping, and time both")
 	group.BoolVar(&r.JSON, "json", false, "print a report on standard output")

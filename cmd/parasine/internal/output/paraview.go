@@ -136,7 +136,7 @@ func (r *Recorder) writeFrames(ctx context.Context, threads int) (s series, err 
 	if m := r.problem.Model; m != nil {
 		s.mesh = vtk.Grid{Dim: m.Dim(), Cells: m.Cells()}
 	} else {
-		s.mesh = vtk.Cloud(r.problem.Coordinates)
+		s.mesh = vtk.Unstructured(r.problem.Coordinates, r.problem.Cells)
 	}
 	first, end := parallel.Share(r.rows(), r.comm.Size(), r.comm.Rank())
 	errs := make([]error, threads)

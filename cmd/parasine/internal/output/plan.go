@@ -61,6 +61,8 @@ func (r Request) checkFlags(spec setup.Spec) error {
 		return fault.Invalidf("the probes have nowhere to go; pass --probes-out FILE.csv or --plot FILE.png")
 	case !hasProbes && r.ProbesOut != "":
 		return fault.Invalidf("--probes-out needs something to watch; pass --probe or --output-matrix")
+	case r.ParaView == "" && spec.Elements != "":
+		return fault.Invalidf("--elements serves only --paraview; pass both, with --coordinates, or neither")
 	case r.ParaView != "" && spec.Model == "" && spec.Coordinates == "":
 		return fault.Invalidf("--paraview needs the position of each unknown; pass --coordinates")
 	case r.ParaView == "" && spec.Coordinates != "":

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/format/input"
+	"github.com/parasine/parasine/cmd/parasine/internal/format/vtk"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
@@ -36,6 +37,8 @@ type Problem struct {
 	ProbeNames []string
 	// Coordinates is nil, or the position of every unknown.
 	Coordinates [][3]float64
+	// Cells join those positions, if there are elements.
+	Cells vtk.Cells
 	// Fingerprint identifies the whole problem by its content, however it is stored or shared out.
 	Fingerprint string
 	// IsSkewed says that A is not symmetric, even apart from its boundary's rows.
@@ -92,7 +95,7 @@ func (c *Contents) Problem(ctx context.Context, share Share) (*Problem, error) {
 			b.SetPart(partition.New(partition.AsGiven{}, b.Unknowns, spaceRanks, b.index))
 			return b.checkFits(share)
 		},
-		b.checkShapes, b.mirrorTriangles, b.checkFixed, b.checkRadiation, b.setTimes, b.setProbes, b.setCoordinates,
+		b.checkShapes, b.mirrorTriangles, b.checkFixed, b.checkRadiation, b.setTimes, b.setProbes, b.setCoordinates, b.setCells,
 		func() error { return together(ctx, b.readWeights, b.readInputs) },
 		b.checkSign,
 		func() error {

@@ -19,7 +19,7 @@ type Contents struct {
 	outputMatrix, fixedValues *core.Matrix
 	initial, times, fixed     []float64
 	radiation                 []float64
-	coordinates               *input.Sheet
+	coordinates, elements     *input.Sheet
 }
 
 // Read reads the files, all at once. It does not check that they fit together.
@@ -33,7 +33,8 @@ func Read(ctx context.Context, s Spec) (*Contents, error) {
 		reading(&c.initial, unlessNumber(s.Initial), input.Vector), reading(&c.radiation, unlessNumber(s.Radiation), input.Vector),
 		reading(&c.fixed, s.fixedFile(), input.Vector), reading(&c.fixedValues, unlessNumber(s.FixedValues), input.Matrix),
 		reading(&c.Load, s.Load, input.Matrix), reading(&c.times, s.Times, input.Vector),
-		reading(&c.outputMatrix, s.OutputMatrix, input.Matrix), reading(&c.coordinates, s.Coordinates, input.Table))
+		reading(&c.outputMatrix, s.OutputMatrix, input.Matrix), reading(&c.coordinates, s.Coordinates, input.Table),
+		reading(&c.elements, s.Elements, input.Table))
 	if err := together(ctx, tasks...); err != nil {
 		return nil, err
 	}

@@ -34,9 +34,9 @@ type Spec struct {
 	// Accuracy, if set, makes the times those of the outputs, and decides which corners of the schedules are breaks.
 	Accuracy float64
 
-	// Probes, OutputMatrix and Coordinates say how to look at the solution.
-	Probes                    []int
-	OutputMatrix, Coordinates string
+	// Probes, OutputMatrix, Coordinates and Elements say how to look at the solution.
+	Probes                              []int
+	OutputMatrix, Coordinates, Elements string
 }
 
 // The defaults of the built-in models. The duration is the paper's.
@@ -67,6 +67,8 @@ func (s Spec) checkMatrices() error {
 		return fault.Invalidf("--model brings its own matrices, with both triangles; drop --symmetric")
 	case isModel && s.Coordinates != "":
 		return fault.Invalidf("--model brings its own mesh; drop --coordinates")
+	case isModel && s.Elements != "":
+		return fault.Invalidf("--model brings its own mesh; drop --elements")
 	case !isModel && (s.Cells != 0 || s.Rough):
 		return fault.Invalidf("--cells and --rough describe a built-in model; pass --model, or drop them")
 	case !isModel && s.Stiffness == nil:
@@ -143,7 +145,7 @@ func (s Spec) fixedFile() string {
 func (s Spec) Files() (paths []string) {
 	for _, path := range append([]string{
 		s.Mass, s.Weights, s.Load, s.Input, unlessNumber(s.Initial), s.fixedFile(), unlessNumber(s.FixedValues),
-		unlessNumber(s.Radiation), s.Times, s.OutputMatrix, s.Coordinates,
+		unlessNumber(s.Radiation), s.Times, s.OutputMatrix, s.Coordinates, s.Elements,
 	}, s.Stiffness...) {
 		if path != "" {
 			paths = append(paths, path)

@@ -3,6 +3,7 @@ package vtk
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/xml"
@@ -49,17 +50,30 @@ func (g Grid) WriteFrame(w io.Writer, u []float64) error {
 	return d.end()
 }
 
-// cloud holds its geometry as XML, which every frame repeats.
-type cloud struct{ geometry string }
+// unstructured holds its points and cells as XML, which every frame repeats.
+type unstructured struct {
+	geometry string
+	cells    int
+}
 
-// Cloud returns the mesh that has a vertex for each entry, and no larger cells.
-func Cloud(positions [][3]float64) Mesh {
+// Unstructured returns the mesh that has a node for each entry. Without cells, each node is a cell of its own.
+func Unstructured(positions [][3]float64, cells Cells) Mesh {
+	if cells.nodes == nil {
+		cells.shape = vertex
+		for i := range positions {
+			cells.nodes = append(cells.nodes, int32(i))
+		}
+	}
 	points, nodes, ends := make([]byte, 24*len(positions)), []byte{}, []byte{}
 	for i, position := range positions {
 		putFloats(points[24*i:], position[:])
-		nodes, ends = binary.LittleEndian.AppendUint32(nodes, uint32(i)), binary.LittleEndian.AppendUint32(ends, uint32(i+1))
 	}
-	const vertex = "\x01"
+	for k, node := range cells.nodes {
+		if nodes = binary.LittleEndian.AppendUint32(nodes, uint32(node)); (k+1)%cells.shape.nodes == 0 {
+			ends = binary.LittleEndian.AppendUint32(ends, uint32(k+1))
+		}
+	}
+	count := len(cells.nodes) / cells.shape.nodes
 	var geometry strings.Builder
 	d := document{bufio.NewWriter(&geometry)}
 	d.linef("<Points>")
@@ -67,21 +81,21 @@ func Cloud(positions [][3]float64) Mesh {
 	d.linef("</Points>\n<Cells>")
 	d.array(`type="Int32" Name="connectivity"`, nodes)
 	d.array(`type="Int32" Name="offsets"`, ends)
-	d.array(`type="UInt8" Name="types"`, []byte(strings.Repeat(vertex, len(positions))))
+	d.array(`type="UInt8" Name="types"`, bytes.Repeat([]byte{cells.shape.code}, count))
 	d.linef("</Cells>")
 	_ = d.out.Flush() // a strings.Builder cannot fail
-	return cloud{geometry.String()}
+	return unstructured{geometry.String(), count}
 }
 
-func (cloud) Ending() string { return ".vtu" }
+func (unstructured) Ending() string { return ".vtu" }
 
-func (c cloud) WriteFrame(w io.Writer, u []float64) error {
+func (m unstructured) WriteFrame(w io.Writer, u []float64) error {
 	values := make([]byte, 8*len(u))
 	putFloats(values, u)
 	d := newDocument(w, "UnstructuredGrid")
-	d.linef("<UnstructuredGrid>\n"+`<Piece NumberOfPoints="%d" NumberOfCells="%[1]d">`, len(u))
+	d.linef("<UnstructuredGrid>\n"+`<Piece NumberOfPoints="%d" NumberOfCells="%d">`, len(u), m.cells)
 	d.pointData(values)
-	d.linef("%s</Piece>\n</UnstructuredGrid>", c.geometry)
+	d.linef("%s</Piece>\n</UnstructuredGrid>", m.geometry)
 	return d.end()
 }
 
