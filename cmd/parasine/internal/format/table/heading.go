@@ -10,7 +10,7 @@ import (
 )
 
 var (
-	unit = regexp.MustCompile(`^([(\[].*[)\]]|-+|=+|1|%|[mµμnkM]?(s|m|W|J|K|A|V|Pa|g)|sec|seconds|min|h|cm|[°º]\s?[CF]|C|deg ?[CF]|\S+/\S+)$`)
+	unit = regexp.MustCompile(`^([(\[].*[)\]]|-+|=+|1|%|[mµμnkM]?(s|m|W|J|K|A|V|Pa|g)|[hHmM]+:[:mMsS]+|sec|seconds|min|h|cm|[°º]\s?[CF]|C|deg ?[CF]|\S+/\S+)$`)
 	// pandas gives this name to an index that it has read back as data.
 	unnamed = regexp.MustCompile(`^(Unnamed: 0)?$`)
 )
@@ -63,6 +63,9 @@ func readHeading(above, data []line, sep separator) (h heading, err error) {
 	}
 	for k, l := range slices.Backward(above) {
 		cells := sep.cells(l.text)
+		if l.date == "" {
+			cells = joinDateNames(cells, data[0], sep)
+		}
 		if len(cells) == 0 {
 			if k == len(above)-1 && len(row) == 1 {
 				return h, text.ErrorAt(l.number, "the empty cell may be a missing first value; fill it in, or remove the line")
@@ -182,7 +185,8 @@ func noData(sample []line, sep separator) error {
 		}
 		cell := cells[slices.IndexFunc(cells, func(c string) bool { return c != "" && kindOf(c) != number })]
 		return text.ErrorAt(l.number, "%s is not a number, and no line holds numbers alone; "+
-			"write plain numbers, and remove units, dates and columns of text", text.Quote(cell))
+			"write plain numbers, and remove units and columns of text; only a schedule may have dates, "+
+			"in its first column, as in 2024-12-31 23:59:00", text.Quote(cell))
 	}
 	return text.ErrorAt(last.number, "found no row of numbers up to here, only text such as %s; check that this is the right file",
 		text.Quote(last.text))

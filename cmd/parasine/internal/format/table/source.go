@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/text/encoding/charmap"
 
+	"github.com/parasine/parasine/cmd/parasine/internal/format/stamp"
 	"github.com/parasine/parasine/internal/matrix/format/mtx"
 	"github.com/parasine/parasine/internal/matrix/format/text"
 )
@@ -24,17 +25,21 @@ type line struct {
 	text   string // in UTF-8
 	number int
 	open   bool // the file ends right after the text
+
+	date  string // as written, if the text has a stand-in for it
+	stamp stamp.Stamp
 }
 
 // source yields the lines that matter.
 type source struct {
 	lines *text.Lines
+	dates *stamp.Series // nil unless the rows are known to begin with dates
 	err   error
 }
 
 func (s *source) next() (l line, ok bool) {
 	for s.err == nil && s.lines.Next() {
-		l = line{decode(s.lines.Bytes()), s.lines.Number(), !s.lines.Complete()}
+		l = line{text: decode(s.lines.Bytes()), number: s.lines.Number(), open: !s.lines.Complete()}
 		content := strings.TrimLeftFunc(l.text, isFiller)
 		switch {
 		case content == "":
@@ -47,6 +52,9 @@ func (s *source) next() (l line, ok bool) {
 		case !isComment(strings.TrimLeft(l.text, " \t\"")):
 			if at := commentStart(l.text); at >= 0 {
 				l.text, l.open = strings.TrimRightFunc(l.text[:at], unicode.IsSpace), false
+			}
+			if s.dates != nil {
+				l = withoutDate(l)
 			}
 			return l, true
 		}

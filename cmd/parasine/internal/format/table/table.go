@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/parasine/parasine/cmd/parasine/internal/format/stamp"
 	"github.com/parasine/parasine/internal/matrix/format/limit"
 	"github.com/parasine/parasine/internal/matrix/format/text"
 )
@@ -23,6 +24,8 @@ type Table struct {
 	Values     []float64 // row by row
 	// Indexed means that the file has a first column of row numbers, which is left out.
 	Indexed bool
+	// Note says how a first column of dates became seconds, and Warning what is doubtful about it. Either may be empty.
+	Note, Warning string
 
 	runs []run
 }
@@ -42,8 +45,20 @@ func (t *Table) Line(row int) int {
 // Read reads a table from lines, to their end. Columns is the number that the caller expects, or 0 if any will do.
 // It only settles what the file leaves open: the caller must still check the shape.
 func Read(lines *text.Lines, columns int) (*Table, error) {
+	return ReadWith(lines, Options{Columns: columns})
+}
+
+// Options say what the caller knows of a table.
+type Options struct {
+	Columns int  // as for [Read]
+	Dates   bool // the first column may hold dates or clock times, which become seconds since the first row
+	Tabs    bool // the separator is known to be a tab
+}
+
+// ReadWith is [Read] with more options.
+func ReadWith(lines *text.Lines, want Options) (*Table, error) {
 	src := &source{lines: lines}
-	sample, sep, err := readSample(src, columns)
+	sample, sep, err := readSample(src, want)
 	if err != nil {
 		return nil, err
 	}
@@ -51,7 +66,9 @@ func Read(lines *text.Lines, columns int) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
+	h.indexed = h.indexed && src.dates == nil // pandas leaves an index of dates unnamed too
 	b := newBuilder(sep, h, data[0])
+	b.dates = src.dates
 	for _, l := range data {
 		if err := b.addRow(l); err != nil {
 			return nil, err
@@ -65,10 +82,15 @@ func Read(lines *text.Lines, columns int) (*Table, error) {
 	if err := cmp.Or(src.err, b.numbers.Finish()); err != nil {
 		return nil, err
 	}
+	if b.dates != nil {
+		if err := b.fillInTimes(); err != nil {
+			return nil, err
+		}
+	}
 	return &b.Table, nil
 }
 
-func readSample(src *source, columns int) (sample []line, sep separator, err error) {
+func readSample(src *source, want Options) (sample []line, sep separator, err error) {
 	declared := false
 	// Three lines make a header and two rows, however long they are.
 	for size := 0; len(sample) < sampleLines && (size < sampleBytes || len(sample) < 3); {
@@ -83,13 +105,18 @@ func readSample(src *source, columns int) (sample []line, sep separator, err err
 		}
 		sample, size = append(sample, l), size+len(l.text)
 	}
+	if want.Dates {
+		src.dates = takeDates(sample)
+	}
 	switch {
 	case src.err != nil:
 		return nil, 0, src.err
 	case len(sample) == 0:
 		return nil, 0, src.lines.Errorf("the file is empty, or holds only comments; check that this is the right file")
+	case want.Tabs:
+		sep = tab
 	case !declared:
-		sep, err = findSeparator(sample, columns)
+		sep, err = findSeparator(sample, want.Columns)
 	}
 	return sample, sep, err
 }
@@ -104,6 +131,7 @@ type builder struct {
 	numbers    text.Numbers
 	cut        text.CutDetector
 	index      rowCounter
+	dates      *stamp.Series
 	scratch    []byte
 }
 
@@ -145,7 +173,7 @@ func (b *builder) addRow(l line) (err error) {
 			err = text.ErrorAt(l.number, "cell %d holds a number, but line %d has none there; "+
 				"give every row the same columns", position, b.firstLine)
 		default:
-			err = b.addCell(cell, l.number, found == 0)
+			err = b.addCell(cell, l, found == 0)
 			found, last = found+1, cell
 		}
 		return err == nil
@@ -170,7 +198,13 @@ func (b *builder) bytesOf(cell string) []byte {
 	return b.scratch
 }
 
-func (b *builder) addCell(cell string, line int, leftmost bool) error {
+func (b *builder) addCell(cell string, l line, leftmost bool) error {
+	if leftmost && b.dates != nil {
+		if err := b.addDate(cell, l); err != nil {
+			return err
+		}
+	}
+	line := l.number
 	v, err := b.numbers.Parse(b.bytesOf(cell), line)
 	switch {
 	case err != nil:
