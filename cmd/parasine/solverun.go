@@ -189,6 +189,7 @@ func (r *solveRun) addVerifyTime(start time.Time) { r.report.verifying += time.S
 func (r *solveRun) describe(verifying time.Duration) error {
 	report, settings := &r.report, &r.flags.settings
 	report.describe(r.problem, r.result)
+	report.Notes = append(report.Notes, r.problem.Notes...)
 	frost, err := r.frost.Warnings(r.w.comm)
 	report.Warnings = append(append(report.Warnings, r.problem.Warnings...), frost...)
 	report.Unknowns, report.Steps, report.Tol, report.SpaceRanks = r.problem.Unknowns, r.steps(), r.flags.bound(), r.problem.Part.Parts

@@ -45,6 +45,8 @@ type Problem struct {
 	IsSkewed bool
 	// Warnings say what in the files is probably not solved as it was meant.
 	Warnings []string
+	// Notes say how the files were understood.
+	Notes []string
 
 	// hasSource says that part of the diagonal of A is negative.
 	hasSource       bool

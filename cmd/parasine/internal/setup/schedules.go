@@ -25,11 +25,15 @@ func (b *builder) readInputs() (err error) {
 
 func (b *builder) readSchedule(path string, columns int) (*input.PiecewiseLinear, error) {
 	schedule, err := input.Schedule(path, columns, b.Times[0], b.Times[len(b.Times)-1])
+	if err != nil {
+		return nil, err
+	}
+	b.Notes, b.Warnings = append(b.Notes, schedule.Notes...), append(b.Warnings, schedule.Warnings...)
 	// Euler reads only the ends of steps, and checkpoints of version 1 hash the very bits that it finds there.
-	if err == nil && b.Scheme != scheme.Euler {
+	if b.Scheme != scheme.Euler {
 		schedule.AlignJumps(b.Times)
 	}
-	return schedule, err
+	return schedule, nil
 }
 
 // inputCount returns the length of g in the load B g(t) and the fixed values G g(t).

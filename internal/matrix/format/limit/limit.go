@@ -19,11 +19,14 @@ const (
 	TableValues = 100_000_000
 	// TableRows is the most rows in a table that is held row by row.
 	TableRows = 10_000_000
+	// SheetCells is the most cells in a workbook, with the empty ones to the left of others.
+	SheetCells = 20_000_000
 	// WindowBytes is the largest history that xz or zstd data may ask the decoder to keep.
 	WindowBytes = 128 << 20
 
 	freeExpansion  = 64 << 20
 	expansionRatio = 200
+	freeArrayBytes = 1 << 30
 	freeWords      = 8_000_000
 	wordsPerByte   = 30
 )
@@ -48,4 +51,13 @@ func Expansion(compressed, expanded, words int64) error {
 			"if the file is sound, store it without compression", compressed, expanded>>20)
 	}
 	return nil
+}
+
+// ArrayExpansion is [Expansion] for binary arrays, where widened is their size with 8 bytes or more to a number.
+// A matrix with constant coefficients shrinks as far as any bomb does, so only its size can tell it from one.
+func ArrayExpansion(compressed, expanded, widened int64) error {
+	if widened <= freeArrayBytes {
+		return nil
+	}
+	return Expansion(compressed, expanded, 0)
 }

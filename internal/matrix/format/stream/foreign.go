@@ -28,7 +28,7 @@ func refuseForeign(head []byte) error {
 		what, remedy = "a Harwell-Boeing or Rutherford-Boeing file", "export it as Matrix Market, "+
 			"or convert it with scipy.io.hb_read and scipy.io.mmwrite"
 	case hasPrefix(head, "\xd0\xcf\x11\xe0"):
-		what, remedy = "an Excel .xls workbook or another Office document", "save the sheet as CSV"
+		what, remedy = "an Excel .xls workbook or another Office document", "save the sheet as .xlsx without a password, or as CSV"
 	case len(head) > 262 && string(head[257:262]) == "ustar" && head[99] == 0:
 		what, remedy = "a tar archive", "unpack it with tar -xf, and name the file inside"
 	case hasPrefix(head, "7z\xbc\xaf\x27\x1c", "Rar!\x1a\x07"):

@@ -4,6 +4,7 @@ import (
 	"io"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/format/numpy"
+	"github.com/parasine/parasine/cmd/parasine/internal/format/table"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/matrix/format/mtx"
@@ -17,6 +18,11 @@ type source struct {
 	lines   *text.Lines // nil until the binary formats have been ruled out
 	name    string      // the NAME of FILE:NAME, or empty
 	columns int         // the expected number, or anyColumns
+	dates   bool        // a table's first column may hold dates
+}
+
+func (s source) tableOptions() table.Options {
+	return table.Options{Columns: s.columns, Dates: s.dates}
 }
 
 // A format is a kind of file. The first in its list that detects a file reads it.
@@ -27,7 +33,7 @@ type format struct {
 
 var binaryFormats = []format{
 	{func(s source) bool { return s.in.IsNPY() }, unnamed(func(s source) (content, error) { return matrix(numpy.ReadNPY(s.in)) })},
-	{func(s source) bool { return s.in.IsZip() }, func(s source) (content, error) { return matrix(numpy.ReadNPZ(s.in, s.name)) }},
+	{func(s source) bool { return s.in.IsZip() }, readZip},
 }
 
 // Text in none of these formats is a table. [mtx.Detect] passes over comments, so detectors that need them go first.
@@ -35,8 +41,8 @@ var textFormats = []format{
 	{func(s source) bool { return mtx.Detect(s.lines) }, unnamed(func(s source) (content, error) { return matrix(mtx.Parse(s.lines)) })},
 }
 
-func parse(r io.Reader, name string, columns int) (c content, err error) {
-	s := source{name: name, columns: columns}
+// parse reads from r what s wants.
+func parse(r io.Reader, s source) (c content, err error) {
 	if s.in, err = stream.Open(r, decoders); err != nil {
 		return c, err
 	}

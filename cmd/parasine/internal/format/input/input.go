@@ -53,14 +53,17 @@ type content struct {
 }
 
 // load reads FILE or FILE:NAME. The expected number of columns only settles what a text table leaves open.
-func load(path string, columns int) (content, error) {
+func load(path string, columns int) (content, error) { return loadAs(path, source{columns: columns}) }
+
+func loadAs(path string, s source) (content, error) {
 	file, name := Split(path)
+	s.name = name
 	f, err := os.Open(file)
 	if err != nil {
 		return content{}, inFile(path, err)
 	}
 	defer func() { _ = f.Close() }()
-	c, err := parse(f, name, columns)
+	c, err := parse(f, s)
 	if err != nil {
 		return content{}, inFile(path, err)
 	}
@@ -68,7 +71,7 @@ func load(path string, columns int) (content, error) {
 }
 
 func readTable(s source) (c content, err error) {
-	if c.table, err = table.Read(s.lines, s.columns); err == nil && s.columns == anyColumns && lacksBanner(c.table) {
+	if c.table, err = table.ReadWith(s.lines, s.tableOptions()); err == nil && s.columns == anyColumns && lacksBanner(c.table) {
 		err = text.ErrorAt(c.table.Line(0), "this looks like the size line of a Matrix Market file, but the banner is missing "+
 			"or misspelt; begin the file with a line such as %q", "%%MatrixMarket matrix coordinate real general")
 	}

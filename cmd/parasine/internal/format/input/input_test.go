@@ -76,7 +76,7 @@ func TestMatrixRecognisesFormatAndCompressionByContent(t *testing.T) {
 			assert.True(t, mat.Equal(want, got), "file %d, %s", k, method)
 
 			for n := 6; method != "none" && n < len(data); n++ {
-				_, err := parse(strings.NewReader(data[:n]), "", anyColumns)
+				_, err := parse(strings.NewReader(data[:n]), source{})
 				require.ErrorIs(t, err, fault.ErrInvalid, "file %d, %s, cut to %d of %d bytes", k, method, n, len(data))
 			}
 		}
@@ -181,7 +181,7 @@ func FuzzParse(f *testing.F) {
 		f.Add(file)
 	}
 	f.Fuzz(func(t *testing.T, file string) {
-		if _, err := parse(strings.NewReader(file), "", anyColumns); err != nil {
+		if _, err := parse(strings.NewReader(file), source{}); err != nil {
 			require.ErrorIs(t, err, fault.ErrInvalid)
 		}
 	})

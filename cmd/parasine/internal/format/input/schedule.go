@@ -3,6 +3,7 @@ package input
 import (
 	"math"
 	"sort"
+	"strings"
 
 	"github.com/parasine/parasine/internal/machine/fault"
 )
@@ -19,6 +20,9 @@ const (
 // A repeated time is a jump, and at that very time the earlier row holds. So the step that ends at a jump still sees
 // the old value there, as it does throughout its length.
 type PiecewiseLinear struct {
+	// Notes say how dates were read, and Warnings what is doubtful about them. Each names the file.
+	Notes, Warnings []string
+
 	rows   [][]float64 // t, v_1, v_2, …
 	header []string    // nil, or a name for each of those
 	// isAligned says that AlignJumps has dealt with rounding, so that At takes the time of a jump as exact.
@@ -27,7 +31,7 @@ type PiecewiseLinear struct {
 
 // Schedule reads a table of rows t, v_1 … v_columns, whose times do not decrease and cover start to end.
 func Schedule(path string, columns int, start, end float64) (*PiecewiseLinear, error) {
-	c, err := load(path, 1+columns)
+	c, err := loadAs(path, source{columns: 1 + columns, dates: true})
 	if err != nil {
 		return nil, err
 	}
@@ -43,10 +47,20 @@ func Schedule(path string, columns int, start, end float64) (*PiecewiseLinear, e
 		return nil, fault.Invalidf("%s: the table must have %d columns, the time and %d more, but has %d%s",
 			t.Where(0), 1+columns, columns, cols, hint)
 	}
-	if err := checkTimes(t, start, end); err != nil {
+	f, err := &PiecewiseLinear{rows: t.Rows, header: t.Header}, checkTimes(t, start, end)
+	if c.table != nil && c.table.Note != "" {
+		f.Notes = []string{path + ": " + c.table.Note}
+		if c.table.Warning != "" {
+			f.Warnings = []string{path + ": " + c.table.Warning}
+		}
+		if err != nil {
+			err = fault.Invalidf("%w (%s)", err, strings.TrimSuffix(c.table.Note+"; "+c.table.Warning, "; "))
+		}
+	}
+	if err != nil {
 		return nil, err
 	}
-	return &PiecewiseLinear{rows: t.Rows, header: t.Header}, nil
+	return f, nil
 }
 
 func checkTimes(t *Sheet, start, end float64) error {

@@ -2,6 +2,8 @@ package input
 
 import (
 	"math"
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -68,4 +70,21 @@ func TestScheduleRefusals(t *testing.T) {
 			assert.Regexp(t, message, err.Error())
 		}
 	}
+}
+
+func TestScheduleCountsDatesFromItsFirstRowAndSaysSo(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "g.csv")
+	require.NoError(t, os.WriteFile(path, []byte("t,p\n2024-03-31 00:00,0\n2024-03-31 01:00,4\n2024-03-31 03:00,4\n"), 0o600))
+	f, err := Schedule(path, 1, 0, 7200)
+	require.NoError(t, err)
+	g := []float64{0}
+	f.At(g, 900)
+	assert.Equal(t, []float64{1}, g)
+	assert.Equal(t, []string{path + `: the times are read as seconds since the first row, "2024-03-31 00:00"`}, f.Notes)
+	assert.Len(t, f.Warnings, 1)
+
+	_, err = Schedule(path, 1, 0, 86400)
+	assert.ErrorContains(t, err, "seconds since the first row")
+	_, err = Table(path)
+	assert.ErrorContains(t, err, "only a schedule may have dates")
 }

@@ -5,33 +5,27 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/matrix/format/limit"
-	"github.com/parasine/parasine/internal/matrix/format/stream"
 	"github.com/parasine/parasine/internal/matrix/format/text"
 )
 
 // ReadNPZ reads what scipy.sparse.save_npz writes, or a dense array, which needs a name unless it is the only one.
-// The entries are finite.
-func ReadNPZ(r *stream.Reader, name string) (sparse.CSR, error) {
-	data, err := io.ReadAll(r) // a zip archive has its directory at the end
-	if err != nil {
-		return sparse.CSR{}, damaged(err)
-	}
+// The data took compressed bytes of its file. The entries are finite.
+func ReadNPZ(data []byte, compressed int64, name string) (sparse.CSR, error) {
 	directory, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
 	if err != nil {
 		return sparse.CSR{}, damagedZip(err)
 	}
 	z := archive(directory.File)
 	switch {
-	case z.find("[Content_Types].xml") != nil, z.find("xl/workbook.xml") != nil, z.find("content.xml") != nil:
-		return sparse.CSR{}, fault.Invalidf("this is an Excel .xlsx workbook or another office document, " +
-			"which parasine does not read; save the sheet as CSV")
+	case z.find("[Content_Types].xml") != nil, z.find("content.xml") != nil:
+		return sparse.CSR{}, fault.Invalidf("this is an .ods or .xlsb workbook or another office document, " +
+			"which parasine does not read; save the sheet as .xlsx or CSV")
 	case len(z) == 0 || slices.ContainsFunc(z, func(f *zip.File) bool { return !strings.HasSuffix(f.Name, ".npy") }):
 		return sparse.CSR{}, fault.Invalidf("this is a zip archive, but not an .npz file; unpack it, and name the file inside")
 	case name != "" && z.find(name+".npy") == nil:
@@ -43,10 +37,11 @@ func ReadNPZ(r *stream.Reader, name string) (sparse.CSR, error) {
 			"add :NAME to the file's name to choose from %s", len(z), z.names())
 	}
 	// The zip reader stops at the declared size, so that size can be judged beforehand.
-	var expanded int64
+	var expanded, widened int64
 	for _, f := range z {
-		expanded += int64(min(f.UncompressedSize64, 1<<60))
-		if err := limit.Expansion(r.Consumed(), expanded, 0); err != nil {
+		size := int64(min(f.UncompressedSize64, 1<<56))
+		expanded, widened = expanded+size, widened+size*8/min(elementSize(f), 8)
+		if err := limit.ArrayExpansion(compressed, expanded, widened); err != nil {
 			return sparse.CSR{}, err
 		}
 	}
@@ -58,6 +53,21 @@ func ReadNPZ(r *stream.Reader, name string) (sparse.CSR, error) {
 		return sparse.CSR{}, err
 	}
 	return a.matrix()
+}
+
+// elementSize returns the bytes to an element of a member, or 1 if it is damaged, which reading it will report.
+func elementSize(f *zip.File) int64 {
+	r, err := f.Open()
+	if err != nil {
+		return 1
+	}
+	defer func() { _ = r.Close() }()
+	header, _ := readHeader(r)
+	a, err := parseHeader(header)
+	if err != nil {
+		return 1
+	}
+	return int64(a.size)
 }
 
 type archive []*zip.File

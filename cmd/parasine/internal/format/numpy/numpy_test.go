@@ -3,6 +3,7 @@ package numpy
 import (
 	"archive/zip"
 	"bytes"
+	"compress/flate"
 	"encoding/binary"
 	"fmt"
 	"maps"
@@ -26,7 +27,7 @@ func read(data []byte) (sparse.CSR, error) {
 		return sparse.CSR{}, err
 	}
 	if r.IsZip() {
-		return ReadNPZ(r, "")
+		return ReadNPZ(data, int64(len(data)), "")
 	}
 	return ReadNPY(r)
 }
@@ -99,6 +100,42 @@ func TestReadsOneDimensionAsAColumn(t *testing.T) {
 	assert.Equal(t, sparse.CSR{Rows: 3, Cols: 1, Start: []int{0, 1, 1, 2}, Index: []int32{0, 0}, Value: []float64{200, 1}}, got)
 }
 
+func TestReadsSparseVectorsAndStackedCoordinates(t *testing.T) {
+	coo, byColumn := npy("|S3", "", []byte("coo")), npy("|u1", "2, 2", []byte{0, 0, 2, 0})
+	byColumn = bytes.Replace(byColumn, []byte("False"), []byte("True "), 1)
+	for name, changes := range map[string]arrays{
+		"csr":              {"shape.npy": reals(3), "indptr.npy": reals(0, 2), "indices.npy": reals(0, 2)},
+		"row and col":      {"shape.npy": reals(3), "format.npy": coo, "row.npy": reals(0, 0), "col.npy": reals(0, 2)},
+		"coords":           {"shape.npy": reals(3), "format.npy": coo, "coords.npy": npy("|u1", "1, 2", []byte{0, 2})},
+		"two rows":         {"shape.npy": reals(3, 1), "format.npy": coo, "coords.npy": npy("|u1", "2, 2", []byte{0, 2, 0, 0})},
+		"in Fortran order": {"shape.npy": reals(3, 1), "format.npy": coo, "coords.npy": byColumn},
+	} {
+		changes["data.npy"], changes["_is_array.npy"] = reals(5, 7), npy("|b1", "", []byte{1})
+		got, err := read(identityWith(changes))
+		require.NoError(t, err, name)
+		assert.Equal(t, sparse.CSR{Rows: 3, Cols: 1, Start: []int{0, 1, 1, 2}, Index: []int32{0, 0}, Value: []float64{5, 7}}, got, name)
+	}
+}
+
+// The archives only declare their size, so one that passes the limit is then found to be cut short.
+func TestConstantArraysAreJudgedByTheirSizeInMemory(t *testing.T) {
+	for descr, message := range map[string]string{"<f8": "cut short", "|u1": "compression bomb"} {
+		var b, packed bytes.Buffer
+		deflater, _ := flate.NewWriter(&packed, flate.BestSpeed)
+		_, _ = deflater.Write(npy(descr, "25000000,", make([]byte, 1<<16)))
+		require.NoError(t, deflater.Close())
+		z := zip.NewWriter(&b)
+		w, err := z.CreateRaw(&zip.FileHeader{
+			Name: "a.npy", Method: zip.Deflate, UncompressedSize64: 200e6, CompressedSize64: uint64(packed.Len()),
+		})
+		require.NoError(t, err)
+		_, _ = w.Write(packed.Bytes())
+		require.NoError(t, z.Close())
+		_, err = read(b.Bytes())
+		assert.ErrorContains(t, err, message)
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	var bomb bytes.Buffer
 	z := zip.NewWriter(&bomb)
@@ -122,7 +159,7 @@ func TestRefusals(t *testing.T) {
 		"entry [0, 0] is -Inf":                    npy("<f2", "", []byte{0, 0xfc}),
 		"compression bomb":                        bomb.Bytes(),
 		"checksum":                                flipped,
-		".xlsx":                                   zipped(arrays{"xl/workbook.xml": nil}),
+		".ods":                                    zipped(arrays{"content.xml": nil}),
 		"unpack it":                               zipped(arrays{"A.mtx": nil}),
 		"holds 2 arrays":                          zipped(arrays{"a.npy": reals(1), "b.npy": reals(2)}),
 		"entry [1, 2] lies outside":               identityWith(arrays{"indices.npy": reals(0, 2)}),
@@ -131,6 +168,8 @@ func TestRefusals(t *testing.T) {
 		"do not fit a 3 × 2":                      identityWith(arrays{"shape.npy": reals(3, 2)}),
 		"with only 2 entries":                     identityWith(arrays{"shape.npy": reals(2, 2e9)}),
 		"entry [1, 1] is +Inf":                    identityWith(arrays{"data.npy": reals(1, math.Inf(1))}),
+		"sparse array has 3":                      identityWith(arrays{"shape.npy": reals(2, 2, 2)}),
+		"coords must be 2 × 2":                    identityWith(arrays{"format.npy": npy("|S3", "", []byte("coo")), "coords.npy": reals(0, 1)}),
 		`lacks the array "row"`:                   identityWith(arrays{"format.npy": npy("|S3", "", []byte("coo"))}),
 		`"lil" is unknown`:                        identityWith(arrays{"format.npy": npy("|S3", "", []byte("lil"))}),
 	}) {
@@ -165,13 +204,19 @@ func FuzzSparseArrays(f *testing.F) {
 	f.Add("csc", "2,", []byte{2, 2}, []byte{0, 1, 2}, []byte{0, 1}, []byte{1, 1})
 	f.Add("bsr", "1,2,2", []byte{2, 2}, []byte{0, 1}, []byte{0}, []byte{1, 2, 3, 4})
 	f.Add("coo", "2,", []byte{2, 2}, []byte{0, 1}, []byte{0, 1}, []byte{1, 1})
+	f.Add("csr", "2,", []byte{2}, []byte{0, 2}, []byte{0, 1}, []byte{1, 1})
+	f.Add("coo", "2,", []byte{2}, []byte{}, []byte{0, 1}, []byte{1, 1})
 	f.Add("dia", "2,2", []byte{2, 2}, []byte{0, 255}, []byte{}, []byte{1, 2, 3, 4})
 	f.Fuzz(func(t *testing.T, format, dataShape string, shape, first, second, data []byte) {
 		list := func(b []byte) []byte { return npy("|i1", fmt.Sprint(len(b), ","), b) }
-		checkOutcome(t, zipped(arrays{
+		members := arrays{
 			"format.npy": npy("|S3", "", []byte(format)), "shape.npy": list(shape), "data.npy": npy("|i1", dataShape, data),
 			"indptr.npy": list(first), "row.npy": list(first), "offsets.npy": list(first),
 			"indices.npy": list(second), "col.npy": list(second),
-		}))
+		}
+		if len(first) == 0 {
+			members["coords.npy"] = npy("|i1", fmt.Sprint(len(shape), ",", len(data)), second)
+		}
+		checkOutcome(t, zipped(members))
 	})
 }

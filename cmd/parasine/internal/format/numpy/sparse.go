@@ -2,6 +2,7 @@ package numpy
 
 import (
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/parasine/parasine/internal/kernel/sparse"
@@ -27,7 +28,7 @@ func (z archive) sparseMatrix() (sparse.CSR, error) {
 	// Without its zero bytes, the name is the same in bytes and in UTF-32 of either order.
 	switch format := strings.ReplaceAll(string(name.data), "\x00", ""); format {
 	case "csr", "bsr":
-		err = t.fromCompressed(z, false)
+		err = t.fromCompressed(z, t.isVector) // SciPy stores a vector as one row, which is our one column
 	case "csc":
 		err = t.fromCompressed(z, true)
 	case "coo":
@@ -47,20 +48,27 @@ func (z archive) sparseMatrix() (sparse.CSR, error) {
 // triplets collects the non-zero elements of data, with their places.
 type triplets struct {
 	rows, cols int
+	isVector   bool // the array has one dimension, and makes a column
 	data       *array
 	i, j       []int32
 	v          []float64
 }
 
 func newTriplets(shape, data *array) (*triplets, error) {
-	if shape.len != 2 || !isWhole(shape.at(0)) || !isWhole(shape.at(1)) {
-		return nil, inconsistent("the shape must be two whole numbers")
+	if shape.len > 2 {
+		return nil, fault.Invalidf("the sparse array has %d dimensions, but may have two at most; reshape it", shape.len)
 	}
-	rows, cols := int64(shape.at(0)), int64(shape.at(1))
+	if shape.len == 0 || !isWhole(shape.at(0)) || !isWhole(shape.at(shape.len-1)) {
+		return nil, inconsistent("the shape must be one or two whole numbers")
+	}
+	rows, cols := int64(shape.at(0)), int64(1)
+	if shape.len == 2 {
+		cols = int64(shape.at(1))
+	}
 	if err := limit.Shape(rows, cols, int64(data.len)); err != nil {
 		return nil, err
 	}
-	return &triplets{rows: int(rows), cols: int(cols), data: data}, nil
+	return &triplets{rows: int(rows), cols: int(cols), isVector: shape.len == 1, data: data}, nil
 }
 
 func isWhole(x float64) bool { return x == math.Trunc(x) && math.Abs(x) < 1<<53 }
@@ -126,6 +134,9 @@ func (t *triplets) fromCompressed(z archive, byColumn bool) error {
 }
 
 func (t *triplets) fromCoordinates(z archive) error {
+	if z.find("coords.npy") != nil {
+		return t.fromStackedCoordinates(z)
+	}
 	arrays, err := z.numbers("row", "col")
 	if err != nil {
 		return err
@@ -135,7 +146,40 @@ func (t *triplets) fromCoordinates(z archive) error {
 		return inconsistent("the lengths of row (%d), col (%d) and data (%d) differ", row.len, col.len, t.data.len)
 	}
 	for k := range t.data.len {
-		if err := t.add(row.at(k), col.at(k), k); err != nil {
+		i, j := row.at(k), col.at(k)
+		if t.isVector {
+			i, j = j, i
+		}
+		if err := t.add(i, j, k); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// fromStackedCoordinates reads coords, which has a row of indices for each dimension.
+func (t *triplets) fromStackedCoordinates(z archive) error {
+	arrays, err := z.numbers("coords")
+	if err != nil {
+		return err
+	}
+	coords, dimensions := arrays[0], 2
+	if t.isVector {
+		dimensions = 1
+	}
+	if !slices.Equal(coords.shape, []int64{int64(dimensions), int64(t.data.len)}) {
+		return inconsistent("coords must be %d × %d, to fit the shape and the data", dimensions, t.data.len)
+	}
+	down, across := t.data.len, 1
+	if coords.fortran {
+		down, across = 1, dimensions
+	}
+	for k := range t.data.len {
+		var place [2]float64
+		for d := range dimensions {
+			place[d] = coords.at(d*down + k*across)
+		}
+		if err := t.add(place[0], place[1], k); err != nil {
 			return err
 		}
 	}
