@@ -52,6 +52,16 @@ func markOf(p core.Problem) *mark {
 // holds reports whether u is the mark's own, which has been checked, and which nothing changes.
 func (m *mark) holds(u []float64) bool { return len(u) > 0 && len(m.u) > 0 && &u[0] == &m.u[0] }
 
+func (s *Solver) setMarks(end, start *mark) {
+	s.spare = nil
+	for _, old := range s.marks {
+		if old != nil && !old.holds(start.u) && !old.holds(s.problem.Initial) {
+			s.spare = old.u
+		}
+	}
+	s.marks = [2]*mark{end, start}
+}
+
 // markAt returns the start of a run over the times. It is collective.
 func (s *Solver) markAt(initial, times []float64) (*mark, error) {
 	const rounding = 1e-6 // of a step

@@ -48,7 +48,7 @@ func (a *attempt) run(ctx context.Context) error {
 	const firstCaution = 4
 	tol, result := cmp.Or(a.settings.Accuracy, a.options.Tol), a.observer.result
 	mostCaution := driver.MostCaution(tol)
-	defer func() { a.marks = [2]*mark{a.end, a.from} }()
+	defer func() { a.setMarks(a.end, a.from) }()
 	for a.caution = min(firstCaution, mostCaution); ; {
 		err := a.solve(ctx)
 		if a.observer.handedOut > 0 { // of those steps only the bounds are known
@@ -125,7 +125,7 @@ func (a *attempt) describe(choice driver.Choice) {
 func (a *attempt) stepThroughTimes(ctx context.Context, stepper driver.Stepper) (warnings []string, err error) {
 	eq, o, tol := a.engine.eq, a.observer, a.options.Tol
 	run := driver.Run{
-		Team: eq.Team, Stepper: stepper, State: driver.NewState(eq.Scheme.Past, eq.Start(a.from.u)...), Spread: driver.NewSpread(eq, a.caution, a.engine.spread),
+		Team: eq.Team, Stepper: stepper, State: driver.NewStateIn(a.spare, eq.Scheme.Past, eq.Start(a.from.u)...), Spread: driver.NewSpread(eq, a.caution, a.engine.spread),
 		Budget: driver.NewBudget(tol, eq.Steps(), eq.Parts.Count), Observer: o, ShowsFailure: o.result.Solution != nil,
 	}
 	if run.Spread != nil {

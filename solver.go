@@ -55,6 +55,8 @@ type Solver struct {
 	main, second *engine
 	// marks are where the latest solve has ended and begun. Either may be nil.
 	marks [2]*mark
+	// spare is the memory of an older one. Fresh pages would cost a short call as much as its solve.
+	spare []float64
 	habit habit
 	// recorded is nil, or the steps of the latest gradient.
 	recorded *adjoint.Record

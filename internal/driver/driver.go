@@ -5,6 +5,7 @@ package driver
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/machine/fault"
@@ -19,8 +20,13 @@ type State struct {
 
 // NewState returns a state that keeps at most so many solutions, and starts with copies of the given ones.
 func NewState(most int, past ...[]float64) *State {
-	s := &State{most: most}
-	for _, u := range past {
+	return NewStateIn(nil, most, past...)
+}
+
+// NewStateIn is NewState, but keeps a solution in the given room, if that is large enough.
+func NewStateIn(room []float64, most int, past ...[]float64) *State {
+	s := &State{most: most, Past: [][]float64{append(slices.Grow(room[:0], len(past[0])), past[0]...)}}
+	for _, u := range past[1:] {
 		s.Push(u)
 	}
 	return s
@@ -28,11 +34,7 @@ func NewState(most int, past ...[]float64) *State {
 
 // Push copies u in as the latest solution, and returns the copy.
 func (s *State) Push(u []float64) []float64 {
-	if len(s.Past) == 0 {
-		s.Past = [][]float64{make([]float64, len(u))}
-	} else {
-		s.Extend(1)
-	}
+	s.Extend(1)
 	copy(s.Latest(), u)
 	return s.Latest()
 }

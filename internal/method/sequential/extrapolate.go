@@ -23,11 +23,11 @@ type extrapolation struct {
 
 // startFrom takes in the value at Times[n] that a run starts from. It keeps the steps of earlier runs that lead there.
 func (e *extrapolation) startFrom(eq *equation.Equation, u []float64, n int) error {
-	switch at := slices.IndexFunc(e.times, func(t float64) bool { return math.Abs(t-eq.Times[n]) <= 1e-6*eq.Lengths[n] }); {
-	case at == 0: // other physics may have moved u, but its changes will be as they were
+	switch at := slices.IndexFunc(e.times, func(t float64) bool { return math.Abs(t-eq.Times[n]) <= 1e-6*eq.Lengths[n] }); at {
+	case 0: // other physics may have moved u, but its changes will be as they were
 		copy(e.differences[0], u)
 		return nil
-	case at == 1: // a step is repeated, and its last result is the best guess
+	case 1: // a step is repeated, and its last result is the best guess
 		return nil
 	}
 	*e = extrapolation{unit: eq.Lengths[n]}
