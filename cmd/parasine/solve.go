@@ -36,8 +36,10 @@ func newSolveCommand(w *world) *cobra.Command {
 and the solver chooses its own steps. A need not be symmetric, and --radiation
 adds r_i u_i⁴ to the left side.
 
-Matrices, vectors and tables may be Matrix Market, .npz, .npy, CSV or plain
-columns, compressed or not. Earlier output is replaced only if the run succeeds.
+Matrices, vectors and tables may be Matrix Market, .npz, .npy, .mat, Octave
+text, PETSc binary, Harwell-Boeing, .xlsx, CSV or plain columns, compressed or
+not. FILE:NAME picks a variable, array or sheet, as in model.mat:A. Earlier
+output is replaced only if the run succeeds.
 
 Exit status: 0 converged, 1 not converged or failed, 2 bad input.`,
 		Example: `  # A built-in model, checked and timed against sequential stepping

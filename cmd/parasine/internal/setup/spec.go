@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"strconv"
 
+	"github.com/parasine/parasine/cmd/parasine/internal/format/input"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
@@ -141,14 +142,15 @@ func (s Spec) fixedFile() string {
 	return s.Fixed
 }
 
-// Files lists the files that are read.
+// Files lists the files that are read, without the NAME of FILE:NAME.
 func (s Spec) Files() (paths []string) {
 	for _, path := range append([]string{
 		s.Mass, s.Weights, s.Load, s.Input, unlessNumber(s.Initial), s.fixedFile(), unlessNumber(s.FixedValues),
 		unlessNumber(s.Radiation), s.Times, s.OutputMatrix, s.Coordinates, s.Elements,
 	}, s.Stiffness...) {
 		if path != "" {
-			paths = append(paths, path)
+			file, _ := input.Split(path)
+			paths = append(paths, file)
 		}
 	}
 	return paths

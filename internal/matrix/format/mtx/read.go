@@ -8,7 +8,6 @@ import (
 	"strconv"
 
 	"github.com/parasine/parasine/internal/kernel/sparse"
-	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/matrix/format/stream"
 	"github.com/parasine/parasine/internal/matrix/format/text"
 )
@@ -22,9 +21,8 @@ func Read(r io.Reader) (sparse.CSR, error) {
 	if err != nil {
 		return sparse.CSR{}, err
 	}
-	if content.IsNPY() || content.IsZip() {
-		return sparse.CSR{}, fault.Invalidf("this is a NumPy file or a zip archive, not Matrix Market; " +
-			"write the matrix with scipy.io.mmwrite, or unpack the archive")
+	if err := content.RefuseCommandFormats(); err != nil {
+		return sparse.CSR{}, err
 	}
 	lines, err := text.NewLines(content)
 	if err != nil {

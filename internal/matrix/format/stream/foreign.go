@@ -2,31 +2,30 @@ package stream
 
 import (
 	"bytes"
-	"regexp"
 	"slices"
 
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
-// The third line of the header gives the matrix type and sizes, and the fourth gives Fortran formats.
-var harwellBoeing = regexp.MustCompile(`(?i)^.*\n[ \d]+\r?\n[rcpiq][suhzr][ae][ \d]+\r?\n *\(`)
-
 // refuseForeign names the formats that users bring and parasine does not read.
 func refuseForeign(head []byte) error {
 	var what, remedy string
 	switch {
-	case hasPrefix(head, "MATLAB 5.0 MAT-file", "MATLAB 7.3 MAT-file"):
-		what, remedy = "a MATLAB .mat file", "write each matrix as Matrix Market, with mmwrite in MATLAB or scipy.io.mmwrite"
-	case hasPrefix(head, "\x89HDF\r\n"):
-		what, remedy = "an HDF5 file", "load it with h5py, and write each matrix with scipy.io.mmwrite or numpy.save"
-	case hasPrefix(head, "# Created by Octave") && bytes.Contains(head, []byte("# type: sparse")):
-		what, remedy = "an Octave sparse matrix", "write it as Matrix Market, with mmwrite"
-	case hasPrefix(bytes.TrimPrefix(head, []byte{0, 0, 0, 0}), "\x00\x12\x7b\x50", "\x00\x12\x7b\x4e"):
-		what, remedy = "a PETSc binary file", "write it as Matrix Market, with the viewer format ascii_matrixmarket, "+
-			"or load it with PetscBinaryIO.py and write it with scipy.io.mmwrite"
-	case harwellBoeing.Match(head):
-		what, remedy = "a Harwell-Boeing or Rutherford-Boeing file", "export it as Matrix Market, "+
-			"or convert it with scipy.io.hb_read and scipy.io.mmwrite"
+	case hasPrefix(head, "MATLAB 7.3 MAT-file", "MATLAB 7.0 MAT-file"):
+		what, remedy = "a MATLAB .mat file of version 7.3", "load it in MATLAB, and write it again with save -v7"
+	case hasPrefix(head, "Octave-1-L", "Octave-1-B"):
+		what, remedy = "in Octave's own binary format", "load it in Octave, and write it again with save -v7"
+	case hasPrefix(head, "\x89HDF\r\n", "HDF5-based Julia"):
+		what, remedy = "an HDF5 file", "load it with h5py, and write each matrix with scipy.io.mmwrite or numpy.save; "+
+			"from Octave, use save -v7"
+	case hasPrefix(head, "CDF\x01", "CDF\x02", "CDF\x05"):
+		what, remedy = "a NetCDF or Exodus file", "load it with netCDF4, and write each array with numpy.save"
+	case hasPrefix(head, "PAR1\x15", "ARROW1\x00"):
+		what, remedy = "a Parquet or Arrow table", "load it with pandas, and write it with to_csv"
+	case hasPrefix(head, "\x80\x02c", "\x80\x03c", "\x80\x04\x95", "\x80\x05\x95"):
+		what, remedy = "a Python pickle", "write each matrix with scipy.sparse.save_npz or numpy.save"
+	case hasPrefix(head, "RDX2\n", "RDX3\n", "X\n\x00\x00\x00"):
+		what, remedy = "an R data file", "write each matrix with Matrix::writeMM or write.csv"
 	case hasPrefix(head, "\xd0\xcf\x11\xe0"):
 		what, remedy = "an Excel .xls workbook or another Office document", "save the sheet as .xlsx without a password, or as CSV"
 	case len(head) > 262 && string(head[257:262]) == "ustar" && head[99] == 0:

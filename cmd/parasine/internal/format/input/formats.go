@@ -3,8 +3,12 @@ package input
 import (
 	"io"
 
+	"github.com/parasine/parasine/cmd/parasine/internal/format/harwell"
+	"github.com/parasine/parasine/cmd/parasine/internal/format/matlab"
 	"github.com/parasine/parasine/cmd/parasine/internal/format/numpy"
+	"github.com/parasine/parasine/cmd/parasine/internal/format/petsc"
 	"github.com/parasine/parasine/cmd/parasine/internal/format/table"
+	"github.com/parasine/parasine/cmd/parasine/internal/format/variables"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/matrix/format/mtx"
@@ -32,12 +36,17 @@ type format struct {
 }
 
 var binaryFormats = []format{
+	{func(s source) bool { return s.in.IsMAT5() }, func(s source) (content, error) { return matrix(matlab.ReadMAT5(s.in, s.choice())) }},
+	{func(s source) bool { return s.in.MAT4Order() != nil }, func(s source) (content, error) { return matrix(matlab.ReadMAT4(s.in, s.choice())) }},
+	{func(s source) bool { return s.in.IsPETSc() }, func(s source) (content, error) { return matrix(petsc.Read(s.in, s.choice())) }},
 	{func(s source) bool { return s.in.IsNPY() }, unnamed(func(s source) (content, error) { return matrix(numpy.ReadNPY(s.in)) })},
 	{func(s source) bool { return s.in.IsZip() }, readZip},
 }
 
 // Text in none of these formats is a table. [mtx.Detect] passes over comments, so detectors that need them go first.
 var textFormats = []format{
+	{begins(stream.IsOctaveText), func(s source) (content, error) { return matrix(matlab.ReadOctaveText(s.lines, s.choice())) }},
+	{begins(stream.IsHarwellBoeing), unnamed(func(s source) (content, error) { return matrix(harwell.Read(s.lines)) })},
 	{func(s source) bool { return mtx.Detect(s.lines) }, unnamed(func(s source) (content, error) { return matrix(mtx.Parse(s.lines)) })},
 }
 
@@ -60,6 +69,15 @@ func parse(r io.Reader, s source) (c content, err error) {
 		}
 	}
 	return unnamed(readTable)(s)
+}
+
+func (s source) choice() *variables.Choice {
+	return &variables.Choice{Name: s.name, Vector: s.columns == 1}
+}
+
+// begins makes a detector from a test of the first lines.
+func begins(test func(head []byte) bool) func(source) bool {
+	return func(s source) bool { return test(s.lines.Head()) }
 }
 
 // unnamed makes the reader of a format that has no named parts refuse a name.

@@ -101,10 +101,8 @@ func TestMatrixReadsPipes(t *testing.T) {
 }
 
 var refused = map[string]string{
-	"MATLAB .mat":       "MATLAB 5.0 MAT-file, Platform: GLNXA64",
+	"save -v7":          "MATLAB 7.3 MAT-file, Platform: GLNXA64",
 	"HDF5":              "\x89HDF\r\n\x1a\n",
-	"PETSc binary":      "\x00\x12\x7b\x50\x00\x00\x00\x05",
-	"Harwell-Boeing":    "Title     KEY\n  4  1  1  2\nRSA   3   3   3   0\n(16I5)  (16I5)  (4E20.12)\n",
 	"Excel .xls":        "\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
 	"tar archive":       "A.mtx" + strings.Repeat("\x00", 252) + "ustar\x0000",
 	"binary data":       "\x00\x00\x00\x00\x00\x00\xf0\x3f",
