@@ -74,10 +74,15 @@ func call(t *testing.T, line string) exited {
 	return exited{status, stdout.String(), stderr.String()}
 }
 
-// expect checks the exit status, and that standard error holds some phrases.
+// expect checks the exit status, and that standard error holds some phrases. It joins the lines of each fact of a summary.
 func (e exited) expect(t *testing.T, status int, phrases ...string) exited {
 	t.Helper()
 	require.Equal(t, status, e.status, e.stderr)
+	rest := "\n" + strings.Repeat(" ", restIndent)
+	e.stderr = strings.ReplaceAll(e.stderr, rest, " ")
+	if strings.HasPrefix(e.stdout, "version ") {
+		e.stdout = strings.ReplaceAll(e.stdout, rest, " ")
+	}
 	for _, phrase := range phrases {
 		assert.Contains(t, e.stderr, phrase)
 	}

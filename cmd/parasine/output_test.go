@@ -7,6 +7,7 @@ import (
 	"encoding/xml"
 	"fmt"
 	"image/png"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -58,6 +59,37 @@ func TestPlotsHaveLabelledAxes(t *testing.T) {
 	picture, err := png.DecodeConfig(strings.NewReader(contentOf(t, "run.png")))
 	require.NoError(t, err)
 	assert.Greater(t, picture.Width, 2*picture.Height, "two panels")
+}
+
+func TestPlotsSayWhatTheyLeaveOutAndKeepTheirColours(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const line = "solve --model heat2d --cells 6 --steps 40 --rough --plot run.svg "
+	// colours returns those of the legends' entries, each of which is a line and then its name.
+	colours := func(file string) map[string]string {
+		byName := map[string]string{}
+		for _, m := range regexp.MustCompile(`stroke:(#\w+)[^>]*>\s*<text[^>]*>((?:steps|u\d|tol|m..imum)[^<]*)<`).FindAllStringSubmatch(contentOf(t, file), -1) {
+			byName[m[2]] = m[1]
+		}
+		return byName
+	}
+	call(t, line+"--window 4 --spatial direct --probe 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14").expect(t, 0)
+	assert.Contains(t, contentOf(t, "run.svg"), ">6 of 10 windows")
+	assert.Contains(t, contentOf(t, "run.svg"), ">The first 14 of 15 probes<")
+	many := colours("run.svg")
+	require.Len(t, many, 6+1+14)
+	for name, colour := range many {
+		for other := range many {
+			assert.True(t, name == other || name[0] == 'u' && other[0] == 'u' || colour != many[other], "%s and %s", name, other)
+		}
+	}
+
+	call(t, line+"--window 20 --spatial direct").expect(t, 0)
+	assert.NotRegexp(t, "windows|failed", contentOf(t, "run.svg"))
+	assert.Subset(t, colours("run.svg"), map[string]string{"tolerance": many["tolerance"], "steps 21 to 40": many["steps 21 to 24"]})
+
+	call(t, line+"--window 20 --spatial jacobi --max-iterations 2").expect(t, 1)
+	assert.Contains(t, contentOf(t, "run.partial.svg"), ">The run failed (")
+	assert.Contains(t, colours("run.partial.svg"), "steps 1 to 20 (failed)")
 }
 
 // vtkFile is what the tests read of a collection or a frame.

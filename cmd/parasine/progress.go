@@ -20,8 +20,10 @@ const barUnits = 1e6
 
 // progressBar shows the finished steps and the time remaining. A nil one shows nothing.
 type progressBar struct {
-	bar     *progressbar.ProgressBar
-	shownAt time.Time
+	bar                *progressbar.ProgressBar
+	startedAt, shownAt time.Time
+	// resumed counts the steps from a checkpoint, of which the solver knows nothing.
+	resumed int
 	noun    string
 	progressEstimator
 }
@@ -32,7 +34,7 @@ func isTerminal(w io.Writer) bool {
 }
 
 // newProgressBar returns nil unless w is a terminal. Failures to draw are no reason to end a run, and are ignored.
-func newProgressBar(w io.Writer, s parasine.Settings) *progressBar {
+func newProgressBar(w io.Writer, s parasine.Settings, resumed int) *progressBar {
 	if !isTerminal(w) {
 		return nil
 	}
@@ -41,10 +43,11 @@ func newProgressBar(w io.Writer, s parasine.Settings) *progressBar {
 		window = math.MaxInt
 	}
 	return &progressBar{
+		startedAt: time.Now(), resumed: resumed,
 		noun:              wordingFor(s.Accuracy).time,
 		progressEstimator: progressEstimator{tol: s.Tol, window: window},
 		bar: progressbar.NewOptions(barUnits, progressbar.OptionSetWriter(w), progressbar.OptionSetWidth(12),
-			progressbar.OptionSetPredictTime(true), progressbar.OptionShowDescriptionAtLineEnd()),
+			progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false), progressbar.OptionShowDescriptionAtLineEnd()),
 	}
 }
 
@@ -54,9 +57,21 @@ func (p *progressBar) show(progress parasine.Progress) {
 	}
 	if done := p.measure(progress); time.Since(p.shownAt) >= 100*time.Millisecond {
 		p.shownAt = time.Now()
-		_ = p.bar.Set(min(int(done*barUnits), barUnits-1)) // a full bar could no longer be cleared
-		p.bar.Describe(fmt.Sprintf("%s %d of %d, iteration %d", p.noun, progress.Finished, progress.Steps, progress.Iteration))
+		whole, text := p.describe(progress, done, time.Since(p.startedAt))
+		_ = p.bar.Set(min(int(whole*barUnits), barUnits-1)) // a full bar could no longer be cleared
+		p.bar.Describe(text)
 	}
+}
+
+// describe turns the share of the solver's steps that is done into that of the whole run, and says it in words.
+// The time left goes by the solver's steps alone, as the resumed ones took none.
+func (p *progressBar) describe(progress parasine.Progress, done float64, elapsed time.Duration) (whole float64, text string) {
+	steps := p.resumed + progress.Steps
+	text = fmt.Sprintf("%s %d of %d, iteration %d", p.noun, p.resumed+progress.Finished, steps, progress.Iteration)
+	if left := float64(elapsed) * (1 - done) / done; left < math.MaxInt64 {
+		text += fmt.Sprintf(", %v left", time.Duration(left).Round(time.Second))
+	}
+	return (float64(p.resumed) + done*float64(progress.Steps)) / float64(steps), text
 }
 
 func (p *progressBar) close() {

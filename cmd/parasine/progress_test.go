@@ -3,6 +3,7 @@ package main
 import (
 	"math"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 
@@ -21,4 +22,14 @@ func TestProgressAdvancesInsideAWindowAndNeverGoesBack(t *testing.T) {
 		done := e.measure(parasine.Progress{Finished: c.finished, Steps: 100, Iteration: c.iteration, ErrorEstimate: c.estimate})
 		assert.InDelta(t, c.done, done, 1e-12, "%+v", c)
 	}
+}
+
+func TestProgressCountsTheResumedStepsButNotInTheTimeLeft(t *testing.T) {
+	bar := progressBar{noun: "step", resumed: 600}
+	whole, text := bar.describe(parasine.Progress{Steps: 400}, 0, time.Second)
+	assert.InDelta(t, 0.6, whole, 1e-12)
+	assert.Equal(t, "step 600 of 1000, iteration 0", text)
+	whole, text = bar.describe(parasine.Progress{Finished: 100, Steps: 400, Iteration: 2}, 0.25, 30*time.Second)
+	assert.InDelta(t, 0.7, whole, 1e-12)
+	assert.Equal(t, "step 700 of 1000, iteration 2, 1m30s left", text)
 }

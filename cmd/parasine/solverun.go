@@ -110,7 +110,7 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 	}
 
 	if !r.flags.quiet {
-		r.bar = newProgressBar(r.w.stderr, settings)
+		r.bar = newProgressBar(r.w.stderr, settings, r.resumed)
 	}
 	before := r.report.verifying
 	r.result, err = solver.Solve(ctx, remaining.Initial, remaining.Load)

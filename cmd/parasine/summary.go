@@ -2,18 +2,10 @@ package main
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/internal/machine/memory"
 )
-
-// factSheet is text of labelled lines.
-type factSheet struct{ strings.Builder }
-
-func (s *factSheet) addf(label, format string, args ...any) {
-	_, _ = fmt.Fprintf(s, "%-10s %s\n", label, fmt.Sprintf(format, args...))
-}
 
 // counted writes a number and its noun, as in "1 step" and "2 steps".
 func counted(count int, noun string) string {
@@ -58,7 +50,7 @@ func (r *solveReport) summary() string {
 		s.addf("", "%s", r.raceLine())
 	}
 	if len(r.Files) > 0 {
-		s.addf("wrote", "%s", strings.Join(r.Files, ", "))
+		s.addNames("wrote", r.Files)
 	}
 	for _, warning := range r.Warnings {
 		s.addf("warning", "%s", warning)

@@ -59,6 +59,19 @@ func TestSpaceRanksShareTheFixedUnknowns(t *testing.T) {
 	assertEveryUnknown(t, eulerWithFixed(t, p, []int{15, 8, 9}, plateValue), loadNPY(t, "u.npy"))
 }
 
+func TestRanksWriteCellsInTheUsersNumbering(t *testing.T) {
+	t.Chdir(t.TempDir())
+	mesh := meshes["tetrahedra"]
+	want := lattice{dim: mesh.dim, pieces: mesh.want}.put(t)
+	putCells(t, mesh.put(t))
+	spawnRanks(t, 2, meshRun+" --spatial jacobi --space-ranks 2").expect(t, 0)
+	got, _ := loadCells(t)
+	assert.Equal(t, want, got)
+	frames := loadVTK(t, "u.pvd").Frames // each rank has written one
+	_, first, _ := strings.Cut(contentOf(t, frames[0].File), "<Points>")
+	assert.True(t, strings.HasSuffix(contentOf(t, frames[1].File), first))
+}
+
 func TestRanksShareOneUnknown(t *testing.T) {
 	t.Chdir(t.TempDir())
 	spawnRanks(t, 2, "solve --model heat1d --cells 2 --steps 3 --space-ranks 2 --out u.csv --paraview u.pvd").expect(t, 0)

@@ -9,6 +9,7 @@ import (
 	"unicode"
 
 	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
@@ -18,7 +19,9 @@ import (
 
 // Panel is one pair of axes.
 type Panel struct {
-	Title  string
+	Title string
+	// Notes stand below the title, a line each.
+	Notes  []string
 	X, Y   Axis
 	Series []Series
 }
@@ -37,6 +40,8 @@ type Series struct {
 	Name            string
 	X, Y            []float64
 	Dashed, Markers bool
+	// Colour, if set, takes the place of the palette's.
+	Colour color.Color
 }
 
 // Write draws the panels, at most three in a row.
@@ -54,7 +59,10 @@ var palette = []color.RGBA{
 
 func (panel Panel) draw(area draw.Canvas) error {
 	p := plot.New()
-	p.Title.Text, p.Title.TextStyle.Font, p.Title.Padding = printable(panel.Title), Sans(12), 6
+	area = drawHeading(area, panel.Title, Sans(12))
+	for _, note := range panel.Notes {
+		area = drawHeading(area, note, Sans(10))
+	}
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 225}, color.Gray{Y: 225}
 	p.Add(grid)
@@ -69,10 +77,13 @@ func (panel Panel) draw(area draw.Canvas) error {
 			colour++
 		}
 		style := draw.LineStyle{Color: palette[colour%len(palette)], Width: 1.3}
+		if s.Colour != nil {
+			style.Color = s.Colour
+		}
 		switch {
 		case s.Dashed:
 			style.Dashes = []vg.Length{5, 3}
-		case colour >= len(palette):
+		case s.Colour == nil && colour >= len(palette):
 			style.Dashes = []vg.Length{1.5, 1.5}
 		}
 		for _, run := range panel.visibleRuns(s) {
@@ -90,6 +101,16 @@ func (panel Panel) draw(area draw.Canvas) error {
 	p.X.Label.Text, p.X.Label.TextStyle.Font, p.X.Label.Padding = printable(panel.X.Label), Sans(10), 4
 	p.Draw(drawSideLabel(key.draw(area), printable(panel.Y.Label)))
 	return nil
+}
+
+// drawHeading writes a line at the top of the area, and returns the rest.
+func drawHeading(area draw.Canvas, text string, face font.Font) draw.Canvas {
+	if text == "" {
+		return area
+	}
+	area.FillText(draw.TextStyle{Color: color.Black, Font: face, XAlign: draw.XCenter, YAlign: draw.YTop, Handler: plot.DefaultTextHandler},
+		vg.Point{X: area.Center().X, Y: area.Max.Y}, printable(text))
+	return draw.Crop(area, 0, 0, 0, -face.Size-5)
 }
 
 // drawSideLabel labels the y axis, and returns the rest of the area. Left to gonum/plot, a long label shrinks the axis.

@@ -2,6 +2,7 @@ package output
 
 import (
 	"fmt"
+	"image/color"
 	"io"
 
 	"github.com/parasine/parasine"
@@ -24,13 +25,31 @@ func (r *Recorder) writePlot(w io.Writer, result *parasine.Result, trace sheet) 
 	if err != nil {
 		return err
 	}
-	if len(result.StepTimes) > 1 {
-		return chart.Write(w, format, stepsPanel(result.StepTimes), course)
+	if finished := r.earlier.Step + result.Finished; result.Reason != parasine.Converged {
+		course.Notes = append(course.Notes, fmt.Sprintf("The run failed (%s), and reached only t = %.6g", result.Reason, r.problem.Times[finished]))
 	}
-	if len(result.Windows) == 0 { // sequential stepping has no convergence to show
+	var work chart.Panel
+	switch {
+	case len(result.StepTimes) > 1:
+		work = stepsPanel(result.StepTimes)
+	case len(result.Windows) > 0:
+		work = r.convergencePanel(result)
+	default: // sequential stepping has no convergence to show
 		return chart.Write(w, format, course)
 	}
-	return chart.Write(w, format, r.convergencePanel(result), course)
+	if r.earlier.Step > 0 {
+		work.Notes = append(work.Notes, fmt.Sprintf("Only since the run resumed, at t = %.6g", r.problem.Times[r.earlier.Step]))
+	}
+	return chart.Write(w, format, work, course)
+}
+
+// The chart's own palette is left to the values over time, so that no colour has two meanings.
+var neutralColour, failureColour = color.Gray{Y: 110}, color.RGBA{R: 200, B: 30, A: 255}
+
+// windowColour goes from light to dark violet as the share of the run before the window goes from 0 to 1.
+func windowColour(share float64) color.Color {
+	mix := func(light, dark float64) uint8 { return uint8(light + share*(dark-light)) }
+	return color.RGBA{R: mix(195, 45), G: mix(175, 0), B: mix(245, 115), A: 255}
 }
 
 // convergencePanel shows a few windows from the first to the last.
@@ -40,10 +59,17 @@ func (r *Recorder) convergencePanel(result *parasine.Result) chart.Panel {
 		X:     chart.Axis{Label: "iteration"}, Y: chart.Axis{Label: "estimated relative error", Log: true},
 	}
 	shown, longest := min(len(result.Windows), mostWindows), 1
+	if shown < len(result.Windows) {
+		panel.Notes = []string{fmt.Sprintf("%d of %d windows, from the first to the last", shown, len(result.Windows))}
+	}
 	for k := range shown {
 		window := result.Windows[k*(len(result.Windows)-1)/max(shown-1, 1)]
 		first := r.earlier.Step + window.First
 		series := chart.Series{Name: fmt.Sprintf("steps %d to %d", first+1, first+window.Steps), Markers: len(window.History) <= 60}
+		series.Colour = windowColour(float64(first) / float64(r.steps()))
+		if window.First+window.Steps > result.Finished {
+			series.Name, series.Colour = series.Name+" (failed)", failureColour
+		}
 		for iteration, estimate := range window.History {
 			series.X, series.Y = append(series.X, float64(iteration)), append(series.Y, r.earlier.ErrorEstimate+estimate)
 		}
@@ -54,7 +80,9 @@ func (r *Recorder) convergencePanel(result *parasine.Result) chart.Panel {
 			panel.X.Ticks = append(panel.X.Ticks, float64(iteration))
 		}
 	}
-	panel.Series = append(panel.Series, chart.Series{Name: "tolerance", X: []float64{0, float64(longest)}, Y: []float64{r.tol, r.tol}, Dashed: true})
+	panel.Series = append(panel.Series, chart.Series{
+		Name: "tolerance", X: []float64{0, float64(longest)}, Y: []float64{r.tol, r.tol}, Dashed: true, Colour: neutralColour,
+	})
 	return panel
 }
 

@@ -18,6 +18,6 @@ func stepsPanel(times []float64) chart.Panel {
 	}
 	return chart.Panel{
 		Title: fmt.Sprintf("Steps taken: %d", steps), X: chart.Axis{Label: "time t"}, Y: chart.Axis{Label: "length of the step", Log: true},
-		Series: []chart.Series{{X: line.x, Y: line.y, Markers: steps <= 200}},
+		Series: []chart.Series{{X: line.x, Y: line.y, Markers: steps <= 200, Colour: neutralColour}},
 	}
 }
