@@ -96,7 +96,7 @@ func TestOneOutputThatFailsLeavesAllTheEarlierOnes(t *testing.T) {
 	require.NoError(t, writer.Close())
 
 	assert.Equal(t, earlier, snapshot())
-	assert.Equal(t, []string{"run.svg", "u.npy", "u.partial.json", "u.partial.npy", "u.partial.trace.npy", "u.pvd", "u_frames", "y.csv"}, namesIn(t, "."))
+	assert.Equal(t, []string{"run.svg", "u.npy", "u.partial.json", "u.partial.npy", "u.partial.sums", "u.partial.trace.npy", "u.pvd", "u_frames", "y.csv"}, namesIn(t, "."))
 }
 
 // onTerminal runs a command line with a pseudo-terminal for standard error, and returns what that showed.

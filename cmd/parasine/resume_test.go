@@ -224,6 +224,21 @@ func TestResumeFromCheckpointsOfVersion2(t *testing.T) {
 	assertSolves(t, p.Mass, thinned(stepped(t, p, parasine.Settings{Scheme: parasine.Radau, Stages: 3}), 4), loadNPY(t, "radau.npy"))
 }
 
+// This one too was written before checkpoints had a file of sums.
+func TestResumeFromACheckpointOfVersion2WithOwnSteps(t *testing.T) {
+	stored, err := filepath.Abs("testdata/resume-v2")
+	require.NoError(t, err)
+	enterCopy(t, stored)
+	const line = "solve --model heat1d --cells 4 --steps 8 --every 2 --accuracy 1e-7 --spatial direct "
+	call(t, line+"--out accuracy.npy --resume").expect(t, 0, "resumed after output 6")
+	call(t, line+"--out whole.npy").expect(t, 0)
+	want, got := loadNPY(t, "whole.npy"), loadNPY(t, "accuracy.npy")
+	require.Len(t, got, len(want))
+	for row := range want {
+		assert.InDeltaSlice(t, want[row], got[row], 2e-7)
+	}
+}
+
 func TestResumeFromCheckpointsOfVersion1(t *testing.T) {
 	enterStoredCheckpoints(t)
 	spawn(t, storedFiles+"--verify").expect(t, 0, "after step 4 of 8", "not comparable")

@@ -117,6 +117,15 @@ func TestBDF2ResumesOnAnotherGridOfRanks(t *testing.T) {
 	assertSolves(t, p.Mass, thinned(stepped(t, p, parasine.Settings{Scheme: parasine.BDF2}), 7), loadNPY(t, "u.npy"))
 }
 
+func TestRanksResumeFromADamagedCheckpoint(t *testing.T) {
+	p := enterPlate(t, 12)
+	const line = "solve" + plateFlags + "--steps 12 --window 6 --scheme bdf2 --out u.npy --every 2 "
+	spawnRanks(t, 4, line+"--space-ranks 2"+failingAtTheEnd(t)).expect(t, 1, "--resume")
+	putFile(t, "u.partial.npy", cut(contentOf(t, "u.partial.npy"), 8))
+	spawnRanks(t, 3, line+"--resume").expect(t, 0, "u.partial.npy is damaged", "after step 8 of 12")
+	assertSolves(t, p.Mass, thinned(stepped(t, p, parasine.Settings{Scheme: parasine.BDF2}), 2), loadNPY(t, "u.npy"))
+}
+
 func TestAccuracyResumesOnAnotherGridOfRanks(t *testing.T) {
 	exact := enterRod(t, pulses)
 	line := rodFlags + "--accuracy 1e-6 "

@@ -30,7 +30,7 @@ func (t *Table) Settle(comm core.Communicator) error {
 	if comm.Size() == 1 {
 		return err
 	}
-	err = cmp.Or(err, t.passScraps(comm), t.Refresh())
+	err = cmp.Or(err, t.passScraps(comm), t.sync(), t.Refresh()) // rank 0 cannot sync what other machines hold
 	if err := fault.Agree(comm, err); err != nil {
 		return err
 	}

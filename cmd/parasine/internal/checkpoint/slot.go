@@ -7,6 +7,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/parasine/parasine/cmd/parasine/internal/outfile"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
@@ -24,16 +25,17 @@ func slotsOf(target string) [2]slot {
 func (s slot) solution() string { return string(s) + ".npy" }
 func (s slot) trace() string    { return string(s) + ".trace.npy" }
 func (s slot) history() string  { return string(s) + ".history.npy" }
+func (s slot) sums() string     { return string(s) + ".sums" }
 func (s slot) sidecar() string  { return string(s) + ".json" }
 
 // paths ends with the sidecar, which marks the other files as ours for as long as they exist.
 func (s slot) paths() []string {
-	return []string{s.solution(), s.trace(), s.history(), s.sidecar() + draftEnding, s.sidecar()}
+	return []string{s.solution(), s.trace(), s.history(), s.sums(), s.sidecar() + draftEnding, s.sidecar()}
 }
 
 func (s slot) remove() {
 	for _, path := range s.paths() {
-		_ = os.Remove(path)
+		outfile.Remove(path)
 	}
 }
 
@@ -57,7 +59,7 @@ func (s slot) inspect() finding {
 	if hasSidecar && err != nil {
 		return finding{slot: s, foreign: fmt.Errorf("%s: %w", s.sidecar(), err)}
 	}
-	for _, path := range []string{s.trace(), s.history(), s.solution()} {
+	for _, path := range []string{s.trace(), s.history(), s.sums(), s.solution()} {
 		switch info, err := os.Lstat(path); {
 		case err != nil && path == s.solution():
 			return finding{slot: s}
@@ -74,11 +76,28 @@ func (s slot) inspect() finding {
 // open opens and locks a slot's solution. The lock ends with the process, however that ends.
 func (s slot) open(flags int) (*os.File, error) {
 	file, err := os.OpenFile(s.solution(), os.O_RDWR|flags, 0o666)
-	if err == nil && !tryLock(file) {
+	if err == nil && (!tryLock(file) || s.isHandingOver(file)) {
 		_ = file.Close()
 		return nil, fault.Invalidf("%s: another run is writing it; wait for that run, or choose another name for the output", s.solution())
 	}
 	return file, err
+}
+
+// isHandingOver reports whether a run has closed this solution to rename it, or has just renamed it. Such a run
+// holds the sidecar's lock instead.
+func (s slot) isHandingOver(solution *os.File) bool {
+	if sidecar, err := os.OpenFile(s.sidecar(), os.O_RDWR, 0); err == nil {
+		isFree := tryLock(sidecar)
+		if _ = sidecar.Close(); !isFree {
+			return true
+		}
+	}
+	opened, err := solution.Stat()
+	if err != nil {
+		return false
+	}
+	named, err := os.Stat(s.solution())
+	return errors.Is(err, fs.ErrNotExist) || err == nil && !os.SameFile(opened, named)
 }
 
 // checkIdle returns an error if a run is using the slot.

@@ -9,6 +9,9 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
+
+	"github.com/parasine/parasine/cmd/parasine/internal/outfile"
 )
 
 // Run says what is being computed and stored. Steps of one run are of no use to another.
@@ -86,7 +89,7 @@ func readState(path string) (s state, err error) {
 
 func (s state) isPlausible() bool {
 	return s.Unknowns > 0 && s.Every > 0 && 0 <= s.Step && s.Step < s.Steps && s.Step%s.Every == 0 &&
-		s.Tol > 0 && s.ErrorEstimate >= 0 && s.Version == s.version() && 0 <= s.HistoryRow && s.HistoryRow < HistoryRows
+		s.Tol > 0 && s.ErrorEstimate >= 0 && s.Version == s.version() && 0 <= s.HistoryRow && s.HistoryRow < historyRows
 }
 
 // version returns the oldest version of the format that can describe the run, so that most releases can read it.
@@ -97,7 +100,7 @@ func (r Run) version() int {
 	return 2
 }
 
-// write replaces the sidecar in one step. It does not wait for the disk: the checksums show what a power cut has lost.
+// write replaces the sidecar in one step, and waits for the disk.
 func (s state) write(path string) error {
 	s.stamp = stamp{formatName, s.version()}
 	data, err := json.MarshalIndent(s, "", "  ")
@@ -105,17 +108,20 @@ func (s state) write(path string) error {
 		return err
 	}
 	draft := path + draftEnding
-	_ = os.Remove(draft)
+	outfile.Remove(draft)
 	file, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		return err
 	}
 	_, err = file.Write(append(data, '\n'))
-	if err = cmp.Or(err, file.Close()); err != nil {
-		_ = os.Remove(draft)
+	if err = cmp.Or(err, outfile.Sync(file), file.Close()); err != nil {
+		outfile.Remove(draft)
 		return err
 	}
-	return os.Rename(draft, path)
+	if err := outfile.Rename(draft, path); err != nil {
+		return err
+	}
+	return outfile.SyncDirectory(filepath.Dir(path))
 }
 
 func (r Run) schemeFlags() string {

@@ -8,11 +8,20 @@ import (
 	"math"
 	"os"
 
+	"github.com/parasine/parasine/cmd/parasine/internal/outfile"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
-// HistoryRows is the length of a history. Saves take its rows in turn, so that a kill during one leaves the save before.
-const HistoryRows = 2
+// The rows of a history.
+const (
+	// HistoryTurns is the number that saves take in turn, so that a kill during one leaves the save before.
+	HistoryTurns = 2
+	// SpareHistoryRow serves a save's last stored step but one, in case the last is damaged.
+	SpareHistoryRow = HistoryTurns
+	historyRows     = HistoryTurns + 1
+	// NoHistory stands for the row of any other step.
+	NoHistory = -1
+)
 
 // Store is the checkpoint of a run in progress. Under MPI one rank has it, and the others open its solution and history.
 type Store struct {
@@ -22,9 +31,13 @@ type Store struct {
 	History *Table
 	// Notes tell the user what becomes of earlier checkpoints.
 	Notes []string
+	// Warning says that damage has cost some of the earlier steps, or is "".
+	Warning string
 
 	slot, other slot
 	state       state
+	// sums is nil until Start, and lockedSidecar until HandOver.
+	sums, lockedSidecar *os.File
 	// holdsEarlier says that the slot holds another run's steps, which Start gives up.
 	holdsEarlier bool
 }
@@ -38,23 +51,18 @@ func Open(ctx context.Context, target string, run Run, resume bool) (*Store, err
 	}
 	found := [2]finding{slots[0].inspect(), slots[1].inspect()}
 	s := &Store{state: state{Run: run}}
-	choose := s.chooseFresh
 	if resume {
-		choose = s.chooseEarlier
+		if earlier, err := openEarlier(ctx, found, run); earlier != nil || err != nil {
+			return earlier, err
+		}
+		s.Notes = []string{"there is no unfinished run to resume, so this one starts from the beginning"}
 	}
-	chosen, err := choose(found)
+	chosen, err := s.chooseFresh(found)
 	if err != nil {
 		return nil, err
 	}
 	s.slot, s.other = slots[chosen], slots[1-chosen]
-	file, err := s.slot.open(os.O_CREATE)
-	if err != nil {
-		return nil, err
-	}
-	s.Solution = &Table{File: file, Cols: run.Unknowns}
-	if s.state.Step > 0 {
-		err = s.checkEarlier(ctx)
-	} else if run.HasHistory {
+	if err = s.openSolution(os.O_CREATE); err == nil && run.HasHistory {
 		s.History, err = openTable(s.slot.history(), os.O_CREATE, run.Unknowns)
 	}
 	if err != nil {
@@ -63,7 +71,20 @@ func Open(ctx context.Context, target string, run Run, resume bool) (*Store, err
 	return s, nil
 }
 
+func (s *Store) openSolution(flags int) error {
+	file, err := s.slot.open(flags)
+	if err == nil {
+		s.Solution = &Table{File: file, Cols: s.state.Unknowns}
+	}
+	return err
+}
+
+// close closes all files. A nil store has none.
 func (s *Store) close() error {
+	if s == nil {
+		return nil
+	}
+	_, _ = s.sums.Close(), s.lockedSidecar.Close() // either may be nil, and every save has synced the sums
 	return errors.Join(s.Solution.Close(), s.Trace.Close(), s.History.Close())
 }
 
@@ -98,91 +119,32 @@ func (s *Store) chooseFresh(found [2]finding) (int, error) {
 	return chosen, nil
 }
 
-// chooseEarlier returns the slot that has most of this run's steps.
-func (s *Store) chooseEarlier(found [2]finding) (chosen int, _ error) {
-	var refusal error
-	for k, f := range found {
-		switch obstacle := f.obstacle(s.state.Run); {
-		case f.foreign != nil:
-			refusal = cmp.Or(refusal, fault.Invalidf("cannot resume from %w; drop --resume to start again", f.foreign))
-		case f.Step > 0 && obstacle != "":
-			refusal = cmp.Or(refusal, fault.Invalidf("cannot resume: %s %s; repeat the flags and files of that run, or drop --resume to start again",
-				f.solution(), obstacle))
-		case f.Step > s.state.Step:
-			chosen, s.state.Progress = k, f.Progress
-		}
-	}
-	switch {
-	case s.state.Step > 0:
-		s.Notes = []string{fmt.Sprintf("resuming from %s, after step %d of %d", found[chosen].solution(), s.state.Step, s.state.Steps)}
-		return chosen, nil
-	case refusal != nil:
-		return 0, refusal
-	}
-	s.Notes = []string{"there is no unfinished run to resume, so this one starts from the beginning"}
-	return 0, nil
-}
-
-func (s *Store) checkEarlier(ctx context.Context) (err error) {
-	path := s.slot.solution()
-	err = s.Solution.takeOver(ctx, s.state.rows(), s.state.Checksum)
-	if err == nil && s.state.Trace != "" {
-		path = s.slot.trace()
-		if s.Trace, err = OpenTable(path, s.state.TraceColumns); err == nil {
-			err = s.Trace.takeOver(ctx, s.state.Step+1, s.state.TraceChecksum)
-		}
-	}
-	if err == nil && s.state.HasHistory {
-		path = s.slot.history()
-		if s.History, err = OpenTable(path, s.state.Unknowns); err == nil {
-			err = s.History.checkRow(s.state.HistoryRow, s.state.HistoryChecksum)
-		}
-	}
-	if err != nil && ctx.Err() == nil {
-		return fault.Invalidf("cannot resume: %s is damaged or missing (%w); drop --resume to start again", path, err)
-	}
-	return err
-}
-
-// takeOver checks the first rows, and counts them as written by this process.
-func (t *Table) takeOver(ctx context.Context, rows int, checksum uint64) (err error) {
-	if t.sum, err = t.ReadChecksum(ctx, 0, rows); err == nil && t.sum != checksum {
-		return errChecksum
-	}
-	return err
-}
-
-func (t *Table) checkRow(row int, checksum uint64) error {
-	values := make([]float64, t.Cols)
-	err := t.Read(values, row, 0)
-	if err == nil && t.checksumOf(row, values) != checksum {
-		return errChecksum
-	}
-	return err
-}
-
-var errChecksum = errors.New("its checksum is wrong")
-
 // Progress returns what is safely stored.
 func (s *Store) Progress() Progress { return s.state.Progress }
 
 // Start readies the tables for writing, once the run is sure to begin.
-func (s *Store) Start() error {
+func (s *Store) Start() (err error) {
 	if err := s.state.write(s.slot.sidecar()); err != nil {
 		return err
 	}
 	s.holdsEarlier = false
-	if s.state.Step > 0 {
-		return s.truncate()
+	if s.sums, err = os.OpenFile(s.slot.sums(), os.O_WRONLY|os.O_CREATE, 0o666); err != nil {
+		return err
 	}
-	if s.state.Trace != "" {
-		var err error
-		if s.Trace, err = openTable(s.slot.trace(), os.O_CREATE|os.O_TRUNC, s.state.TraceColumns); err != nil {
+	if err := s.sums.Truncate(s.state.recordOffset(s.state.Step + s.state.Every)); err != nil {
+		return err
+	}
+	if s.History != nil {
+		if err := s.History.Truncate(historyRows); err != nil {
 			return err
 		}
 	}
-	if s.History != nil {
-		if err := s.History.Truncate(HistoryRows); err != nil {
+	if s.state.Step > 0 {
+		// An older checkpoint has no sums, and gets its first record here.
+		return cmp.Or(s.writeSums([]Progress{s.state.Progress}), s.truncate())
+	}
+	if s.state.Trace != "" {
+		if s.Trace, err = openTable(s.slot.trace(), os.O_CREATE|os.O_TRUNC, s.state.TraceColumns); err != nil {
 			return err
 		}
 	}
@@ -198,12 +160,17 @@ func (s *Store) truncate() error {
 	return s.Solution.Truncate(s.state.rows())
 }
 
-// Save records progress, which all processes must have flushed. A kill at any point leaves valid files.
-func (s *Store) Save(progress Progress) error {
+// Save records the progress at each stored step since the last save, which all processes must have settled.
+// The rows reach the disk before the sidecar counts them, so a kill or a power cut at any point leaves valid files.
+func (s *Store) Save(steps ...Progress) error {
+	progress := steps[len(steps)-1]
 	next := state{Run: s.state.Run, Progress: progress}
 	err := s.Solution.SetRows(next.rows())
 	if err == nil && s.Trace != nil {
 		err = s.Trace.SetRows(progress.Step + 1)
+	}
+	if err == nil {
+		err = cmp.Or(s.writeSums(steps), s.Solution.sync(), s.Trace.sync(), s.History.sync(), outfile.Sync(s.sums))
 	}
 	if err == nil {
 		err = next.write(s.slot.sidecar())
@@ -212,6 +179,14 @@ func (s *Store) Save(progress Progress) error {
 		s.state = next
 	}
 	return err
+}
+
+// HandOver closes the solution, so that it can be renamed, and keeps other runs off it until the store is ended.
+func (s *Store) HandOver() (err error) {
+	if s.lockedSidecar, err = os.OpenFile(s.slot.sidecar(), os.O_RDWR, 0); err == nil {
+		tryLock(s.lockedSidecar) // nobody takes it without the solution's lock
+	}
+	return s.Solution.Close()
 }
 
 // Keep ends a run that has not succeeded, once no process is writing. It returns the file that holds its finished

@@ -99,7 +99,7 @@ func TestSidecarThatCannotBeWrittenLeavesTheSaveBefore(t *testing.T) {
 	assertHolds(t, s.Keep(), 2)
 }
 
-func TestResumeRefusesWhatAPowerCutOrAnEditorLeft(t *testing.T) {
+func TestResumeRefusesDamageIfNoEarlierStepHasARecord(t *testing.T) {
 	replace := func(old, with string) func(string) string {
 		return func(data string) string { return strings.Replace(data, old, with, 1) }
 	}

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/format/numpy"
+	"github.com/parasine/parasine/cmd/parasine/internal/outfile"
 )
 
 // Table is a .npy file of float64 rows that is filled in as they arrive, by one process or several.
@@ -21,7 +22,7 @@ type Table struct {
 	writer *writer // nil until the first write
 	// pages is nil unless this process must leave the pages that it does not fill to rank 0.
 	pages *wholePages
-	// lost is the first failure to store the rest of those pages.
+	// lost is the first failure to store the rest of those pages, or to sync.
 	lost error
 	// sum is the checksum of what this process has written to the rows that Checksum has covered; the rest is pending.
 	sum     uint64
@@ -46,11 +47,10 @@ func openTable(path string, flags, cols int) (*Table, error) {
 
 // ScratchTable returns an empty table in the temporary directory, which ends with the process.
 func ScratchTable(cols int) (*Table, error) {
-	file, err := os.CreateTemp("", "parasine-*.npy")
+	file, err := outfile.Scratch()
 	if err != nil {
 		return nil, err
 	}
-	_ = os.Remove(file.Name()) // where open files cannot be removed, it is left to the system
 	return &Table{File: file, Cols: cols}, nil
 }
 
@@ -108,6 +108,16 @@ func (t *Table) Flush() error {
 	return t.writer.flush()
 }
 
+// sync waits until the disk has what was flushed. The system reports a loss only once, so it is remembered here.
+// A nil table has nothing to sync.
+func (t *Table) sync() error {
+	if t == nil {
+		return nil
+	}
+	t.lost = cmp.Or(t.lost, outfile.Sync(t.File))
+	return t.lost
+}
+
 // Refresh lets processes on other machines see this one's flushed rows, and this one theirs.
 // A network file system promises that only when a file is closed and opened.
 func (t *Table) Refresh() error {
@@ -124,7 +134,7 @@ func (t *Table) Checksum(rows int) uint64 {
 	for ; covered < len(t.pending) && t.pending[covered].row < rows; covered++ {
 		t.sum += t.pending[covered].sum
 	}
-	t.pending = slices.Delete(t.pending, 0, covered)
+	t.pending = t.pending[covered:]
 	return t.sum
 }
 

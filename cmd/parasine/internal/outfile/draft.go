@@ -51,7 +51,8 @@ func (f File) Prepare(write func(io.Writer) error) (Draft, error) {
 	return draft, nil
 }
 
-// Adopt makes a draft of a complete file in the same directory. Discarding it leaves that file alone.
+// Adopt makes a draft of a complete file in the same directory, which must be closed before Commit.
+// Discarding it leaves that file alone.
 func (f File) Adopt(file *os.File) (Draft, error) {
 	return Draft{file: f, path: file.Name()}, WriteError(f.Name, f.readyToReplace(file))
 }
@@ -62,14 +63,12 @@ func (f File) createBeside() (*os.File, error) {
 }
 
 // readyToReplace gives a draft the permissions of the earlier file, and puts it on the disk, so that not even a
-// power cut loses both. Without an earlier file there is nothing to lose, and no need to wait.
+// power cut loses both it and the earlier file or the checkpoint.
 func (f File) readyToReplace(draft *os.File) error {
-	earlier, err := os.Stat(f.Path)
-	if err != nil {
-		return nil
+	if earlier, err := os.Stat(f.Path); err == nil {
+		_ = draft.Chmod(earlier.Mode().Perm()) // not every file system has permissions
 	}
-	_ = draft.Chmod(earlier.Mode().Perm()) // not every file system has permissions
-	return draft.Sync()
+	return Sync(draft)
 }
 
 func writeBuffered(w io.Writer, write func(io.Writer) error) error {
@@ -80,17 +79,21 @@ func writeBuffered(w io.Writer, write func(io.Writer) error) error {
 	return buffer.Flush()
 }
 
-// Commit puts the draft in the file's place, in one step.
+// Commit puts the draft in the file's place, in one step, and waits until the disk has the change.
 func (d Draft) Commit() error {
 	if d.path == "" {
 		return nil
 	}
-	return WriteError(d.file.Name, os.Rename(d.path, d.file.Path))
+	err := Rename(d.path, d.file.Path)
+	if err == nil {
+		err = SyncDirectory(filepath.Dir(d.file.Path))
+	}
+	return WriteError(d.file.Name, err)
 }
 
 // Discard removes a draft that has not been committed.
 func (d Draft) Discard() {
 	if d.isTemporary {
-		_ = os.Remove(d.path)
+		Remove(d.path)
 	}
 }

@@ -9,7 +9,7 @@ import (
 )
 
 // history keeps the step before each stored one, which BDF2 needs to resume, where --every leaves that step out.
-// Only the latest is of use, so they wait in memory, and a save writes one.
+// They wait in memory, and a save writes the latest two.
 type history struct {
 	table *checkpoint.Table
 	// savedRow is the row that the checkpoint refers to, which must not be touched.
@@ -35,22 +35,31 @@ func (r *Recorder) remember(step int, u []float64) {
 // forget drops what no save can need any more.
 func (r *Recorder) forget(finished int) {
 	if r.history != nil {
-		maps.DeleteFunc(r.history.before, func(step int, _ []float64) bool { return step < r.resumable(finished) })
+		maps.DeleteFunc(r.history.before, func(step int, _ []float64) bool { return step < r.resumable(finished)-r.Every })
 	}
 }
 
-// writeHistory stores the step before that of the progress, and notes there where it lies. It is collective.
-func (r *Recorder) writeHistory(progress *checkpoint.Progress) error {
+// writeHistory stores the steps before the last two of a save, and notes there where they lie. It is collective.
+func (r *Recorder) writeHistory(steps []checkpoint.Progress) (err error) {
 	h := r.history
 	if h == nil {
 		return nil
 	}
-	progress.HistoryRow = (h.savedRow + 1) % checkpoint.HistoryRows
-	own, err := h.table.Overwrite(progress.HistoryRow, r.problem.First, h.before[progress.Step])
+	rows := []int{(h.savedRow + 1) % checkpoint.HistoryTurns, checkpoint.SpareHistoryRow}[:min(2, len(steps))]
+	sums := make([]uint64, len(rows))
+	for k, row := range rows {
+		var failure error
+		sums[k], failure = h.table.Overwrite(row, r.problem.First, h.before[steps[len(steps)-1-k].Step])
+		err = cmp.Or(err, failure)
+	}
 	if err = r.agreeOnWrite(cmp.Or(err, h.table.Settle(r.comm))); err != nil {
 		return err
 	}
-	progress.HistoryChecksum, err = r.sumChecksums(own)
+	err = r.sumChecksums(sums)
+	for k, row := range rows {
+		p := &steps[len(steps)-1-k]
+		p.HistoryRow, p.HistoryChecksum = row, sums[k]
+	}
 	return err
 }
 

@@ -80,11 +80,11 @@ func removeFrames(dir string) {
 	entries, _ := os.ReadDir(dir)
 	for _, entry := range entries {
 		if frameName.MatchString(entry.Name()) {
-			_ = os.Remove(filepath.Join(dir, entry.Name()))
+			outfile.Remove(filepath.Join(dir, entry.Name()))
 		}
 	}
 	if info, err := os.Lstat(dir); err == nil && info.IsDir() {
-		_ = os.Remove(dir)
+		outfile.Remove(dir)
 	}
 }
 
@@ -102,7 +102,7 @@ func (s series) tidy() {
 	case s.paraView == nil || s.dir == "":
 	case usedDirectory(*s.paraView) != s.dir:
 		removeFrames(s.dir)
-	case s.earlierDir != "":
+	case s.earlierDir != "" && outfile.SyncDirectory(filepath.Dir(s.dir)) == nil:
 		removeFrames(s.earlierDir)
 	}
 }
@@ -146,7 +146,8 @@ func (r *Recorder) writeFrames(ctx context.Context, threads int) (s series, err 
 			errs[worker] = cmp.Or(s.writeFrame(row, u), ctx.Err())
 		}
 	})
-	return s, fault.Agree(r.comm, outfile.WriteError(s.dir, cmp.Or(errs...)))
+	err = cmp.Or(cmp.Or(errs...), outfile.SyncDirectory(s.dir), outfile.SyncDirectory(filepath.Dir(s.dir)))
+	return s, fault.Agree(r.comm, outfile.WriteError(s.dir, err))
 }
 
 func (s series) writeFrame(row int, u []float64) error {
@@ -157,5 +158,5 @@ func (s series) writeFrame(row int, u []float64) error {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(s.mesh.WriteFrame(file, u), file.Close())
+	return cmp.Or(s.mesh.WriteFrame(file, u), outfile.Sync(file), file.Close())
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"os"
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/cmd/parasine/internal/outfile"
@@ -14,7 +13,8 @@ import (
 )
 
 // Publish makes the files of a run that has had all its steps, and on rank 0 returns their names. No earlier file
-// is replaced until all the new ones are complete. After an error the run must still be abandoned. It is collective.
+// is replaced until all the new ones are complete, and none is removed until they are on the disk.
+// After an error the run must still be abandoned. It is collective.
 func (r *Recorder) Publish(ctx context.Context, result *parasine.Result) (names []string, err error) {
 	if err := r.save(r.steps(), r.earlier.ErrorEstimate+result.ErrorEstimate); err != nil {
 		return nil, err
@@ -51,8 +51,8 @@ func (r *Recorder) checkSolution(ctx context.Context) error {
 	if err = r.agreeOnWrite(err); err != nil {
 		return err
 	}
-	difference, err := r.sumChecksums(stored - r.solution.Checksum(r.rows()))
-	if err == nil && difference != 0 {
+	difference := []uint64{stored - r.solution.Checksum(r.rows())}
+	if err = r.sumChecksums(difference); err == nil && difference[0] != 0 {
 		return r.writeError(errors.New("the file does not hold what the ranks wrote to it; " +
 			"another program or the file system has changed it, so run again without --resume, or on another file system"))
 	}
@@ -91,21 +91,25 @@ func (r *Recorder) replaceFiles(ctx context.Context, result *parasine.Result, fr
 		}
 		drafts, names = append(drafts, draft), append([]string{job.file.Name}, names...)
 	}
+	if r.store != nil {
+		if err := r.store.HandOver(); err != nil {
+			return nil, r.writeError(err)
+		}
+	}
 	for _, draft := range drafts {
 		if err := draft.Commit(); err != nil {
 			return nil, err
 		}
 	}
 	if r.plot != nil {
-		_ = os.Remove(r.failurePlot.Path)
+		outfile.Remove(r.failurePlot.Path)
 	}
 	return names, nil
 }
 
 // adoptSolution turns the checkpoint's table into the output, without a copy.
 func (r *Recorder) adoptSolution() (outfile.Draft, error) {
-	// A network file system reports a full disk only when a file is closed.
-	if err := cmp.Or(r.solution.Truncate(r.rows()), r.solution.Refresh()); err != nil {
+	if err := r.solution.Truncate(r.rows()); err != nil {
 		return outfile.Draft{}, r.writeError(err)
 	}
 	return r.out.Adopt(r.solution.File)

@@ -17,8 +17,12 @@ import (
 	"github.com/parasine/parasine/internal/scheme"
 )
 
-// saveInterval bounds both the work that a kill loses, beyond one window, and the cost of checkpoints.
-const saveInterval = 500 * time.Millisecond
+// After a save, the next waits for saveInterval, or for pauseFactor times as long as that one took. That bounds both
+// the work that a kill loses, beyond one window, and the share of the time that is spent waiting for the disk.
+const (
+	saveInterval = 500 * time.Millisecond
+	pauseFactor  = 10
+)
 
 // Recorder receives the steps of one run. Steps count from the problem's start, also in a resumed run.
 // Every recorder must be ended with Publish or Abandon.
@@ -37,7 +41,7 @@ type Recorder struct {
 
 	earlier   checkpoint.Progress
 	savedStep int
-	savedAt   time.Time
+	nextSave  time.Time
 }
 
 // Open finds a place for the steps, and with Resume the earlier ones. It is collective.
@@ -52,6 +56,9 @@ func (p *Plan) Open(ctx context.Context, problem *setup.Problem, tol float64) (*
 		if r.store, err = checkpoint.Open(ctx, p.home.Path, r.describeRun(), p.Resume); err == nil {
 			r.solution, r.Notes = r.store.Solution, r.store.Notes
 			shared.Path, shared.Earlier = []byte(r.solution.File.Name()), r.store.Progress()
+			if warning := r.store.Warning; warning != "" {
+				r.Notes, problem.Warnings = append(r.Notes, "warning: "+warning), append(problem.Warnings, warning)
+			}
 			if r.store.History != nil {
 				shared.HistoryPath = []byte(r.store.History.File.Name())
 			}
@@ -203,11 +210,12 @@ func (r *Recorder) Advance(finished int, estimate float64) error {
 		return nil
 	}
 	r.forget(finished)
-	waited := []float64{float64(time.Since(r.savedAt))}
-	if r.savedStep == r.earlier.Step && r.resumable(finished) > r.savedStep {
-		waited[0] = float64(saveInterval) // the first checkpoint comes as soon as it can
+	isDue := []float64{0}
+	isFirst := r.savedStep == r.earlier.Step && r.resumable(finished) > r.savedStep
+	if isFirst || time.Now().After(r.nextSave) {
+		isDue[0] = 1
 	}
-	if err := r.comm.Max(waited); err != nil || waited[0] < float64(saveInterval) {
+	if err := r.comm.Max(isDue); err != nil || isDue[0] == 0 {
 		return err
 	}
 	return r.save(finished, estimate)
@@ -223,41 +231,67 @@ func (r *Recorder) resumable(finished int) int {
 
 // save puts the steps up to finished into the tables, and records that they are there. It is collective.
 func (r *Recorder) save(finished int, estimate float64) error {
-	r.savedAt = time.Now()
+	start := time.Now()
+	defer func() { r.nextSave = time.Now().Add(max(saveInterval, pauseFactor*time.Since(start))) }()
 	if err := r.agreeOnWrite(errors.Join(r.flushTrace(finished), r.flushSolution())); err != nil {
 		return err
 	}
-	progress := checkpoint.Progress{Step: r.resumable(finished), ErrorEstimate: estimate}
 	if r.traceTable != nil && r.store == nil {
 		r.traceTable.Checksum(finished) // or the rows' checksums would pile up
 	}
-	if progress.Step <= r.savedStep {
+	last := r.resumable(finished)
+	if last <= r.savedStep {
 		return nil
 	}
-	err := r.writeHistory(&progress)
-	if err != nil {
+	steps, err := r.progressUpTo(last, estimate)
+	if r.savedStep = last; err != nil {
 		return err
 	}
-	progress.Checksum, err = r.sumChecksums(r.solution.Checksum(r.rowOf(progress.Step) + 1))
-	if err == nil && r.store != nil {
-		if r.traceTable != nil {
-			progress.TraceChecksum = r.traceTable.Checksum(progress.Step + 1)
-		}
-		err = r.store.Save(progress)
+	if err := r.writeHistory(steps); err != nil {
+		return err
 	}
-	r.savedStep = progress.Step
+	if r.store != nil {
+		err = r.store.Save(steps...)
+	}
 	if err = r.agreeOnWrite(err); err == nil && r.history != nil {
-		r.history.savedRow = progress.HistoryRow
+		r.history.savedRow = steps[len(steps)-1].HistoryRow
 	}
 	return err
 }
 
-// sumChecksums adds up the ranks' parts of a checksum. It is collective.
-func (r *Recorder) sumChecksums(own uint64) (uint64, error) {
-	// Ranks can sum only float64s, so it goes as two 32-bit halves, whose sums are exact.
-	halves := []float64{float64(own >> 32), float64(uint32(own))}
+// progressUpTo describes each stored step since the last save. The estimate covers them all. It is collective.
+func (r *Recorder) progressUpTo(last int, estimate float64) ([]checkpoint.Progress, error) {
+	steps := make([]checkpoint.Progress, (last-r.savedStep)/r.Every)
+	sums := make([]uint64, len(steps))
+	for k := range sums {
+		sums[k] = r.solution.Checksum(r.rowOf(r.savedStep) + k + 2)
+	}
+	err := r.sumChecksums(sums)
+	for k := range steps {
+		p := checkpoint.Progress{Step: r.savedStep + (k+1)*r.Every, ErrorEstimate: estimate, Checksum: sums[k]}
+		if r.store != nil && r.traceTable != nil {
+			p.TraceChecksum = r.traceTable.Checksum(p.Step + 1)
+		}
+		if r.history != nil {
+			p.HistoryRow = checkpoint.NoHistory
+		}
+		steps[k] = p
+	}
+	return steps, err
+}
+
+// sumChecksums replaces this rank's parts of some checksums by their sums over the ranks. It is collective.
+func (r *Recorder) sumChecksums(sums []uint64) error {
+	// Ranks can sum only float64s, so each goes as two 32-bit halves, whose sums are exact.
+	halves := make([]float64, 0, 2*len(sums))
+	for _, own := range sums {
+		halves = append(halves, float64(own>>32), float64(uint32(own)))
+	}
 	err := r.comm.Sum(halves)
-	return uint64(halves[0])<<32 + uint64(halves[1]), err
+	for k := range sums {
+		sums[k] = uint64(halves[2*k])<<32 + uint64(halves[2*k+1])
+	}
+	return err
 }
 
 // flushSolution is collective.
