@@ -43,6 +43,9 @@ func openEarlier(ctx context.Context, found [2]finding, run Run) (best *Store, _
 		return nil, cmp.Or(ctx.Err(), refusal)
 	}
 	best.Notes = []string{fmt.Sprintf("resuming from %s, after step %d of %d", best.slot.solution(), best.state.Step, run.Steps)}
+	if best.Warning != "" {
+		best.Notes[0] += "; its later steps are damaged"
+	}
 	return best, nil
 }
 

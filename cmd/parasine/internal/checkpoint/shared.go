@@ -24,7 +24,8 @@ func (t *Table) Share(comm core.Communicator) error {
 	return err
 }
 
-// Settle puts all that the ranks have written into the file, where each of them can then read it. It is collective.
+// Settle puts all that the ranks have written into the file, where each of them can then read it.
+// Among several ranks it also waits for the disk. It is collective.
 func (t *Table) Settle(comm core.Communicator) error {
 	err := t.Flush()
 	if comm.Size() == 1 {

@@ -56,8 +56,8 @@ func (p *Plan) Open(ctx context.Context, problem *setup.Problem, tol float64) (*
 		if r.store, err = checkpoint.Open(ctx, p.home.Path, r.describeRun(), p.Resume); err == nil {
 			r.solution, r.Notes = r.store.Solution, r.store.Notes
 			shared.Path, shared.Earlier = []byte(r.solution.File.Name()), r.store.Progress()
-			if warning := r.store.Warning; warning != "" {
-				r.Notes, problem.Warnings = append(r.Notes, "warning: "+warning), append(problem.Warnings, warning)
+			if r.store.Warning != "" {
+				problem.Warnings = append(problem.Warnings, r.store.Warning)
 			}
 			if r.store.History != nil {
 				shared.HistoryPath = []byte(r.store.History.File.Name())
