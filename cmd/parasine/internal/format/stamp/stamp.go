@@ -155,7 +155,8 @@ func (st Stamp) day(o order) (midnight time.Time, exists bool) {
 	d, m, y := int(st.date[0]), int(st.date[1]), int(st.date[2])
 	if o == monthDayYear {
 		d, m = m, d
-	} else if o == yearMonthDay {
+	}
+	if o == yearMonthDay {
 		d, y = y, d
 	}
 	if y < 100 { // as POSIX has it: 1969 to 2068

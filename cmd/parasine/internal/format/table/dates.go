@@ -24,7 +24,7 @@ func withoutDate(l line) line {
 
 // takeDates applies withoutDate to the rows of the sample if most of them have dates, and otherwise returns nil.
 func takeDates(sample []line) *stamp.Series {
-	first, lead := -1, 0
+	first, lead := -1, 0 // the first row with a date, and by how many such rows outnumber the others
 	for k, l := range sample {
 		switch l = withoutDate(l); {
 		case !looksNumeric(l.text):
@@ -36,7 +36,10 @@ func takeDates(sample []line) *stamp.Series {
 			}
 		}
 	}
-	if lead <= 0 {
+	if first < 0 && lead == 0 { // no row is sound, and the error to come should not blame the dates
+		first, lead = slices.IndexFunc(sample, func(l line) bool { return withoutDate(l).date != "" }), 1
+	}
+	if first < 0 || lead <= 0 {
 		return nil
 	}
 	for first > 0 && withoutDate(sample[first-1]).date != "" { // a damaged first row must not pass for a title
@@ -69,7 +72,7 @@ func (b *builder) addDate(cell string, l line) error {
 		return text.ErrorAt(l.number, "the row does not begin with a date or clock time, as the others do, but with %s; "+
 			"write them all alike, as in 2024-12-31 23:59:00", text.Quote(l.date+strings.TrimPrefix(cell, standIn[:min(len(l.date), 1)])))
 	}
-	return b.dates.Add(l.stamp, l.date, l.number)
+	return b.dates.Add(l.stamp, strings.ReplaceAll(l.date, "\t", " "), l.number)
 }
 
 // fillInTimes replaces the stand-ins by seconds.
@@ -85,9 +88,10 @@ func (b *builder) fillInTimes() error {
 	return nil
 }
 
-// IsRow reports whether cells look like data: numbers, after a date or none.
+// IsRow reports whether cells look like data: all numbers, or two at least, where a leading date counts as one.
 func IsRow(cells []string) bool {
 	l := withoutDate(line{text: strings.Join(cells, "\t")})
 	values := tab.cells(l.text)
-	return allNumbers(values) && (l.date == "" || strings.TrimSpace(l.text) != standIn)
+	isAll := allNumbers(values) && l.date == ""
+	return isAll || len(slices.DeleteFunc(values, func(cell string) bool { return !text.IsNumber(cell) })) >= 2
 }

@@ -77,6 +77,8 @@ func TestDatesAreNeverGuessed(t *testing.T) {
 		"t,p\n10:00:00,\n11:00:00,2\n12:00:00,3\n":       "line 2",
 		"t,p\n10:00:00,1x\n11:00:00,2\n12:00:00,3\n":     "line 2",
 		"t,p\n1O:00:00,1\n11:00:00,2\n12:00:00,3\n":      "line 2",
+		"t,p\n2024-01-01,\n2024-01-02,\n":                `the column "p" is empty`,
+		"t,p,state\n2024-01-01,1,ok\n2024-01-02,2,ok\n":  `"ok" is not a number`,
 		"1,2024-01-01\n2,2024-01-02\n":                   "in its first column",
 		"2024-01-01 10:00 CET,1\n2024-01-01 11:00 CET,2": "is not a number",
 	} {

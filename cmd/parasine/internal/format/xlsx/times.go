@@ -103,5 +103,6 @@ func spell(days float64, isDate, from1904 bool) string {
 	if from1904 {
 		epoch = time.Date(1904, 1, 1, 0, 0, 0, 0, time.UTC)
 	}
-	return time.UnixMilli(epoch.UnixMilli() + ms).UTC().Format("2006-01-02 15:04:05.999")
+	date := time.UnixMilli(epoch.UnixMilli() + ms).UTC().Format("2006-01-02 15:04:05.999")
+	return strings.TrimSuffix(date, " 00:00:00") // the time may follow in the next cell
 }

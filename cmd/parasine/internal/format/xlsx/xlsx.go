@@ -136,7 +136,7 @@ func (w *workbook) text(sheet string) (content []byte, isTable bool, err error) 
 			return nil, false, fault.Invalidf("sheet %s: the workbook spans more than %d cells; delete stray cells far from the table, "+
 				"or save the sheet as CSV", text.Quote(sheet), limit.SheetCells)
 		}
-		content, isTable = append(content, '\n'), isTable || table.IsRow(cells)
+		content, isTable = append(bytes.TrimRight(content, "\t"), '\n'), isTable || table.IsRow(cells)
 	}
 	if err := stored.Error(); err != nil {
 		return nil, false, damaged(err)

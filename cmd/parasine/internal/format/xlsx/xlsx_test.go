@@ -10,9 +10,11 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"github.com/xuri/excelize/v2"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/format/table"
 	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/matrix/format/limit"
 )
 
 const (
@@ -74,7 +76,7 @@ func TestReadsStoredValuesAndTimes(t *testing.T) {
 		{"", twoRows(0, "0", "600"), "", 600},
 		{"", twoRows(6, "0", "1.25"), "", 1.25},
 		{"", twoRows(2, "45306.416666666664", "45306.423611111109"), "2024-01-15 10:00:00", 600},
-		{`<workbookPr date1904="1"/>`, twoRows(4, "43844", "43845.5"), "2024-01-15 00:00:00", 129600},
+		{`<workbookPr date1904="1"/>`, twoRows(4, "43844", "43845.5"), `"2024-01-15"`, 129600},
 		{"", twoRows(3, "0.95833333333333337", "4.1666666666666664E-2"), "midnight", 7200},
 		{"", twoRows(5, "0", "2.5"), "0:00:00", 216000},
 	} {
@@ -85,6 +87,20 @@ func TestReadsStoredValuesAndTimes(t *testing.T) {
 		assert.Equal(t, 5, got.Line(1))
 		assert.Contains(t, got.Note, c.note)
 	}
+}
+
+func TestADateAndItsTimeMayHaveACellEach(t *testing.T) {
+	const row = `<row><c s="4"><v>%v</v></c><c s="3"><v>%v</v></c><c><v>7</v></c></row>`
+	got, err := read(book("", fmt.Sprintf(row+row, 45306, 0.75, 45307, 0.25)), "")
+	require.NoError(t, err)
+	assert.Equal(t, []float64{0, 7, 43200, 7}, got.Values)
+}
+
+func TestEmptyCellsCountTowardsTheLimit(t *testing.T) {
+	f, err := excelize.OpenReader(bytes.NewReader(book("", `<row><c r="XFD1"><v>1</v></c></row>`)))
+	require.NoError(t, err)
+	_, _, err = (&workbook{File: f, cells: limit.SheetCells - 10000}).text("S0")
+	assert.ErrorContains(t, err, "spans more than")
 }
 
 func TestReadsTheNamedSheet(t *testing.T) {
@@ -122,7 +138,7 @@ func TestRefusals(t *testing.T) {
 		{"damaged", book("", rows+"<row><c></row>"+rows)},
 		{"damaged", book("", rows+`<row r="2000000"><c><v>2</v></c></row>`)},
 		{"line 1048576", book("", rows+`<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>`)},
-		{"spans more than", book("", strings.Repeat(`<row><c r="XFD1"><v>1</v></c></row>`, 1300))},
+		{"all hold numbers", book("", rows, strings.ReplaceAll(rows, "</row>", `<c t="s"><v>1</v></c></row>`))},
 		{"compression bomb", bomb.Bytes()},
 	} {
 		_, err := read(c.data, "")
