@@ -2,12 +2,14 @@ package main
 
 import (
 	"math"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/format/input"
 )
@@ -85,6 +87,55 @@ func TestExportedModelsMatchTheirReferences(t *testing.T) {
 			assert.IsType(t, 0.0, report["pointwise_estimate"])
 		})
 	}
+}
+
+func TestExportedFilesAreReadAsTheirToolsWroteThem(t *testing.T) {
+	const (
+		freefem = "freefem --mass M.txt --initial 20 --end 0.5 --steps 50 "
+		octave  = "octave --negate-stiffness --end 0.5 --steps 50 "
+		layouts = "layouts --end 10 --steps 40 "
+	)
+	for _, row := range []struct{ line, reference string }{
+		{line: freefem + "--stiffness A.txt --load b.txt"},
+		{line: freefem + "--stiffness A_half.txt --load b.txt"},
+		{line: freefem + "--stiffness A_rows.txt --load b_rows.npy --fixed auto"},
+		{line: octave + "--mass model_v7.mat:E --stiffness model_v7.mat:A --load model_v7.mat:B"},
+		{line: octave + "--mass model_v6.mat:E --stiffness model_text.mat:A --load model_v6.mat:B"},
+		{line: layouts + "--mass M_lumped.txt --stiffness A.rua --load b.txt"},
+		{line: octave + "--mass E_triplets.csv --stiffness A_triplets.dat --load B_triplets.csv"},
+		{octave + "--mass E_triplets.csv --stiffness A_triplets.csv --load B1_triplets.csv", "reference1.npy"},
+		{line: layouts + "--mass M_lumped.txt --stiffness A.mtx --load b_by_node.csv:numbered1"},
+		{line: layouts + "--mass M.mtx --stiffness A_abaqus.mtx --symmetric --load b_abaqus.mtx"},
+		{line: layouts + "--mass M.mtx --stiffness A_calculix.sti --symmetric --load b.txt"},
+	} {
+		t.Run(row.line, func(t *testing.T) {
+			folder, flags, _ := strings.Cut(row.line, " ")
+			enterExport(t, folder)
+			if row.reference != "" {
+				require.NoError(t, os.Rename(row.reference, "reference.npy"))
+			}
+			call(t, "solve --out u.npy "+flags).expect(t, 0)
+			want, err := input.Vector("reference.npy")
+			require.NoError(t, err)
+			// FreeFEM's boundary is held at 100, far from the rest.
+			assert.LessOrEqual(t, errorOfExport(t, func(i int) bool { return math.Abs(want[i]-100) < 1e-9 }), 2e-6)
+		})
+	}
+}
+
+func TestALoadThatMayHaveNodeNumbersIsRefused(t *testing.T) {
+	enterExport(t, "layouts")
+	call(t, "solve --stiffness A.mtx --load b_by_node.csv --end 10 --steps 40").expect(t, 2, "b_by_node.csv:dense", "b_by_node.csv:numbered1")
+}
+
+func TestPETScTextEqualsItsSource(t *testing.T) {
+	enterExport(t, "dolfinx_moving_boundary")
+	want, err := input.Matrix("M_bcs.npz")
+	require.NoError(t, err)
+	got, err := input.Matrix("M_bcs_petsc.m")
+	require.NoError(t, err)
+	assert.True(t, mat.Equal(want, got))
+	call(t, "info M_bcs_petsc.txt").expect(t, 2, "six digits", "ascii_matlab")
 }
 
 func TestIdentityRowsInBothMatricesLagWithAWarning(t *testing.T) {

@@ -26,10 +26,6 @@ func readMatrixFacts(ctx context.Context, spec setup.Spec, files []string) (*set
 	if err != nil {
 		return nil, nil, err
 	}
-	further, err := setup.Read(ctx, setup.Spec{Stiffness: files})
-	if err != nil {
-		return nil, nil, err
-	}
 	var facts []matrixFacts
 	add := func(role string, paths []string, matrices ...*core.Matrix) {
 		for k, m := range matrices {
@@ -45,7 +41,13 @@ func readMatrixFacts(ctx context.Context, spec setup.Spec, files []string) (*set
 	add("mass", []string{spec.Mass}, contents.Mass)
 	add("stiffness", spec.Stiffness, contents.Stiffness...)
 	add("load", []string{spec.Load}, contents.Load)
-	add("matrix", files, further.Stiffness...)
+	for k := range files { // one at a time, since their sizes need not agree
+		further, err := setup.Read(ctx, setup.Spec{Stiffness: files[k : k+1]})
+		if err != nil {
+			return nil, nil, err
+		}
+		add("matrix", files[k:], further.Stiffness...)
+	}
 	return contents, facts, nil
 }
 

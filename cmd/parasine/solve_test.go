@@ -248,7 +248,7 @@ func TestBadInputExitsTwoWithItsRemedyAndWritesNothing(t *testing.T) {
 		plate + "--output-matrix B.mtx --plot p.png":     "so transpose it",
 		plate + "--paraview p.pvd":                       "pass --coordinates",
 		plate + "--paraview p.pvd --coordinates two":     "the coordinates are 2 × 2",
-		plate + "--paraview p.pvd --coordinates nodes":   "numbers the nodes",
+		plate + "--paraview p.pvd --coordinates nodes":   "give each one row",
 		plate + "--out g.csv":                            "would overwrite the input g.csv",
 		"":                                               "nothing to solve",
 		rod + "--stiffness A.mtx":                        "brings its own matrices",

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
+	"github.com/parasine/parasine/cmd/parasine/internal/format/input"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
@@ -58,7 +59,7 @@ func (b *builder) checkShapes() (err error) {
 		c.Load, err = transpose(c.Load)
 	default:
 		err = fault.Invalidf("%s: the load matrix is %d × %d, but %s; it needs a row for each, and a column for each input%s",
-			s.Load, rows, cols, b.size(), transposeHint(cols == b.Unknowns))
+			s.Load, rows, cols, b.size(), shapeHint(cols, cols == b.Unknowns))
 	}
 	return err
 }
@@ -66,7 +67,8 @@ func (b *builder) checkShapes() (err error) {
 func (b *builder) checkSquare(path string, a *core.Matrix) error {
 	switch rows, cols := a.Dims(); {
 	case rows != cols || rows == 0:
-		return fault.Invalidf("%s: the matrix is %d × %d, but a mass or stiffness matrix is square, with a row for each unknown", path, rows, cols)
+		return fault.Invalidf("%s: the matrix is %d × %d, but a mass or stiffness matrix is square, with a row for each unknown%s",
+			path, rows, cols, input.LayoutHint(cols))
 	case rows != b.Unknowns:
 		return fault.Invalidf("%s: the matrix is %d × %d, but %s; check that the files belong together", path, rows, cols, b.size())
 	}
@@ -80,6 +82,11 @@ func (b *builder) size() string {
 		source = b.spec.Stiffness[0]
 	}
 	return fmt.Sprintf("%s has %d unknowns", source, b.Unknowns)
+}
+
+// shapeHint names the likely causes of a wrong shape.
+func shapeHint(cols int, wouldFitTransposed bool) string {
+	return transposeHint(wouldFitTransposed) + input.LayoutHint(cols)
 }
 
 func transposeHint(wouldFit bool) string {

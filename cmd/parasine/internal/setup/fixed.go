@@ -64,7 +64,7 @@ func (b *builder) checkFixedValues() error {
 	default:
 		return fault.Invalidf("%s: the fixed values are %d × %d, but %s lists %d and %s; "+
 			"they need a row for each listed unknown, or for every unknown, and a column for each input%s",
-			s.FixedValues, g.Rows, g.Cols, s.Fixed, listed, b.size(), transposeHint(g.Cols == listed || g.Cols == b.Unknowns))
+			s.FixedValues, g.Rows, g.Cols, s.Fixed, listed, b.size(), shapeHint(g.Cols, g.Cols == listed || g.Cols == b.Unknowns))
 	}
 	if s.Input != "" && b.inputCount() != g.Cols {
 		return fault.Invalidf("%s is %d × %d and %s is %d × %d, but both need a column for each input of %s; "+

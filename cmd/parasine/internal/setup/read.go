@@ -22,21 +22,26 @@ type Contents struct {
 	coordinates, elements     *input.Sheet
 }
 
-// Read reads the files, all at once. It does not check that they fit together.
+// Read reads the files, all at once. It applies any columns of indices, but does not check that the shapes fit together.
 func Read(ctx context.Context, s Spec) (*Contents, error) {
 	c := &Contents{spec: s, Stiffness: make([]*core.Matrix, len(s.Stiffness))}
-	tasks := []func() error{reading(&c.Mass, s.Mass, input.Matrix)}
-	for j, path := range s.Stiffness {
-		tasks = append(tasks, reading(&c.Stiffness[j], path, input.Matrix))
+	files := c.shapedFiles()
+	var tasks []func() error
+	for _, f := range files {
+		tasks = append(tasks, f.open)
 	}
-	tasks = append(tasks,
-		reading(&c.initial, unlessNumber(s.Initial), input.Vector), reading(&c.radiation, unlessNumber(s.Radiation), input.Vector),
-		reading(&c.fixed, s.fixedFile(), input.Vector), reading(&c.fixedValues, unlessNumber(s.FixedValues), input.Matrix),
-		reading(&c.Load, s.Load, input.Matrix), reading(&c.times, s.Times, input.Vector),
-		reading(&c.outputMatrix, s.OutputMatrix, input.Matrix), reading(&c.coordinates, s.Coordinates, input.Table),
-		reading(&c.elements, s.Elements, input.Table))
+	tasks = append(tasks, reading(&c.fixed, s.fixedFile(), input.Vector), reading(&c.times, s.Times, input.Vector), reading(&c.elements, s.Elements, input.Table))
 	if err := together(ctx, tasks...); err != nil {
 		return nil, err
+	}
+	unknowns, err := unknownsOf(s, files)
+	if err != nil {
+		return nil, err
+	}
+	for _, f := range files {
+		if err := f.store(f.file, input.Want{Use: f.use, Unknowns: unknowns}); err != nil {
+			return nil, err
+		}
 	}
 	return c, nil
 }

@@ -2,7 +2,6 @@ package setup
 
 import (
 	"fmt"
-	"regexp"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
@@ -51,21 +50,14 @@ func (b *builder) outputRows() (sparse.CSR, error) {
 		return c.Transpose(), nil
 	}
 	return c, fault.Invalidf("%s: the output matrix is %d × %d, but %s; it needs a column for each, and a row for each output%s",
-		b.spec.OutputMatrix, c.Rows, c.Cols, b.size(), transposeHint(c.Rows == b.Unknowns))
+		b.spec.OutputMatrix, c.Rows, c.Cols, b.size(), shapeHint(c.Cols, c.Rows == b.Unknowns))
 }
-
-// nodeNumbers matches the names of a column that would pass for x in a list of nodes in the plane.
-var nodeNumbers = regexp.MustCompile(`(?i)^(node|point|vertex|dof)?[ _]?(i|n|id|index|no|nr|number|label)\.?$|^(node|point|vertex|dof)$`)
 
 func (b *builder) setCoordinates() error {
 	if b.contents.coordinates == nil {
 		return nil
 	}
-	header, rows := b.contents.coordinates.Header, b.contents.coordinates.Rows
-	if header != nil && nodeNumbers.MatchString(header[0]) {
-		return fault.Invalidf("%s: the first column, %q, numbers the nodes; remove it, and list the rows in the order of the unknowns",
-			b.spec.Coordinates, header[0])
-	}
+	rows := b.contents.coordinates.Rows
 	if len(rows) != b.Unknowns || len(rows[0]) > 3 {
 		return fault.Invalidf("%s: the coordinates are %d × %d, but %s; they need a row x, y, z for each, where y and z are optional%s",
 			b.spec.Coordinates, len(rows), len(rows[0]), b.size(), transposeHint(len(rows[0]) == b.Unknowns && len(rows) <= 3))

@@ -4,6 +4,7 @@ import (
 	"io"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/format/harwell"
+	"github.com/parasine/parasine/cmd/parasine/internal/format/listing"
 	"github.com/parasine/parasine/cmd/parasine/internal/format/matlab"
 	"github.com/parasine/parasine/cmd/parasine/internal/format/numpy"
 	"github.com/parasine/parasine/cmd/parasine/internal/format/petsc"
@@ -47,7 +48,11 @@ var binaryFormats = []format{
 var textFormats = []format{
 	{begins(stream.IsOctaveText), func(s source) (content, error) { return matrix(matlab.ReadOctaveText(s.lines, s.choice())) }},
 	{begins(stream.IsHarwellBoeing), unnamed(func(s source) (content, error) { return matrix(harwell.Read(s.lines)) })},
-	{func(s source) bool { return mtx.Detect(s.lines) }, unnamed(func(s source) (content, error) { return matrix(mtx.Parse(s.lines)) })},
+	{func(s source) bool { return listing.IsFreeFEMMatrix(s.lines) }, unnamed(withoutIndices(listing.ReadFreeFEMMatrix))},
+	{func(s source) bool { return listing.IsFreeFEMArray(s.lines) }, unnamed(func(s source) (content, error) { return matrix(listing.ReadFreeFEMArray(s.lines)) })},
+	{func(s source) bool { return listing.IsPETSc(s.lines) }, unnamed(withoutIndices(listing.ReadPETSc))},
+	{func(s source) bool { return listing.IsAbaqusLoad(s.lines) }, unnamed(readAbaqusLoad)},
+	{func(s source) bool { return mtx.Detect(s.lines) }, unnamed(withoutIndices(mtx.Parse))},
 }
 
 // parse reads from r what s wants.
@@ -91,3 +96,16 @@ func unnamed(read func(source) (content, error)) func(source) (content, error) {
 }
 
 func matrix(a sparse.CSR, err error) (content, error) { return content{matrix: a}, err }
+
+// withoutIndices is for the formats that place each entry themselves, so that no column of the result is an index.
+func withoutIndices(read func(*text.Lines) (sparse.CSR, error)) func(source) (content, error) {
+	return func(s source) (content, error) {
+		a, err := read(s.lines)
+		return content{matrix: a, stated: statement{layout: dense}}, err
+	}
+}
+
+func readAbaqusLoad(s source) (content, error) {
+	t, err := listing.ReadAbaqusLoad(s.lines)
+	return content{table: t, stated: statement{numbered, 1}}, err
+}

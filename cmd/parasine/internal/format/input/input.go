@@ -23,6 +23,10 @@ func Matrix(path string) (*core.Matrix, error) {
 	if err != nil {
 		return nil, err
 	}
+	return c.asMatrix(path)
+}
+
+func (c content) asMatrix(path string) (*core.Matrix, error) {
 	a := c.matrix
 	if t := c.table; t != nil {
 		a = sparse.FromDense(t.Rows, t.Cols, func(i, j int) float64 { return t.Values[i*t.Cols+j] })
@@ -40,6 +44,10 @@ func Vector(path string) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
+	return c.asVector(path)
+}
+
+func (c content) asVector(path string) ([]float64, error) {
 	if rows, cols := c.dims(); min(rows, cols) != 1 {
 		return nil, fault.Invalidf("%s: found %d × %d numbers, but a vector is one column or one row%s", path, rows, cols, c.indexHint())
 	}
@@ -50,6 +58,7 @@ func Vector(path string) ([]float64, error) {
 type content struct {
 	table  *table.Table
 	matrix sparse.CSR
+	stated statement
 }
 
 // load reads FILE or FILE:NAME. The expected number of columns only settles what a text table leaves open.

@@ -119,7 +119,7 @@ func judgeLoneCommas(rows, above []line, columns int) (separator, error) {
 		return oneColumn, nil
 	case len(names) == 2:
 		return comma, nil
-	case columns == 1 && len(rows) > 1 && !countsUp(rows, comma):
+	case columns == 1 && len(rows) > 1 && !countsUp(rows, comma) && (len(names) == 1 || !mayBeNumbered(rows)):
 		return oneColumn, nil
 	}
 	first := rows[slices.IndexFunc(rows, hasComma)]
@@ -140,6 +140,24 @@ func countsUp(rows []line, sep separator) bool {
 		counter.see(float64(n))
 	}
 	return counter.counts()
+}
+
+// mayBeNumbered reports whether what stands before the commas could be the numbers of the rows, in any order.
+func mayBeNumbered(rows []line) bool {
+	var numbers []int
+	for _, l := range rows {
+		first, _, _ := strings.Cut(l.text, ",")
+		n, err := strconv.Atoi(strings.TrimSpace(first))
+		if err != nil || n < 0 {
+			return false
+		}
+		numbers = append(numbers, n)
+	}
+	// Of a long file only a sample is seen. Rising values that skip numbers are more likely times.
+	isShuffled := len(rows) > sampleLines/2 && !slices.IsSorted(numbers)
+	slices.Sort(numbers)
+	numbers = slices.Compact(numbers)
+	return len(numbers) == len(rows) && (isShuffled || numbers[0] <= 1 && numbers[len(rows)-1] == numbers[0]+len(rows)-1)
 }
 
 // rowCounter tells whether a series of values is 0, 1, 2, … or 1, 2, 3, ….

@@ -1,0 +1,167 @@
+package input
+
+import (
+	"strings"
+
+	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/machine/fault"
+)
+
+// A File is the content of a file whose first columns may be indices. Whether they are depends on its use.
+type File struct {
+	content
+	path string
+}
+
+// A Use is the part that a file plays in a problem.
+type Use int
+
+// The uses differ in the shapes that they take.
+const (
+	Square   Use = iota // a row and a column for each unknown
+	Diagonal            // the same, or a vector that is the diagonal
+	Columns             // a row for each unknown, and any number of columns
+	Rows                // a column for each unknown, and any number of rows
+	Column              // one value for each unknown
+	Points              // one to three coordinates for each unknown
+)
+
+// A Want is what the problem expects of a file.
+type Want struct {
+	Use      Use
+	Unknowns int
+	// Listed is nil, or some unknowns. The file may then have a row for each of those alone.
+	Listed []float64
+}
+
+// A layout says what the columns of a table mean.
+type layout string
+
+const (
+	dense    layout = "dense"    // values alone
+	triplets layout = "triplets" // a row, a column and a value
+	numbered layout = "numbered" // the number of an unknown, and its values
+)
+
+// A statement is a layout that the user or the format has named, with the number that its indices count from.
+type statement struct {
+	layout layout // empty if none is named
+	base   int
+}
+
+var suffixes = map[string]statement{
+	"dense": {dense, 0}, "triplets0": {triplets, 0}, "triplets1": {triplets, 1}, "numbered0": {numbered, 0}, "numbered1": {numbered, 1},
+}
+
+// Open reads FILE or FILE:NAME, either of which may end in a layout such as :triplets1.
+func Open(path string, use Use) (*File, error) {
+	_, name := Split(path)
+	suffix := name[strings.LastIndexByte(name, ':')+1:]
+	stated, isStated := suffixes[suffix]
+	if isStated {
+		path = strings.TrimSuffix(path, ":"+suffix)
+	}
+	columns := anyColumns
+	switch {
+	case stated.layout == triplets:
+		columns = 3
+	case stated.layout == numbered:
+		columns = 2
+	case use == Column:
+		columns = 1
+	}
+	c, err := load(path, columns)
+	if isStated {
+		c.stated = stated
+	}
+	return &File{c, path}, err
+}
+
+// Order returns the number of unknowns that a mass or stiffness matrix has or, unless it is exact, at least has.
+func (f *File) Order(use Use) (n int, isExact bool) {
+	rows, cols := f.dims()
+	switch l, err := f.layoutFor(Want{Use: use, Unknowns: rows}); {
+	case err != nil:
+		return cols, false
+	case l == numbered:
+		return 0, false
+	case l == triplets:
+		t, err := f.indexPairs(use)
+		if err != nil {
+			return 0, false
+		}
+		base := min(t.own.least, t.other.least, 1)
+		if f.stated.layout != "" {
+			base = f.stated.base
+		}
+		return max(t.own.most, t.other.most) + 1 - base, false
+	case use == Diagonal && rows == 1:
+		return cols, true
+	case use == Diagonal && cols != 1 && cols != rows:
+		return 0, false
+	}
+	return rows, true
+}
+
+// Matrix returns the file as a matrix. A table without indices keeps its shape, which the caller must check.
+func (f *File) Matrix(w Want) (*core.Matrix, error) {
+	c, err := f.resolve(w)
+	if err != nil {
+		return nil, err
+	}
+	if rows, cols := c.dims(); w.Use == Diagonal && min(rows, cols) == 1 {
+		n := max(rows, cols)
+		starts, columns := make([]int, n+1), make([]int32, n)
+		for i := range n {
+			starts[i+1], columns[i] = i+1, int32(i)
+		}
+		return core.FromCSR(n, n, starts, columns, c.values())
+	}
+	return c.asMatrix(f.path)
+}
+
+// Vector is like [File.Matrix], for one column or one row.
+func (f *File) Vector(w Want) ([]float64, error) {
+	c, err := f.resolve(w)
+	if err != nil {
+		return nil, err
+	}
+	if rows, cols := c.dims(); min(rows, cols) > 1 && cols <= 3 {
+		return nil, fault.Invalidf("%s: found %d × %d numbers, but a vector is one column or one row%s", f.path, rows, cols, LayoutHint(cols))
+	}
+	return c.asVector(f.path)
+}
+
+// Table is like [File.Matrix], for a table.
+func (f *File) Table(w Want) (*Sheet, error) {
+	c, err := f.resolve(w)
+	if err != nil {
+		return nil, err
+	}
+	return newSheet(f.path, c)
+}
+
+// resolve returns the content with any indices applied.
+func (f *File) resolve(w Want) (c content, err error) {
+	l, err := f.layoutFor(w)
+	switch {
+	case err != nil:
+	case l == triplets:
+		c.matrix, err = f.fromTriplets(w)
+	case l == numbered:
+		c.matrix, err = f.fromNumbered(w)
+	default:
+		c = f.content
+	}
+	if err != nil {
+		return c, fault.Invalidf("%s: %w", f.path, err)
+	}
+	return c, nil
+}
+
+func (c content) at(i, j int) float64 {
+	if t := c.table; t != nil {
+		return t.Values[i*t.Cols+j]
+	}
+	return c.matrix.At(i, j)
+}
