@@ -144,7 +144,7 @@ func (f *File) checkUnstated(t pairs, w Want, isSquare bool, base, reach int) er
 	}
 	hasSizeRow := isCorner(rows-1) && f.at(rows-1, cols-1) == 0
 	// An empty first column, or a matrix that lies the other way, would shift or misplace every entry.
-	isPlain := t.other.least == base && !(t.flipped().isVector() && !t.isVector()) && t.other.most+1-base < max(w.Unknowns, 2)
+	isPlain := t.other.least == base && (t.isVector() || !t.flipped().isVector()) && t.other.most+1-base < max(w.Unknowns, 2)
 	if reach >= w.Unknowns || hasSizeRow && reach == len(w.Listed) || !isSquare && !hasSizeRow && isPlain {
 		return nil
 	}

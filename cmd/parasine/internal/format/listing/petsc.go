@@ -60,7 +60,7 @@ func readPETScVector(s *scanner) (sparse.CSR, error) {
 		return sparse.CSR{}, err
 	}
 	var e Entries
-	for rows := 0; rows < limit.TableValues; rows++ {
+	for rows := range limit.TableValues {
 		if err := s.needLine(); err != nil {
 			return sparse.CSR{}, err
 		}
