@@ -16,7 +16,7 @@ export CGO_CFLAGS CGO_LDFLAGS
 endif
 export TAGS NO_INSTALL VERSION PREFIX LIBDIR DESTDIR
 
-.PHONY: build library demo test test-mpich bench install uninstall dist distcheck clean
+.PHONY: build library demo test test-mpich recipes bench install uninstall dist distcheck clean
 # Two targets at once might both install packages.
 .NOTPARALLEL:
 
@@ -34,6 +34,9 @@ test:
 
 test-mpich:
 	@scripts/test-mpich.sh
+
+recipes: build
+	@scripts/recipes.sh
 
 bench:
 	@scripts/bench.sh $(BENCH_FLAGS)
