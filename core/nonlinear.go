@@ -14,8 +14,8 @@ type Nonlinear struct {
 	// Rows lists the unknowns on which Entry acts. Nil means all. Where ranks share the rows, each lists its own.
 	Rows []int
 
-	// Value writes g(t, u) to dst, which arrives zeroed. Jacobian returns its derivative by u, which guides the iteration:
-	// a rough one costs time, and no accuracy. Neither may keep or change u, and calls are never concurrent.
+	// Value writes g(t, u) to dst, which arrives zeroed. Jacobian returns its derivative by u. That guides the iteration and
+	// its error estimate, so it must be about right: see [CheckJacobian]. Neither may keep or change u, and calls are never concurrent.
 	// Where ranks share the rows, u and dst are a rank's own, the Jacobian has all its columns, and all those ranks
 	// make the same calls, so that they can exchange values.
 	Value    func(dst, u []float64, t float64) error
