@@ -6,6 +6,7 @@ import (
 
 	"github.com/parasine/parasine/cmd/parasine/internal/format/input"
 	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/scheme"
 )
 
@@ -27,6 +28,12 @@ func (b *builder) readSchedule(path string, columns int) (*input.PiecewiseLinear
 	schedule, err := input.Schedule(path, columns, b.Times[0], b.Times[len(b.Times)-1])
 	if err != nil {
 		return nil, err
+	}
+	for _, other := range []*input.PiecewiseLinear{b.weights, b.inputs} {
+		if other != nil && other.Start.Differs(schedule.Start) {
+			return nil, fault.Invalidf("%s begins at %s, but the other schedule at %s; the first row of each is t = 0, so begin both at the same time",
+				path, schedule.Start.Written, other.Start.Written)
+		}
 	}
 	b.Notes, b.Warnings = append(b.Notes, schedule.Notes...), append(b.Warnings, schedule.Warnings...)
 	// Euler reads only the ends of steps, and checkpoints of version 1 hash the very bits that it finds there.

@@ -5,6 +5,7 @@ import (
 	"sort"
 	"strings"
 
+	"github.com/parasine/parasine/cmd/parasine/internal/format/stamp"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
@@ -22,6 +23,8 @@ const (
 type PiecewiseLinear struct {
 	// Notes say how dates were read, and Warnings what is doubtful about them. Each names the file.
 	Notes, Warnings []string
+	// Start is nil, or the date that t = 0 stands for.
+	Start *stamp.Start
 
 	rows   [][]float64 // t, v_1, v_2, …
 	header []string    // nil, or a name for each of those
@@ -49,7 +52,7 @@ func Schedule(path string, columns int, start, end float64) (*PiecewiseLinear, e
 	}
 	f, err := &PiecewiseLinear{rows: t.Rows, header: t.Header}, checkTimes(t, start, end)
 	if c.table != nil && c.table.Note != "" {
-		f.Notes = []string{path + ": " + c.table.Note}
+		f.Notes, f.Start = []string{path + ": " + c.table.Note}, c.table.Start
 		if c.table.Warning != "" {
 			f.Warnings = []string{path + ": " + c.table.Warning}
 		}

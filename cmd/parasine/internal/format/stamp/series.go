@@ -40,6 +40,27 @@ type Timeline struct {
 	Seconds []float64 // since the first row; they do not decrease
 	Note    string    // tells the user how the stamps were read
 	Warning string    // empty, unless the clock seems to have been changed
+	Start   *Start
+}
+
+// Start is the moment of a series' first row.
+type Start struct {
+	Written string
+	seconds int64
+	nanos   float64
+	hasDate bool
+}
+
+// Differs reports whether two series begin at different moments. Nil stands for a series of plain numbers.
+func (s *Start) Differs(other *Start) bool {
+	if s == nil || other == nil {
+		return false
+	}
+	gap := s.seconds - other.seconds
+	if s.hasDate != other.hasDate {
+		gap %= day
+	}
+	return gap != 0 || s.nanos != other.nanos
 }
 
 // NewSeries takes the text above the rows, which may say h:mm or mm:ss.
@@ -112,7 +133,7 @@ func (s *Series) timeline(o order) (t Timeline, err error) {
 	since := func(r row) float64 {
 		return (float64(r.instant(o)+day*midnights-origin)*1e9 + float64(r.nanos-first.nanos)) / 1e9
 	}
-	t.Seconds = make([]float64, len(s.rows))
+	t.Seconds, t.Start = make([]float64, len(s.rows)), &Start{s.first, origin, float64(first.nanos), o != 0}
 	for i := 1; i < len(s.rows); i++ {
 		r := s.rows[i]
 		back := t.Seconds[i-1] - since(r)

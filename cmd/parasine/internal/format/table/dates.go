@@ -84,7 +84,7 @@ func (b *builder) fillInTimes() error {
 	for i, t := range times.Seconds {
 		b.Values[i*b.Cols] = t
 	}
-	b.Note, b.Warning = times.Note, times.Warning
+	b.Note, b.Warning, b.Start = times.Note, times.Warning, times.Start
 	return nil
 }
 

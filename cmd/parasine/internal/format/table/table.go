@@ -26,6 +26,8 @@ type Table struct {
 	Indexed bool
 	// Note says how a first column of dates became seconds, and Warning what is doubtful about it. Either may be empty.
 	Note, Warning string
+	// Start is nil, or the first of those dates.
+	Start *stamp.Start
 
 	runs []run
 }
