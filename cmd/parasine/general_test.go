@@ -190,7 +190,7 @@ func TestMistakesWithRadiationAndFlowsAreNamed(t *testing.T) {
 	putFile(t, "short", "1 1 1\n")
 	putFile(t, "sink", "-1e5 0 0 0\n")
 	for flags, message := range map[string]string{
-		"--radiation short":     "short: the radiation has 3 entries",
+		"--radiation short":     "short: this has 3 entries, but there are 4 unknowns",
 		"--radiation -1":        "cannot be negative",
 		"--radiation nan":       "finite number",
 		"--initial -10":         "add 273.15",

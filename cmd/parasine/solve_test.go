@@ -230,7 +230,7 @@ func TestBadInputExitsTwoWithItsRemedyAndWritesNothing(t *testing.T) {
 		"--stiffness B.mtx" + steps:                                        "is square",
 		"--stiffness two --mass indefinite" + steps:                        "indefinite: the mass matrix",
 		"--stiffness two --times back":                                     "the times must increase",
-		"--stiffness two --weights noon --load ones --input later" + steps: "noon begins at 2024-03-01 12:00:00, but the other schedule at 12:00:30",
+		"--stiffness two --weights noon --load ones --input later" + steps: "noon begins at 2024-03-01 12:00:00, but later at 12:00:30",
 		"--stiffness two --end 1":                                          "the time steps are missing",
 		"--stiffness two --input g.csv" + steps:                            "pass B with --load",
 		plate + "--negate-stiffness":                                       "drop --negate-stiffness",

@@ -99,7 +99,7 @@ func (c *Contents) Problem(ctx context.Context, share Share) (*Problem, error) {
 		},
 		b.checkShapes, b.mirrorTriangles, b.checkFixed, b.checkRadiation, b.setTimes, b.setProbes, b.setCoordinates, b.setCells,
 		func() error { return together(ctx, b.readWeights, b.readInputs) },
-		b.checkSign,
+		b.checkDates, b.checkSign,
 		func() error {
 			return together(ctx, func() error { return b.setMatrices(ctx) }, b.setFingerprint, b.findSkew)
 		},

@@ -29,18 +29,25 @@ func (b *builder) readSchedule(path string, columns int) (*input.PiecewiseLinear
 	if err != nil {
 		return nil, err
 	}
-	for _, other := range []*input.PiecewiseLinear{b.weights, b.inputs} {
-		if other != nil && other.Start.Differs(schedule.Start) {
-			return nil, fault.Invalidf("%s begins at %s, but the other schedule at %s; the first row of each is t = 0, so begin both at the same time",
-				path, schedule.Start.Written, other.Start.Written)
-		}
-	}
-	b.Notes, b.Warnings = append(b.Notes, schedule.Notes...), append(b.Warnings, schedule.Warnings...)
 	// Euler reads only the ends of steps, and checkpoints of version 1 hash the very bits that it finds there.
 	if b.Scheme != scheme.Euler {
 		schedule.AlignJumps(b.Times)
 	}
 	return schedule, nil
+}
+
+// checkDates passes on what the schedules say of their dates, and makes sure that t = 0 is the same moment in both.
+func (b *builder) checkDates() error {
+	for _, schedule := range []*input.PiecewiseLinear{b.weights, b.inputs} {
+		if schedule != nil {
+			b.Notes, b.Warnings = append(b.Notes, schedule.Notes...), append(b.Warnings, schedule.Warnings...)
+		}
+	}
+	if b.weights != nil && b.inputs != nil && b.weights.Start.Differs(b.inputs.Start) {
+		return fault.Invalidf("%s begins at %s, but %s at %s; the first row of each is t = 0, so begin both at the same time",
+			b.spec.Weights, b.weights.Start.Written, b.spec.Input, b.inputs.Start.Written)
+	}
+	return nil
 }
 
 // inputCount returns the length of g in the load B g(t) and the fixed values G g(t).

@@ -142,6 +142,9 @@ func (f *File) checkUnstated(t pairs, w Want, isSquare bool, base, reach int) er
 	if count := f.at(0, cols-1); cols == 3 && rows > 2 && isCorner(0) && count >= float64(rows-1) && count == math.Trunc(count) {
 		return fmt.Errorf("the first row may be the sizes and the number of entries; if so, remove it, and otherwise %s", f.sayBase(triplets))
 	}
+	if rows == 1 && w.Unknowns > 1 && (f.table == nil || f.table.Header == nil) { // it may be a vector of the wrong length
+		return fmt.Errorf("this has %d entries, but there are %d unknowns; if it is one triplet, %s", cols, w.Unknowns, f.sayBase(triplets))
+	}
 	hasSizeRow := isCorner(rows-1) && f.at(rows-1, cols-1) == 0
 	// An empty first column, or a matrix that lies the other way, would shift or misplace every entry.
 	isPlain := t.other.least == base && (t.isVector() || !t.flipped().isVector()) && t.other.most+1-base < max(w.Unknowns, 2)
