@@ -62,7 +62,7 @@ var layoutCases = []struct {
 	{Columns, 5, []float64{3, 2}, "node value;3 20;4 30", "", "0;0;20;30;0"},
 	{Columns, 5, []float64{3, 2}, "id value;1 20;0 30", "", "30;20"},
 	{Columns, 5, []float64{1, 3}, "2 1 20", "", "if it is one triplet"},
-	{Columns, 5, []float64{1, 3}, "2 1 20;2 2 30", "", "places in the list"},
+	{Columns, 5, []float64{1, 3}, "i j v;2 1 20", "", "places in the list"},
 	{Rows, 4, nil, "1 2 5;2 3 6", "", "0 5 0 0;0 0 6 0"},
 	{Rows, 4, nil, "1 0.5;2 0;4 0.25;3 1", "", "0.5 0 1 0.25"},
 	{Column, 3, nil, "2 5;0 4;1 6", "", "4;6;5"},
