@@ -297,6 +297,7 @@ func (e *Equation) ownMatrixAt(t float64) (Stiffness, error) {
 	if err = e.AgreeInSpace(err); err != nil {
 		return Stiffness{}, err
 	}
+	term.noteChecksum()
 	a := Stiffness{Time: t, Terms: []*Term{term}, Weights: []float64{1}}
 	if err = e.prepareTerm(term); err == nil && !e.IsGeneral {
 		err = cmp.Or(a.checkSymmetric(), e.checkSemidefiniteDiagonal(a))

@@ -3,6 +3,7 @@ package equation
 import (
 	"cmp"
 	"fmt"
+	"hash/crc32"
 	"math"
 	"reflect"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/parasine/parasine/core"
+	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/machine/parallel"
@@ -35,8 +37,9 @@ type Term struct {
 	skew                     error
 	symmetricRates, rowRates *rates
 
-	// source is the matrix as the user gave it.
+	// source is the matrix as the user gave it. For one from StiffnessAt, checksum is that of its values at the time.
 	source           *core.Matrix
+	checksum         uint32
 	isKnownSymmetric bool
 	name             string
 	index            int
@@ -44,6 +47,22 @@ type Term struct {
 	apply            func(dst, x []float64) error // for a matrix-free operator
 	product          *halo.Operator               // for Matrix
 	boundary         boundaryPart
+}
+
+func (t *Term) noteChecksum() {
+	if t.source != nil {
+		t.checksum = crc32.ChecksumIEEE(kernel.Bytes(sparse.View(t.source).Value))
+	}
+}
+
+// IsSameAs reports whether one term can stand for the other on this rank. The checksums tell if the user has
+// since written new values into a matrix that StiffnessAt had returned.
+func (t *Term) IsSameAs(other *Term) bool {
+	if t == other || t.source == nil || other.source == nil {
+		return t == other
+	}
+	a, b := sparse.View(t.source), sparse.View(other.source)
+	return t.checksum == other.checksum && haveSamePattern(a, b) && slices.Equal(a.Value, b.Value)
 }
 
 func isNil(operator core.Operator) bool {

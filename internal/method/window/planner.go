@@ -48,7 +48,7 @@ func (p *Plan) Drift(other *Plan) float64 {
 // HasStiffnessOf reports whether two plans of the same steps have the same A throughout. It is collective.
 func (p *Plan) HasStiffnessOf(team *core.Team, other *Plan) bool {
 	isSame := func(a, b equation.Stiffness) bool {
-		return slices.Equal(a.Terms, b.Terms) && slices.Equal(a.Weights, b.Weights)
+		return slices.EqualFunc(a.Terms, b.Terms, (*equation.Term).IsSameAs) && slices.Equal(a.Weights, b.Weights)
 	}
 	differs := []float64{1}
 	if p.Steps == other.Steps && isSame(p.Reference, other.Reference) &&
