@@ -63,6 +63,8 @@ type Solver struct {
 
 	mutex            sync.Mutex
 	isBusy, isClosed bool
+	// bytesWhenIdle answers Memory during a solve, which may be replacing the engines.
+	bytesWhenIdle int64
 }
 
 // NewSolver checks the problem, and does the set-up that every solve shares. Settings may be nil.
@@ -114,6 +116,15 @@ func (s *Solver) readSettings() (err error) {
 
 // Memory estimates the most bytes that a solve takes on one rank, beside the problem itself.
 func (s *Solver) Memory() int64 {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if s.isBusy {
+		return s.bytesWhenIdle
+	}
+	return s.bytes()
+}
+
+func (s *Solver) bytes() int64 {
 	bytes := s.recorded.Bytes()
 	for _, e := range []*engine{s.main, s.second} {
 		for ; e != nil; e = e.mirror {
@@ -189,7 +200,7 @@ func (s *Solver) acquire() error {
 	case s.isBusy:
 		return errBusy
 	}
-	s.isBusy = true
+	s.isBusy, s.bytesWhenIdle = true, s.bytes()
 	return nil
 }
 
