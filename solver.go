@@ -61,6 +61,7 @@ type Solver struct {
 	// recorded is nil, or the steps of the latest gradient.
 	recorded *adjoint.Record
 
+	// While the solver is busy, only that call may touch the fields above.
 	mutex            sync.Mutex
 	isBusy, isClosed bool
 	// bytesWhenIdle answers Memory during a solve, which may be replacing the engines.
@@ -195,10 +196,10 @@ func (s *Solver) acquire() error {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	switch {
-	case s.isClosed || s.main == nil:
-		return ErrClosed
 	case s.isBusy:
 		return errBusy
+	case s.isClosed || s.main == nil:
+		return ErrClosed
 	}
 	s.isBusy, s.bytesWhenIdle = true, s.bytes()
 	return nil
@@ -215,10 +216,10 @@ func (s *Solver) Close() error {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	switch {
-	case s.isClosed || s.main == nil:
-		return nil
 	case s.isBusy:
 		return errBusy
+	case s.isClosed || s.main == nil:
+		return nil
 	}
 	s.isClosed, s.recorded = true, nil
 	s.main.closed()
