@@ -33,9 +33,17 @@ func (s *Settings) checkAccuracy() error {
 	return nil
 }
 
+// wholeCourse adds the breaks of the schedule, which only steps need.
+func (j job) wholeCourse() *stepper.Course {
+	if j.inputs == nil || j.inputs.Rows == nil {
+		return j.course
+	}
+	return j.course.WithBreaks(j.inputs.Rows.Breaks(j.times))
+}
+
 // newAccurateEngine returns an engine whose stepper chooses its own steps. It is collective.
 func (s *Solver) newAccurateEngine(ctx context.Context, j job) (*engine, error) {
-	choices, err := policy.ChooseStages(s.request(j), j.initial, len(j.times), len(j.course.Breaks()))
+	choices, err := policy.ChooseStages(s.request(j), j.initial, len(j.times), len(j.wholeCourse().Breaks()))
 	if err != nil {
 		return nil, err
 	}
@@ -52,7 +60,7 @@ func (s *Solver) newAccurateEngine(ctx context.Context, j job) (*engine, error) 
 func (r *run) stepToAccuracy(ctx context.Context, lags equation.Lags) (warnings []string, _ error) {
 	result := r.result
 	steps, err := r.engine.ownSteps.NewRun(stepper.Task{
-		Course:   r.course,
+		Course:   r.wholeCourse(),
 		Equation: r.eq,
 		Initial:  r.begin.u,
 		Load:     r.load,

@@ -19,7 +19,7 @@ type job struct {
 	options policy.Options
 	// times are the problem's own. With an accuracy they are the outputs, and the equation's steps only stand for later steps.
 	times []float64
-	// course is nil unless the solver chooses the steps. It holds the accuracy, the output times and the breaks.
+	// course is nil unless the solver chooses the steps. It holds the accuracy, the output times and the user's breaks.
 	course *stepper.Course
 	// initial is the problem's initial value, from which a set-up may read the pattern of a Jacobian.
 	initial []float64
@@ -90,9 +90,6 @@ func checkData(eq *equation.Equation, p core.Problem) error {
 func (s *Solver) stepsOf(p core.Problem, inputs *equation.Inputs) (times []float64, _ *stepper.Course, _ error) {
 	if err := s.team.Agree(inputs.BeginRun(p.Times)); err != nil {
 		return nil, nil, err
-	}
-	if s.settings.Accuracy != 0 && inputs != nil && inputs.Rows != nil {
-		p.Breaks = slices.Concat(p.Breaks, inputs.Rows.Breaks(p.Times))
 	}
 	if s.settings.Accuracy == 0 {
 		return p.Times, nil, nil

@@ -63,6 +63,9 @@ func (s *Solver) taskOf(j job) *reduced.Task {
 
 func (s *Solver) demandOf(j job, task *reduced.Task) (policy.Demand, error) {
 	d := policy.Demand{Inputs: j.inputs, Accuracy: s.settings.Accuracy, Breaks: len(task.Breaks), Outputs: j.steps()}
+	if j.inputs != nil {
+		d.Breaks += j.inputs.Rows.Corners(j.times)
+	}
 	if every := s.settings.FieldEvery; every != OnlySensors {
 		d.Fields = 1 + j.steps()/max(every, 1)
 	}

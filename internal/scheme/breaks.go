@@ -67,3 +67,14 @@ func ontoOutput(t, gap float64, outputs []float64) float64 {
 	}
 	return t
 }
+
+// Corners bounds the number of breaks from above, without the memory that finding them takes.
+func (s Schedule) Corners(outputs []float64) (count int) {
+	for i := 1; i < len(s)-1; i++ {
+		isFlat := slices.Equal(s[i-1][1:], s[i][1:]) && slices.Equal(s[i][1:], s[i+1][1:])
+		if !isFlat && outputs[0] < s[i][0] && s[i][0] < outputs[len(outputs)-1] {
+			count++
+		}
+	}
+	return count
+}

@@ -40,6 +40,13 @@ func NewCourse(accuracy float64, outputs, breaks []float64) (*Course, error) {
 	return c, nil
 }
 
+// WithBreaks returns the course with further breaks, which must lie within the run or on its ends.
+func (c *Course) WithBreaks(breaks []float64) *Course {
+	all := slices.Concat(c.breaks, breaks)
+	slices.Sort(all)
+	return &Course{Accuracy: c.Accuracy, Outputs: c.Outputs, breaks: slices.Compact(all)}
+}
+
 // Outline returns steps to check the equation on. They stand for those that runs will take.
 func (c *Course) Outline() []float64 {
 	const typicalSteps = 64
