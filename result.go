@@ -43,6 +43,10 @@ type Result struct {
 	// Sensors[n] holds the values of Problem.Sensors at Times[n], on every rank. It is nil without sensors, or if
 	// Settings.OnSensors is set.
 	Sensors [][]float64
+	// Summaries describes each sensor over the finished steps, if Settings.Summarize is set.
+	Summaries []Summary
+	// Stop is nil unless an event has ended the run. Step Finished is then the last, and lies at Stop.Time.
+	Stop *Stop
 	// Finished is the number of steps solved to the tolerance.
 	Finished int
 	Reason   Reason
@@ -111,6 +115,23 @@ func (r *Result) keep(messages []fault.Message) (texts []string) {
 		texts = append(texts, text)
 	}
 	return texts
+}
+
+// Summary holds a sensor's least and greatest value, the times of those, and its mean over time.
+//
+// With an accuracy they are those of the exact solution, between the outputs too. Their error is at most the accuracy,
+// times the greatest change of any unknown, times the sum of the magnitudes in the sensor's row.
+// On the problem's own steps they are those of straight lines between the steps.
+type Summary struct {
+	Min, Max, Mean       float64
+	TimeOfMin, TimeOfMax float64
+}
+
+// Stop says where an event has ended a run.
+type Stop struct {
+	// Event is its place in Problem.Events.
+	Event int
+	Time  float64
 }
 
 // Window reports on steps that were solved at once.

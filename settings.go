@@ -132,6 +132,9 @@ type Settings struct {
 	// OnSensors, if set, receives the values of Problem.Sensors at each finished step in order, from step 0, on every rank,
 	// and the Result keeps none. It must not keep or change y. An error ends the solve.
 	OnSensors func(step int, t float64, y []float64) error
+	// Summarize asks for Result.Summaries. With an accuracy the solver then follows the sensors between the outputs too,
+	// which takes more steps.
+	Summarize bool
 	// Monitor, if set, is called on every rank at the start of a window and after each iteration.
 	// An error ends the solve.
 	Monitor func(Progress) error

@@ -55,6 +55,9 @@ type Problem struct {
 	// time they must have the earlier value. A solver that chooses its own steps ends one at each. It takes the data
 	// for smooth between them, and may miss a jump or a short pulse that is not listed.
 	Breaks []float64
+	// Period, unless it is 0, says that the data repeat after so long. The inputs' schedule then needs to hold only one
+	// period, from its first row on, and Breaks only those of one period. Functions of t must repeat by themselves.
+	Period float64
 	// Load writes f(t) to dst, which arrives zeroed. Nil means zero. Calls are never concurrent.
 	Load func(dst []float64, t float64)
 	// TryLoad takes the place of Load where that can fail. Its error ends the solve, and comes back wrapped.
@@ -64,6 +67,8 @@ type Problem struct {
 	Inputs *Inputs
 	// Sensors is nil, or a matrix C whose rows are watched: the result has y = C u at every time. Each rank gives all of C.
 	Sensors *Matrix
+	// Events end a run before its last time. The first to happen does so.
+	Events []Event
 
 	// Fixed lists the unknowns, counted from 0, whose values are given. Their rows of M, A and f are ignored; their
 	// columns act on the other unknowns. Step 0 is Initial in these rows too. Of a repeated unknown, the last value holds.
