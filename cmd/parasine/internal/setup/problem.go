@@ -36,6 +36,10 @@ type Problem struct {
 	// Probes is nil, or the matrix whose rows give the watched values from all the unknowns. ProbeNames names each.
 	Probes     *core.Matrix
 	ProbeNames []string
+	// InputNames is nil without a schedule of inputs, or names each: as in the schedule's header, or else g0, g1, ….
+	InputNames []string
+	// Origin is the date of t = 0, or zero if the schedules have no dates.
+	Origin time.Time
 	// Coordinates is nil, or the position of every unknown.
 	Coordinates [][3]float64
 	// Cells join those positions, if there are elements.
