@@ -10,6 +10,7 @@ import (
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/policy"
+	"github.com/parasine/parasine/internal/scheme"
 	"github.com/parasine/parasine/internal/stepper"
 )
 
@@ -66,7 +67,7 @@ func (s *Solver) check(ctx context.Context, p core.Problem, earlier *equation.Op
 	if p.Sensors != nil {
 		j.sensors = sparse.View(p.Sensors)
 	}
-	return j, cmp.Or(j.inputs.CheckFits(j.eq.Ranks), j.eq.Same("the sensors", float64(j.sensors.Rows)))
+	return j, cmp.Or(j.inputs.CheckFits(j.eq.Ranks), j.eq.Same("the sensors", float64(j.sensors.Rows)), j.eq.Same("the periods", p.Period))
 }
 
 // checkData checks the parts of a problem that are not operators or times.
@@ -88,18 +89,30 @@ func checkData(eq *equation.Equation, p core.Problem) error {
 // typical steps for the set-up, and come with the course that the run is to follow. It readies the inputs, which may be
 // nil, for those times. It is collective.
 func (s *Solver) stepsOf(p core.Problem, inputs *equation.Inputs) (times []float64, _ *stepper.Course, _ error) {
-	if err := s.team.Agree(inputs.BeginRun(p.Times)); err != nil {
+	if err := s.team.Agree(cmp.Or(scheme.CheckPeriod(p.Period), inputs.BeginRun(p.Times))); err != nil {
 		return nil, nil, err
 	}
 	if s.settings.Accuracy == 0 {
 		return p.Times, nil, nil
 	}
-	course, err := stepper.NewCourse(s.settings.Accuracy, p.Times, p.Breaks)
+	course, err := s.courseOf(p)
 	if err := s.team.Agree(err); err != nil {
 		return nil, nil, err
 	}
 	ranks := equation.Ranks{Team: s.team}
 	return course.Outline(), course, ranks.Same("the times or the breaks", course.Fingerprint()...)
+}
+
+// courseOf returns the course of a run to an accuracy, with the breaks of all its periods.
+func (s *Solver) courseOf(p core.Problem) (*stepper.Course, error) {
+	if err := scheme.CheckTimes(p.Times); err != nil {
+		return nil, err
+	}
+	breaks, err := scheme.RepeatedBreaks(p.Breaks, p.Period, p.Times)
+	if err != nil {
+		return nil, err
+	}
+	return stepper.NewCourse(s.settings.Accuracy, p.Times, breaks)
 }
 
 // forAdvance returns the job for a run of Advance whose earlier steps are unknown.

@@ -11,7 +11,6 @@ import (
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/policy"
 	"github.com/parasine/parasine/internal/reduced"
-	"github.com/parasine/parasine/internal/scheme"
 )
 
 // This file has what projection does in place of steps. All its functions are collective.
@@ -178,7 +177,7 @@ func (s *Solver) SetSchedule(rows [][]float64) error {
 	if s.problem.Inputs == nil {
 		return fault.Invalidf("the problem has no inputs for a schedule to drive; set Problem.Inputs")
 	}
-	if err := s.team.Agree(scheme.Schedule(rows).Check((*s.inUse()).inputs.Count)); err != nil {
+	if err := s.team.Agree((*s.inUse()).inputs.CheckSchedule(rows)); err != nil {
 		return err
 	}
 	if err := (equation.Ranks{Team: s.team}).SameSchedule(rows); err != nil {

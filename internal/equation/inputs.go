@@ -23,6 +23,7 @@ type Inputs struct {
 	Rows scheme.Schedule
 
 	schedule scheme.Schedule
+	period   float64
 	function func(dst []float64, t float64) error
 	g, work  []float64
 }
@@ -34,7 +35,7 @@ func NewInputs(p core.Problem) (*Inputs, error) {
 	if given == nil {
 		return nil, nil
 	}
-	in := &Inputs{function: given.At}
+	in := &Inputs{function: given.At, period: p.Period}
 	if given.Load != nil {
 		in.Load = sparse.View(given.Load)
 	}
@@ -64,6 +65,15 @@ func NewInputs(p core.Problem) (*Inputs, error) {
 	return in, nil
 }
 
+// CheckSchedule returns an error unless a schedule suits the inputs and their period.
+func (in *Inputs) CheckSchedule(s scheme.Schedule) error {
+	if err := s.Check(in.Count); err != nil {
+		return err
+	}
+	_, err := s.Repeated(in.period, s[0][0], s[0][0])
+	return err
+}
+
 // SetSchedule gives later runs a schedule that has passed its check.
 func (in *Inputs) SetSchedule(s scheme.Schedule) { in.schedule, in.function = s, nil }
 
@@ -71,14 +81,18 @@ func (in *Inputs) SetSchedule(s scheme.Schedule) { in.schedule, in.function = s,
 func NoInputs() *Inputs { return &Inputs{Rows: scheme.Schedule{{0}}} }
 
 // BeginRun readies g for a run over some times. Like CheckFits, it does nothing without inputs.
-func (in *Inputs) BeginRun(times []float64) (err error) {
+func (in *Inputs) BeginRun(times []float64) error {
 	if in == nil || in.function != nil {
 		return nil
 	}
 	if err := scheme.CheckTimes(times); err != nil {
 		return err
 	}
-	in.Rows, err = in.schedule.ForRun(times)
+	rows, err := in.schedule.Repeated(in.period, times[0], times[len(times)-1])
+	if err != nil {
+		return err
+	}
+	in.Rows, err = rows.ForRun(times)
 	return err
 }
 
