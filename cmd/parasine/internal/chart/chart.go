@@ -1,16 +1,10 @@
-// Package chart draws line charts, side by side, as PNG or SVG.
+// Package chart draws line charts, side by side or above each other, as PNG or SVG.
 package chart
 
 import (
 	"image/color"
 	"io"
-	"math"
-	"strings"
-	"unicode"
 
-	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/font"
-	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
@@ -24,25 +18,39 @@ type Panel struct {
 	Notes  []string
 	X, Y   Axis
 	Series []Series
-}
-
-// Axis describes one direction of a panel.
-type Axis struct {
-	Label string
-	Log   bool
-	// Ticks, if set, are the values to label, such as the sizes of an experiment.
-	Ticks []float64
+	Marks  []Mark
 }
 
 // Series is one line. It has a gap at each point that cannot be shown: NaN, infinite, or not positive on a log axis.
 type Series struct {
 	// Name is the entry in the legend. A series without one takes the colour of the series before it.
-	Name            string
+	Name string
+	// Detail stands below the name, in the legend of a strip.
+	Detail          string
 	X, Y            []float64
 	Dashed, Markers bool
 	// Colour, if set, takes the place of the palette's.
 	Colour color.Color
 }
+
+// Mark points out a place in a panel.
+type Mark struct {
+	Kind   MarkKind
+	X, Y   float64
+	Colour color.Color
+	// Label stands above a peak.
+	Label string
+}
+
+// MarkKind says how a mark is drawn.
+type MarkKind int
+
+// The kinds of marks.
+const (
+	Peak   MarkKind = iota // a triangle that points up
+	Trough                 // a triangle that points down
+	Moment                 // a vertical line, which needs no Y
+)
 
 // Write draws the panels, at most three in a row.
 func Write(w io.Writer, format Format, panels ...Panel) error {
@@ -51,27 +59,44 @@ func Write(w io.Writer, format Format, panels ...Panel) error {
 	})
 }
 
+// draw fills an area with the panel, and puts the legend below the axes.
+func (panel Panel) draw(area draw.Canvas) error {
+	f, err := newFrame(panel)
+	if err != nil {
+		return err
+	}
+	area = f.drawHeadings(area, draw.XCenter)
+	area = f.legend().drawBelow(area)
+	f.draw(draw.Crop(area, f.leftWidth(), 0, xAxisHeight, -tickLength), true)
+	return nil
+}
+
 // palette is Okabe and Ito's, which stays distinct under colour blindness.
 var palette = []color.RGBA{
 	{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255},
 	{230, 159, 0, 255}, {86, 180, 233, 255}, {0, 0, 0, 255},
 }
 
-func (panel Panel) draw(area draw.Canvas) error {
-	p := plot.New()
-	area = drawHeading(area, panel.Title, Sans(12))
-	for _, note := range panel.Notes {
-		area = drawHeading(area, note, Sans(10))
-	}
-	grid := plotter.NewGrid()
-	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 225}, color.Gray{Y: 225}
-	p.Add(grid)
+// furtherColours are dark, to differ from the palette.
+var furtherColours = []color.RGBA{{136, 34, 85, 255}, {153, 153, 51, 255}, {51, 34, 136, 255}, {17, 119, 51, 255}, {140, 86, 75, 255}}
 
-	var key legend
+// Colours is the number of lines that [Colour] can tell apart.
+const Colours = 12
+
+// Colour returns that of line k, for lines that are too dense for dots to tell them apart.
+func Colour(k int) color.Color {
+	if k < len(palette) {
+		return palette[k]
+	}
+	return furtherColours[k-len(palette)]
+}
+
+// lineStyles returns the style of each series. When the palette is used up, it begins again with dots.
+func lineStyles(series []Series) (styles []draw.LineStyle, _ error) {
 	colour := -1
-	for _, s := range panel.Series {
+	for _, s := range series {
 		if len(s.X) != len(s.Y) {
-			return fault.Invalidf("the series %q has %d x values but %d y values", s.Name, len(s.X), len(s.Y))
+			return nil, fault.Invalidf("the series %q has %d x values but %d y values", s.Name, len(s.X), len(s.Y))
 		}
 		if s.Name != "" || colour < 0 {
 			colour++
@@ -86,63 +111,7 @@ func (panel Panel) draw(area draw.Canvas) error {
 		case s.Colour == nil && colour >= len(palette):
 			style.Dashes = []vg.Length{1.5, 1.5}
 		}
-		for _, run := range panel.visibleRuns(s) {
-			p.Add(&plotter.Line{XYs: run, LineStyle: style})
-			if s.Markers || len(run) == 1 {
-				p.Add(&plotter.Scatter{XYs: run, GlyphStyle: draw.GlyphStyle{Color: style.Color, Radius: 2.2, Shape: draw.CircleGlyph{}}})
-			}
-		}
-		if s.Name != "" {
-			key = append(key, entry{printable(s.Name), style})
-		}
+		styles = append(styles, style)
 	}
-	panel.X.apply(&p.X, 0)
-	panel.Y.apply(&p.Y, 0.04)
-	p.X.Label.Text, p.X.Label.TextStyle.Font, p.X.Label.Padding = printable(panel.X.Label), Sans(10), 4
-	p.Draw(drawSideLabel(key.draw(area), printable(panel.Y.Label)))
-	return nil
-}
-
-// drawHeading writes a line at the top of the area, and returns the rest.
-func drawHeading(area draw.Canvas, text string, face font.Font) draw.Canvas {
-	if text == "" {
-		return area
-	}
-	area.FillText(draw.TextStyle{Color: color.Black, Font: face, XAlign: draw.XCenter, YAlign: draw.YTop, Handler: plot.DefaultTextHandler},
-		vg.Point{X: area.Center().X, Y: area.Max.Y}, printable(text))
-	return draw.Crop(area, 0, 0, 0, -face.Size-5)
-}
-
-// drawSideLabel labels the y axis, and returns the rest of the area. Left to gonum/plot, a long label shrinks the axis.
-func drawSideLabel(area draw.Canvas, label string) draw.Canvas {
-	area.FillText(draw.TextStyle{
-		Color: color.Black, Font: Sans(10), Rotation: math.Pi / 2, XAlign: draw.XCenter, YAlign: draw.YTop, Handler: plot.DefaultTextHandler,
-	}, vg.Point{X: area.Min.X, Y: area.Center().Y}, label)
-	return draw.Crop(area, 18, 0, 0, 0)
-}
-
-// visibleRuns cuts a series at the points that the axes cannot show.
-func (panel Panel) visibleRuns(s Series) (runs []plotter.XYs) {
-	isInRun := false
-	for k, x := range s.X {
-		isVisible := panel.X.shows(x) && panel.Y.shows(s.Y[k])
-		if isVisible && !isInRun {
-			runs = append(runs, nil)
-		}
-		isInRun = isVisible
-		if isVisible {
-			runs[len(runs)-1] = append(runs[len(runs)-1], plotter.XY{X: x, Y: s.Y[k]})
-		}
-	}
-	return runs
-}
-
-// printable replaces the characters that XML forbids or that would break a line.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsGraphic(r) {
-			return r
-		}
-		return ' '
-	}, text)
+	return styles, nil
 }

@@ -4,9 +4,9 @@ import (
 	"image/color"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 
-	"gonum.org/v1/plot/font"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
@@ -45,23 +45,43 @@ func WritePage(w io.Writer, format Format, panels int, panelHeight vg.Length, dr
 	rows := (panels + mostInRow - 1) / mostInRow
 	tiles := draw.Tiles{Rows: rows, Cols: (panels + rows - 1) / rows}
 	width, height := panelWidth*vg.Length(tiles.Cols), panelHeight*vg.Length(tiles.Rows)
+	return writeCanvas(w, format, width, height, func(page draw.Canvas) error {
+		for k := range panels {
+			if err := drawPanel(k, tiles.At(page, k%tiles.Cols, k/tiles.Cols)); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// writeCanvas has drawPage fill a white page.
+func writeCanvas(w io.Writer, format Format, width, height vg.Length, drawPage func(draw.Canvas) error) error {
 	var canvas vg.CanvasWriterTo = vgsvg.New(width, height)
 	if format == PNG {
-		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(120))}
+		canvas = raster{vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(120))}}
 	}
 	page := draw.New(canvas)
 	page.SetColor(color.White)
 	page.Fill(page.Path())
-	for k := range panels {
-		if err := drawPanel(k, tiles.At(page, k%tiles.Cols, k/tiles.Cols)); err != nil {
-			return err
-		}
+	if err := drawPage(page); err != nil {
+		return err
 	}
 	_, err := canvas.WriteTo(w)
 	return err
 }
 
-// Sans returns the font of all pictures.
-func Sans(size vg.Length) font.Font {
-	return font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}
+// raster is a canvas for PNG.
+type raster struct{ vgimg.PngCanvas }
+
+// Stroke draws a long line in pieces, since the rasteriser's time grows with the square of how often a path crosses a row of pixels.
+func (r raster) Stroke(path vg.Path) {
+	const piece = 48
+	path = slices.Clone(path)
+	for len(path) > piece+1 && path[piece].Type == vg.LineComp {
+		r.PngCanvas.Stroke(path[:piece+1])
+		path = path[piece:]
+		path[0].Type = vg.MoveComp
+	}
+	r.PngCanvas.Stroke(path)
 }

@@ -6,10 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"os"
 
-	"github.com/parasine/parasine/cmd/parasine/internal/chart"
 	"github.com/parasine/parasine/cmd/parasine/internal/checkpoint"
 	"github.com/parasine/parasine/cmd/parasine/internal/outfile"
 	"github.com/parasine/parasine/cmd/parasine/internal/setup"
@@ -98,65 +96,4 @@ func (r *Responses) writeTable(ctx context.Context, w io.Writer, format string, 
 	s := sheet{table: table, rows: len(r.Rows), names: r.Names(), rowShape: []int{len(p.ProbeNames), p.InputCount()}}
 	s.time = func(row int) float64 { return p.Times[row] }
 	return s.write(ctx, w, format, threads)
-}
-
-// writePlot draws a panel for each of the first inputs.
-func (r *Responses) writePlot(w io.Writer, name string, tol float64) error {
-	const mostInputs = 9 // three rows of panels
-	format, err := chart.FormatOf(name)
-	if err != nil {
-		return err
-	}
-	inputs := r.problem.InputCount()
-	panels := make([]chart.Panel, min(inputs, mostInputs))
-	for input := range panels {
-		panels[input] = r.panel(input, tol)
-	}
-	if inputs > mostInputs {
-		panels[0].Notes = append(panels[0].Notes, fmt.Sprintf("The first %d of %d inputs", mostInputs, inputs))
-	}
-	return chart.Write(w, format, panels...)
-}
-
-// panel shows the responses to an input. With logarithmic times, responses that stay positive get a logarithmic axis too.
-func (r *Responses) panel(input int, tol float64) chart.Panel {
-	// That axis would magnify the error, so it ends at the bound for a single unknown, or else after two decades.
-	const pointwiseFactor, highestFloor = 100, 0.01
-	p := r.problem
-	panel := chart.Panel{
-		Title: fmt.Sprintf("Response to a unit step of g%d", input),
-		X:     chart.Axis{Label: "time since the step", Log: p.HasLogTimes()}, Y: chart.Axis{Label: "response"},
-	}
-	if len(p.ProbeNames) > mostProbes {
-		panel.Notes = []string{fmt.Sprintf("The first %d of %d sensors", mostProbes, len(p.ProbeNames))}
-	}
-	var low, high float64
-	bucket := (len(r.Rows) + mostBuckets - 1) / mostBuckets
-	for sensor, name := range p.ProbeNames[:min(mostProbes, len(p.ProbeNames))] {
-		var line envelope
-		for step, row := range r.Rows {
-			value := row[sensor*p.InputCount()+input]
-			low, high = min(low, value), max(high, value)
-			line.add(point{p.Times[step] - p.Times[0], value})
-			if step%bucket == 0 || step == len(r.Rows)-1 {
-				line.closeBucket()
-			}
-		}
-		panel.Series = append(panel.Series, chart.Series{Name: name, X: line.x, Y: line.y})
-	}
-	panel.Y.Log = panel.X.Log && -low < highestFloor*high
-	if panel.Y.Log {
-		hideBelow(panel.Series, max(min(pointwiseFactor*tol, highestFloor)*high, -low))
-	}
-	return panel
-}
-
-func hideBelow(lines []chart.Series, floor float64) {
-	for _, line := range lines {
-		for k, value := range line.Y {
-			if value < floor {
-				line.Y[k] = math.NaN()
-			}
-		}
-	}
 }

@@ -3,6 +3,7 @@ package setup
 import (
 	"cmp"
 	"math"
+	"sort"
 	"strconv"
 
 	"github.com/parasine/parasine/core"
@@ -71,9 +72,10 @@ func logTimes(start, first, end float64, steps int) []float64 {
 	return append(times, end)
 }
 
-// HasLogTimes reports whether the times are best shown on a logarithmic axis.
+// HasLogTimes reports whether the times are best shown on a logarithmic axis: they were made so, or they crowd at the start.
 func (p *Problem) HasLogTimes() bool {
-	const uneven = 10 // the first step is that much shorter than the mean
-	steps, span := float64(len(p.Times)-1), p.Times[len(p.Times)-1]-p.Times[0]
-	return p.spec.LogFrom != 0 || p.spec.Responses && uneven*(p.Times[1]-p.Times[0]) < span/steps
+	const early, crowded = 0.02, 0.2 // shares of the run and of its outputs; equal factors reach them after two decades
+	start, steps := p.Times[0], len(p.Times)-1
+	earlySteps := sort.SearchFloat64s(p.Times, start+early*(p.Times[steps]-start)) - 1
+	return p.spec.LogFrom != 0 || earlySteps > 1 && float64(earlySteps) >= crowded*float64(steps)
 }
