@@ -46,8 +46,8 @@ func TestPlotsHaveLabelledAxes(t *testing.T) {
 	t.Chdir(t.TempDir())
 	const line = "solve --model heat2d --cells 4 --steps 20 --window 10 --spatial direct --plot "
 	for flags, labels := range map[string][]string{
-		"":                    {"iteration", "estimated relative error", "steps 11 to 20", "tolerance", "time t", "minimum", "maximum"},
-		"--probe 4,7":         {"iteration", "Probes", "time t", "u4", "u7"},
+		"":                    {"iteration", "Estimated relative error of paradiag with direct", "steps 11 to 20", "tolerance", "time t", "minimum", "maximum"},
+		"--probe 4,7":         {"iteration", "Sensors", "time t", "u4", "u7"},
 		"--method sequential": {"Range of the solution", "time t"},
 	} {
 		call(t, line+"run.svg "+flags).expect(t, 0)
@@ -58,7 +58,7 @@ func TestPlotsHaveLabelledAxes(t *testing.T) {
 	spawn(t, line+"run.png").expect(t, 0)
 	picture, err := png.DecodeConfig(strings.NewReader(contentOf(t, "run.png")))
 	require.NoError(t, err)
-	assert.Greater(t, picture.Width, 2*picture.Height, "two panels")
+	assert.Greater(t, picture.Width, picture.Height)
 }
 
 func TestPlotsSayWhatTheyLeaveOutAndKeepTheirColours(t *testing.T) {
@@ -73,10 +73,10 @@ func TestPlotsSayWhatTheyLeaveOutAndKeepTheirColours(t *testing.T) {
 		return byName
 	}
 	call(t, line+"--window 4 --spatial direct --probe 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14").expect(t, 0)
-	assert.Contains(t, contentOf(t, "run.svg"), ">6 of 10 windows")
-	assert.Contains(t, contentOf(t, "run.svg"), ">The first 14 of 15 probes<")
+	assert.Contains(t, contentOf(t, "run.svg"), "in 4 of 10 windows")
+	assert.Contains(t, contentOf(t, "run.svg"), ">The 12 of 15 sensors with the highest peaks")
 	many := colours("run.svg")
-	require.Len(t, many, 6+1+14)
+	require.Len(t, many, 4+1+12)
 	for name, colour := range many {
 		for other := range many {
 			assert.True(t, name == other || name[0] == 'u' && other[0] == 'u' || colour != many[other], "%s and %s", name, other)

@@ -118,7 +118,7 @@ func roundSpacing(least float64) float64 {
 
 // logTicks labels powers of ten, and more where the range holds few of them.
 func logTicks(low, high float64) (ticks []tick) {
-	const mostDecades = 13 // beyond that, the labels would touch
+	const mostDecades = 11 // beyond that, the labels would touch
 	decades := math.Log10(high / low)
 	if decades < 0.8 {
 		return linearTicks(low, high)

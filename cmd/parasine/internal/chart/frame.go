@@ -1,6 +1,7 @@
 package chart
 
 import (
+	"cmp"
 	"image/color"
 	"math"
 	"slices"
@@ -106,20 +107,46 @@ func (f *frame) draw(box draw.Canvas, labelsX bool) {
 	f.drawXAxis(box, labelsX)
 	f.drawYAxis(box)
 	box.StrokeLines(axisStyle, []vg.Point{{X: box.Min.X, Y: box.Max.Y}, box.Min, {X: box.Max.X, Y: box.Min.Y}})
+	f.drawSeries(box)
+	for _, mark := range f.Marks {
+		f.drawMark(box, mark)
+	}
+}
+
+// drawSeries begins with the series that swing most, since a dense line hides all that lies below it.
+func (f *frame) drawSeries(box draw.Canvas) {
+	type line struct {
+		series int
+		runs   [][]vg.Point
+		swing  vg.Length
+	}
+	lines := make([]line, len(f.Series))
 	for k, s := range f.Series {
-		dot := draw.GlyphStyle{Color: f.styles[k].Color, Radius: 2.2, Shape: draw.CircleGlyph{}}
-		for _, run := range f.visibleRuns(box, s) {
-			box.StrokeLines(f.styles[k], run)
-			if s.Markers || len(run) == 1 {
+		runs := f.visibleRuns(box, s)
+		lines[k] = line{series: k, runs: runs, swing: totalVariation(runs)}
+	}
+	slices.SortStableFunc(lines, func(a, b line) int { return cmp.Compare(b.swing, a.swing) })
+	for _, l := range lines {
+		style := f.styles[l.series]
+		dot := draw.GlyphStyle{Color: style.Color, Radius: 2.2, Shape: draw.CircleGlyph{}}
+		for _, run := range l.runs {
+			box.StrokeLines(style, run)
+			if f.Series[l.series].Markers || len(run) == 1 {
 				for _, at := range run {
 					box.DrawGlyphNoClip(dot, at)
 				}
 			}
 		}
 	}
-	for _, mark := range f.Marks {
-		f.drawMark(box, mark)
+}
+
+func totalVariation(runs [][]vg.Point) (sum vg.Length) {
+	for _, run := range runs {
+		for k := 1; k < len(run); k++ {
+			sum += max(run[k].Y-run[k-1].Y, run[k-1].Y-run[k].Y)
+		}
 	}
+	return sum
 }
 
 func (f *frame) drawXAxis(box draw.Canvas, isLabelled bool) {

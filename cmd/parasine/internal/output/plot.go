@@ -31,10 +31,13 @@ func (r *Recorder) writePlot(w io.Writer, result *parasine.Result, trace sheet) 
 	if err != nil {
 		return err
 	}
-	axis := r.timeAxis(sensors, result.Stop)
+	axis := r.timeAxis(sensors, result)
 	panel, err := sensors.panel(axis)
 	if err != nil {
 		return err
+	}
+	if r.problem.Accuracy != 0 && result.Summaries == nil {
+		panel.Notes = append(panel.Notes, "Peaks are those of the outputs; higher ones may lie between them.")
 	}
 	strips := append([]chart.Strip{{Panel: panel}}, inputStrips(r.problem, axis)...)
 	if len(result.StepTimes) > 1 {
@@ -57,16 +60,20 @@ func (r *Recorder) writePlot(w io.Writer, result *parasine.Result, trace sheet) 
 }
 
 // timeAxis spans the run that was asked for, or the run up to its event.
-func (r *Recorder) timeAxis(sensors *course, stop *parasine.Stop) timeAxis {
+func (r *Recorder) timeAxis(sensors *course, result *parasine.Result) timeAxis {
 	const roomAfterEvent = 0.03 // keeps its line off the edge
-	times := r.problem.Times
+	times, stop := r.problem.Times, result.Stop
 	start, last := times[0], times[len(times)-1]
 	if stop != nil {
 		last = stop.Time
 	}
 	axis := linearTimeAxis(start, last, r.problem.Origin)
 	if r.problem.HasLogTimes() && times[1] < last {
-		axis = logTimeAxis(start, min(times[1], sensors.firstPeakAfter(start)), last)
+		first := min(times[1], sensors.firstPeakAfter(start))
+		if result.Finished == 0 && len(result.StepTimes) > 1 { // the steps are all that there is to see
+			first = min(first, result.StepTimes[1])
+		}
+		axis = logTimeAxis(start, first, last)
 	}
 	if stop != nil {
 		axis.extend(roomAfterEvent)

@@ -53,7 +53,7 @@ func (r *Responses) panel(input int, sensors []int, axis timeAxis, tol float64) 
 	// That axis would magnify the error, so it ends at the bound for a single unknown, or else after two decades.
 	const pointwiseFactor, highestFloor = 100, 0.01
 	p := r.problem
-	panel := chart.Panel{Title: "Response to a unit step of " + p.InputNames[input], X: axis.Axis, Y: chart.Axis{Label: "response"}}
+	panel := chart.Panel{Title: fmt.Sprintf("Response to a unit step of g%d", input), X: axis.Axis, Y: chart.Axis{Label: "response"}}
 	if len(sensors) < len(p.ProbeNames) {
 		panel.Notes = []string{fmt.Sprintf("The %d of %d sensors that respond most", len(sensors), len(p.ProbeNames))}
 	}

@@ -192,6 +192,8 @@ func (c *course) isLeastOfU(col int) bool { return c.isRange() && col == 0 }
 func (c *course) detail(col int, axis timeAxis) string {
 	e := c.overall[col]
 	switch {
+	case c.trace.rows == 1:
+		return ""
 	case e.isConstant():
 		return "constant at " + rounded(e.high.value, 0)
 	case c.isLeastOfU(col):
