@@ -46,7 +46,7 @@ func TestPlotsHaveLabelledAxes(t *testing.T) {
 	t.Chdir(t.TempDir())
 	const line = "solve --model heat2d --cells 4 --steps 20 --window 10 --spatial direct --plot "
 	for flags, labels := range map[string][]string{
-		"":                    {"iteration", "Estimated relative error of paradiag with direct", "steps 11 to 20", "tolerance", "time t", "minimum", "maximum"},
+		"--method cg":         {"iteration", "Estimated relative error of cg with direct", "steps 11 to 20", "tolerance", "time t", "minimum", "maximum"},
 		"--probe 4,7":         {"iteration", "Sensors", "time t", "u4", "u7"},
 		"--method sequential": {"Range of the solution", "time t"},
 	} {
@@ -85,7 +85,7 @@ func TestPlotsSayWhatTheyLeaveOutAndKeepTheirColours(t *testing.T) {
 
 	call(t, line+"--window 20 --spatial direct").expect(t, 0)
 	assert.NotRegexp(t, "windows|failed", contentOf(t, "run.svg"))
-	assert.Subset(t, colours("run.svg"), map[string]string{"tolerance": many["tolerance"], "steps 21 to 40": many["steps 21 to 24"]})
+	assert.Subset(t, colours("run.svg"), map[string]string{"tolerance": many["tolerance"], "steps 1 to 20": many["steps 1 to 4"]})
 
 	call(t, line+"--window 20 --spatial jacobi --max-iterations 2").expect(t, 1)
 	assert.Contains(t, contentOf(t, "run.partial.svg"), ">The run failed (")
