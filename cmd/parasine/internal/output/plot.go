@@ -31,6 +31,9 @@ func (r *Recorder) writePlot(w io.Writer, result *parasine.Result, trace sheet) 
 	if err != nil {
 		return err
 	}
+	if result.Stop != nil {
+		sensors.name(r.problem.Events[result.Stop.Event].Sensor)
+	}
 	axis := r.timeAxis(sensors, result)
 	panel, err := sensors.panel(axis)
 	if err != nil {
@@ -39,7 +42,11 @@ func (r *Recorder) writePlot(w io.Writer, result *parasine.Result, trace sheet) 
 	if r.problem.Accuracy != 0 && result.Summaries == nil {
 		panel.Notes = append(panel.Notes, "Peaks are those of the outputs; higher ones may lie between them.")
 	}
-	strips := append([]chart.Strip{{Panel: panel}}, inputStrips(r.problem, axis)...)
+	inputs, err := inputStrips(r.problem, axis)
+	if err != nil {
+		return err
+	}
+	strips := append([]chart.Strip{{Panel: panel}}, inputs...)
 	if len(result.StepTimes) > 1 {
 		strips = append(strips, stepsStrip(result.StepTimes, axis))
 	}

@@ -16,6 +16,8 @@ type course struct {
 	names []string
 	// atOutputs holds the extremes of the trace, and overall includes those between the outputs.
 	atOutputs, overall []extremes
+	// named lists the columns that get a line of their own, in ascending order: those with the highest peaks.
+	named []int
 	// span is the range of all columns together.
 	span float64
 }
@@ -60,11 +62,14 @@ func newCourse(trace sheet, summaries []parasine.Summary) (*course, error) {
 		c.overall[col].add(point{summary.TimeOfMax, summary.Max})
 	}
 	all := noExtremes()
-	for _, e := range c.overall {
+	peaks := make([]float64, len(c.overall))
+	for col, e := range c.overall {
+		peaks[col] = e.high.value
 		all.add(e.low)
 		all.add(e.high)
 	}
 	c.span = all.span()
+	c.named = highest(peaks, chart.Colours)
 	return c, err
 }
 
@@ -81,13 +86,16 @@ func (c *course) eachRow(visit func(t float64, values []float64)) error {
 	})
 }
 
-// named returns the columns that get a line of their own, in order: those with the highest peaks.
-func (c *course) named() []int {
-	peaks := make([]float64, len(c.overall))
-	for col, e := range c.overall {
-		peaks[col] = e.high.value
+// name gives a column a line of its own, however low its peak.
+func (c *course) name(col int) {
+	if !slices.Contains(c.named, col) {
+		c.named[slices.Index(c.named, slices.MinFunc(c.named, c.comparePeaks))] = col
+		slices.Sort(c.named)
 	}
-	return highest(peaks, chart.Colours)
+}
+
+func (c *course) comparePeaks(a, b int) int {
+	return cmp.Compare(c.overall[a].high.value, c.overall[b].high.value)
 }
 
 // highest returns the places of at most so many of the greatest values, in ascending order.
@@ -116,7 +124,7 @@ func (c *course) betweenOutputs(col int) (peak, trough bool) {
 // firstPeakAfter returns the earliest time after the start of a peak or trough that the outputs miss, or infinity.
 func (c *course) firstPeakAfter(start float64) float64 {
 	first := math.Inf(1)
-	for _, col := range c.named() {
+	for _, col := range c.named {
 		e := c.overall[col]
 		peak, trough := c.betweenOutputs(col)
 		if peak && e.high.t > start {
@@ -136,26 +144,25 @@ func (c *course) panel(axis timeAxis) (chart.Panel, error) {
 	if c.isRange() {
 		panel.Title = "Range of the solution"
 	}
-	named := c.named()
-	lines, rest, err := c.lines(named, axis)
-	if others := len(c.names) - len(named); others > 0 {
-		panel.Notes = []string{fmt.Sprintf("The %d of %d sensors with the highest peaks have lines of their own.", len(named), len(c.names))}
+	lines, rest, err := c.lines(axis)
+	if others := len(c.names) - len(c.named); others > 0 {
+		panel.Notes = []string{fmt.Sprintf("The %d of %d sensors with the highest peaks have lines of their own.", len(c.named), len(c.names))}
 		rest[0].Name = fmt.Sprintf("range of the other %d", others)
 		panel.Series = rest
 	}
-	for k, col := range named {
+	for k, col := range c.named {
 		line := lines[k]
 		line.Name, line.Detail = c.names[col], c.detail(col, axis)
 		line.Colour, line.Markers = chart.Colour(k), c.trace.rows <= mostMarkers
 		panel.Series = append(panel.Series, line)
 	}
-	c.markPeaks(&panel, named, axis)
+	c.markPeaks(&panel, axis)
 	return panel, err
 }
 
 // lines returns a line for each of the named columns, and two for the least and the greatest of the rest.
-func (c *course) lines(named []int, axis timeAxis) (lines, rest []chart.Series, err error) {
-	envelopes := make([]envelope, len(named))
+func (c *course) lines(axis timeAxis) (lines, rest []chart.Series, err error) {
+	envelopes := make([]envelope, len(c.named))
 	var least, greatest envelope
 	err = c.eachRow(func(t float64, values []float64) {
 		if t < axis.first {
@@ -165,14 +172,14 @@ func (c *course) lines(named []int, axis timeAxis) (lines, rest []chart.Series, 
 		others := noExtremes()
 		next := 0
 		for col, value := range values {
-			if next < len(named) && named[next] == col {
+			if next < len(c.named) && c.named[next] == col {
 				envelopes[next].add(bucket, point{t, value})
 				next++
 			} else {
 				others.add(point{t, value})
 			}
 		}
-		if len(named) < len(values) {
+		if len(c.named) < len(values) {
 			least.add(bucket, others.low)
 			greatest.add(bucket, others.high)
 		}
@@ -203,10 +210,10 @@ func (c *course) detail(col int, axis timeAxis) string {
 }
 
 // markPeaks marks each peak, and labels the highest. It marks a trough only if the line does not show it.
-func (c *course) markPeaks(panel *chart.Panel, named []int, axis timeAxis) {
-	top := slices.MaxFunc(named, func(a, b int) int { return cmp.Compare(c.overall[a].high.value, c.overall[b].high.value) })
+func (c *course) markPeaks(panel *chart.Panel, axis timeAxis) {
+	top := slices.MaxFunc(c.named, c.comparePeaks)
 	isOffLine := false
-	for k, col := range named {
+	for k, col := range c.named {
 		e := c.overall[col]
 		if e.isConstant() || c.isLeastOfU(col) {
 			continue
@@ -222,6 +229,7 @@ func (c *course) markPeaks(panel *chart.Panel, named []int, axis timeAxis) {
 		}
 		isOffLine = isOffLine || peak || trough
 	}
+	slices.SortStableFunc(panel.Marks, func(a, b chart.Mark) int { return cmp.Compare(a.Y, b.Y) }) // the highest is drawn last
 	if isOffLine {
 		panel.Notes = append(panel.Notes, "Lines join the outputs. Triangles mark the true extremes, which lie between them; more outputs would show the course.")
 	}

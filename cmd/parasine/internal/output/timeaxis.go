@@ -73,14 +73,6 @@ func (a timeAxis) share(t float64) float64 {
 	return (t - a.first) / (a.last - a.first)
 }
 
-// timeAt is the inverse of share.
-func (a timeAxis) timeAt(share float64) float64 {
-	if a.Log {
-		return a.zero + a.From*math.Pow(a.x(a.last)/a.From, share)
-	}
-	return a.first + share*(a.last-a.first)
-}
-
 // extend adds a share of its length to the end of the axis.
 func (a *timeAxis) extend(share float64) {
 	if a.Log {
