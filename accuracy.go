@@ -67,12 +67,15 @@ func (r *run) stepToAccuracy(ctx context.Context, lags equation.Lags) (warnings 
 		Lags:     lags,
 		Progress: r.observer.monitor,
 		Output:   r.observer.Step,
+		Watch:    r.atStart,
+		Stop:     r.stopAt,
 	})
 	if err != nil {
 		return nil, err
 	}
 	err = steps.Complete(ctx)
 	result.Finished, result.Iterations, result.StepTimes = steps.Finished, steps.Iterations, steps.StepTimes()
+	r.watched = steps.Watched()
 	if steps.Finished > 0 {
 		result.ErrorEstimate, result.PointwiseEstimate = steps.Estimates()
 	}
@@ -89,6 +92,6 @@ func (r *run) stepToAccuracy(ctx context.Context, lags equation.Lags) (warnings 
 	if err != nil {
 		return nil, err
 	}
-	r.end = &point{t: r.times[len(r.times)-1], u: latest}
+	r.end = &point{t: r.observer.times[steps.Finished], u: latest}
 	return steps.Warnings(), nil
 }

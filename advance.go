@@ -58,7 +58,11 @@ func (s *Solver) Advance(ctx context.Context, initial, times []float64, load fun
 	} else if err := r.startFrom(p, j, *s.inUse()); err != nil {
 		return nil, err
 	}
-	return r.complete(ctx)
+	result, err := r.complete(ctx)
+	if result.Stop != nil {
+		s.advanced -= times[len(times)-1] - result.Stop.Time
+	}
+	return result, err
 }
 
 // reconsider asks the policy whether another method suits the calls of Advance better, since the problem's own times say

@@ -84,6 +84,8 @@ func (s *Solver) checkDifferentiable(o Objective) (err error) {
 		err = fault.Invalidf("a gradient needs a linear problem, but Problem.Materials is set; linearise it, or take differences of solves")
 	case s.problem.Nonlinear != nil:
 		err = fault.Invalidf("a gradient needs a linear problem, but Problem.Nonlinear is set; linearise it, or take differences of solves")
+	case len(s.problem.Events) > 0:
+		err = fault.Invalidf("a gradient needs a fixed end, but Problem.Events is set; solve once, and end the times at Result.Stop")
 	case s.settings.Accuracy != 0:
 		err = fault.Invalidf("a gradient needs given steps, but Settings.Accuracy is set; solve once, and take Result.StepTimes as the times, with the scheme radau")
 	case s.team.Time().Size() > 1:

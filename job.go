@@ -12,6 +12,7 @@ import (
 	"github.com/parasine/parasine/internal/policy"
 	"github.com/parasine/parasine/internal/scheme"
 	"github.com/parasine/parasine/internal/stepper"
+	"github.com/parasine/parasine/internal/watch"
 )
 
 // job is a problem that has passed its checks, in the form that a method is set up for or a run takes.
@@ -29,6 +30,8 @@ type job struct {
 	hasOtherData bool
 	// sensors has no rows unless the problem has some.
 	sensors sparse.CSR
+	// channels holds the sensors and the events.
+	channels *watch.Channels
 	// unfit is nil, or why projection has given the job up.
 	unfit error
 	// updates is the solver's count of updates when the operators got their values.
@@ -67,7 +70,11 @@ func (s *Solver) check(ctx context.Context, p core.Problem, earlier *equation.Op
 	if p.Sensors != nil {
 		j.sensors = sparse.View(p.Sensors)
 	}
-	return j, cmp.Or(j.inputs.CheckFits(j.eq.Ranks), j.eq.Same("the sensors", float64(j.sensors.Rows)), j.eq.Same("the periods", p.Period))
+	j.channels, err = watch.NewChannels(j.sensors, slices.Clone(p.Events))
+	if err := s.team.Agree(err); err != nil {
+		return job{}, err
+	}
+	return j, cmp.Or(j.inputs.CheckFits(j.eq.Ranks), j.eq.Same("the sensors or the events", j.channels.Fingerprint()...), j.eq.Same("the periods", p.Period))
 }
 
 // checkData checks the parts of a problem that are not operators or times.

@@ -16,9 +16,7 @@ type observer struct {
 	settings *Settings
 	times    []float64
 	result   *Result
-	// wantsField says which steps are handed out whole.
-	wantsField func(step int) bool
-	sensors    sensorLog
+	sensors  sensorLog
 
 	// ringing is nil unless the scheme can ring.
 	ringing *driver.Ringing
@@ -44,6 +42,11 @@ func (o *observer) beginTry() {
 	o.tries++
 	r.ErrorEstimate = 1 // that of a zero guess
 }
+
+// endAt sets the times of the run, which an event may have cut short.
+func (o *observer) endAt(times []float64) { o.times, o.sensors.times = times, times }
+
+func (o *observer) wantsField(step int) bool { return o.settings.wantsField(step, len(o.times)-1) }
 
 // endTry counts the steps of earlier tries in the result. Of their error only the run's bound is known.
 func (o *observer) endTry(bound float64) {

@@ -21,7 +21,7 @@ func (s *Solver) newProjectingEngine(j job) (*engine, error) {
 	if j.unfit != nil || !request.MayProject(j.inputs != nil) {
 		return nil, nil
 	}
-	err := policy.CheckProjects(j.eq, j.inputs, j.hasOtherData)
+	err := policy.CheckProjects(j.eq, j.inputs, j.hasOtherData, j.channels.HasFunctions())
 	if err != nil && s.settings.Method == Reduced && s.settings.Fallback == "" {
 		return nil, fault.Invalidf("the method reduced cannot take this problem, since %s; %s", fault.MessageOf(err), fault.ChooseAuto)
 	}
@@ -53,7 +53,7 @@ func (s *Solver) weighProjection(j job, request policy.Request) (bytes float64, 
 
 // taskOf returns the part of a task that the job settles.
 func (s *Solver) taskOf(j job) *reduced.Task {
-	task := &reduced.Task{Times: j.times, Tol: s.promisedError(), Grid: j.eq.Grid, WantsField: s.settings.wantsField(j.steps())}
+	task := &reduced.Task{Times: j.times, Tol: s.promisedError(), Grid: j.eq.Grid}
 	if j.course != nil {
 		task.Grid, task.Breaks = nil, j.course.Breaks()
 	}
@@ -69,7 +69,7 @@ func (s *Solver) demandOf(j job, task *reduced.Task) (policy.Demand, error) {
 		d.Fields = 1 + j.steps()/max(every, 1)
 	}
 	var err error
-	d.Band, d.Pieces, err = reduced.Survey(task, j.inputs)
+	d.Band, d.Pieces, err = reduced.Survey(task, j.inputs, s.isWatched(j))
 	return d, s.team.Agree(err)
 }
 
@@ -113,7 +113,10 @@ func (r *run) project(ctx context.Context) (warnings []string, _ error) {
 		result.Finished = finished
 		return o.monitor(finished, 0, outcome.Rounds, outcome.InNorm)
 	}
-	task.Sensors, task.Field = o.sensors.handOut, o.handOutField
+	task.Sensors, task.WantsField, task.Field = o.sensors.handOut, o.wantsField, o.handOutField
+	if r.course != nil || len(r.channels.Events) > 0 { // the log of the sensors sums the user's own steps up
+		task.Watch, task.Stop = r.atStart, r.stopAt
+	}
 
 	if err := r.eq.Team.Agree(o.sensors.flush(0)); err != nil {
 		return nil, err
@@ -123,8 +126,8 @@ func (r *run) project(ctx context.Context) (warnings []string, _ error) {
 	if err != nil {
 		return nil, err
 	}
-	last := len(r.times) - 1
-	r.end = &point{t: r.times[last], earlierTime: r.times[last-1], state: outcome.End}
+	last := len(o.times) - 1
+	r.end, r.watched = &point{t: o.times[last], earlierTime: o.times[last-1], state: outcome.End}, outcome.Watched
 	return outcome.Warnings, nil
 }
 

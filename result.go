@@ -43,7 +43,7 @@ type Result struct {
 	// Sensors[n] holds the values of Problem.Sensors at Times[n], on every rank. It is nil without sensors, or if
 	// Settings.OnSensors is set.
 	Sensors [][]float64
-	// Summaries describes each sensor over the finished steps, if Settings.Summarize is set.
+	// Summaries describes each sensor over the finished steps, if Settings.Summarize is set. After a failure it may be nil.
 	Summaries []Summary
 	// Stop is nil unless an event has ended the run. Step Finished is then the last, and lies at Stop.Time.
 	Stop *Stop

@@ -14,6 +14,7 @@ import (
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/policy"
 	"github.com/parasine/parasine/internal/spatial/native"
+	"github.com/parasine/parasine/internal/watch"
 )
 
 // run is one call of Solve, Advance or Gradient under way. All functions in this file are collective.
@@ -29,6 +30,9 @@ type run struct {
 	carriesOn bool
 	// end is nil until the last time has been reached.
 	begin, end *point
+	// atStart is nil unless the run is watched. Watched is nil, or has followed the exact solution. Stop is nil until an event.
+	atStart, watched *watch.Watch
+	stop             *watch.Stop
 
 	restarts *policy.Restarts
 	observer *observer
@@ -71,7 +75,7 @@ func (r *run) startAt(begin *point, j job, e *engine) {
 	settings := &r.solver.settings
 	r.job, r.engine, r.begin = j, e, begin
 	r.load = j.inputs.AddedTo(r.load)
-	r.observer = &observer{settings: settings, times: j.times, result: r.result, handedOut: -1, wantsField: settings.wantsField(j.steps())}
+	r.observer = &observer{settings: settings, times: j.times, result: r.result, handedOut: -1}
 	r.observer.sensors = sensorLog{ranks: j.eq.Ranks, matrix: j.sensors, times: j.times, onSensors: settings.OnSensors, result: r.result}
 	if j.options.Keep {
 		r.result.Solution = make([][]float64, len(j.times))
@@ -114,6 +118,8 @@ func (r *run) retreat(ctx context.Context, finding error) error {
 func (r *run) try(ctx context.Context) error {
 	result := r.result
 	r.observer.beginTry()
+	r.observer.endAt(r.times)
+	r.stop = nil
 	lags := r.eq.NewLags() // notes Dirichlet rows whose mass makes them lag behind their values, for a warning
 	warnings, err := r.takeSteps(ctx, lags)
 	r.observer.endTry(r.solver.promisedError())
@@ -124,6 +130,7 @@ func (r *run) try(ctx context.Context) error {
 	if err == nil {
 		result.Warnings = append(result.Warnings, warnings...)
 	}
+	r.describeWatch(err)
 	return cmp.Or(err, r.eq.Team.Agree(nil))
 }
 
@@ -132,6 +139,9 @@ func (r *run) takeSteps(ctx context.Context, lags equation.Lags) (warnings []str
 	team := r.eq.Team
 	if r.engine.projector == nil {
 		r.begin.fill(r.eq.Scheme)
+	}
+	if err := r.beginWatch(); err != nil {
+		return nil, err
 	}
 	if r.begin.isUnformed() {
 		err = r.observer.sensors.handOut(0, r.begin.state.Sensors())
@@ -169,7 +179,7 @@ func (r *run) stepThroughTimes(ctx context.Context, lags equation.Lags) (warning
 	if err != nil {
 		return nil, err
 	}
-	steps.Stepper, steps.Load, steps.Lags = e.stepper, r.load, lags
+	steps.Stepper, steps.Load, steps.Lags, steps.FindStop = e.stepper, r.load, lags, r.findStop()
 	steps.Observer, steps.ShowsFailure = r.observer, r.result.Solution != nil
 	if eq.Scheme.IsUndamped {
 		r.observer.ringing = driver.NewRinging(r.begin.u)
@@ -190,7 +200,7 @@ func (r *run) stepThroughTimes(ctx context.Context, lags equation.Lags) (warning
 	if e.growthProbe != nil {
 		r.result.ErrorEstimate = e.growthProbe.Correct(steps.Budget.Relative(0, 0, 1))
 	}
-	last := len(r.times) - 1
+	last := steps.Finished
 	r.end = &point{t: r.times[last], u: state.Latest(), earlierTime: r.times[last-1]}
 	if len(state.Past) > 1 {
 		r.end.earlier = state.Past[0]

@@ -7,6 +7,7 @@ import (
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/watch"
 )
 
 // sensorLog reads the sensors off a run's steps, and hands their values out in order. Its matrix may have no rows.
@@ -17,6 +18,8 @@ type sensorLog struct {
 	// onSensors is nil if the values go to the result.
 	onSensors func(step int, t float64, y []float64) error
 	result    *Result
+	// watch is nil, or sums the values up as straight lines between the steps.
+	watch *watch.Watch
 
 	// next is the first step that has not been handed out. Pending holds this rank's share of the values from there on.
 	next    int
@@ -75,6 +78,9 @@ func (l *sensorLog) handOut(step int, y []float64) error {
 		return nil
 	}
 	l.next = step + 1
+	if l.watch != nil && step > 0 {
+		l.watch.Step(l.times[step], y)
+	}
 	if l.onSensors != nil {
 		return fault.Guard("OnSensors", func() error { return l.onSensors(step, l.times[step], y) })
 	}

@@ -209,8 +209,7 @@ func (s *Settings) checkMethods() error {
 	return cmp.Or(method.Check(string(s.Method)), method.Check(string(cmp.Or(s.Fallback, s.Method))))
 }
 
-// wantsField returns the function that says which of so many steps are handed out as fields.
-func (s *Settings) wantsField(steps int) func(step int) bool {
-	every := s.FieldEvery
-	return func(step int) bool { return every != OnlySensors && (step%max(every, 1) == 0 || step == steps) }
+// wantsField reports whether a step is handed out as a field, in a run that ends with the step last.
+func (s *Settings) wantsField(step, last int) bool {
+	return s.FieldEvery != OnlySensors && (step%max(s.FieldEvery, 1) == 0 || step == last)
 }

@@ -131,7 +131,7 @@ func (s *Solver) readSettings() error {
 func (s *Solver) checkSameSettings() error {
 	given := s.settings
 	names := fmt.Sprintln(given.Method, given.Fallback, given.RefuseWeakMultigrid, s.scheme.Name, s.scheme.Stages(), given.Accuracy,
-		given.FieldEvery, given.OnSensors == nil)
+		given.FieldEvery, given.OnSensors == nil, given.Summarize)
 	return equation.Ranks{Team: s.team}.Same("the settings", s.options.Fingerprint(names)...)
 }
 

@@ -1,6 +1,8 @@
 package parasine
 
 import (
+	"slices"
+
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/matrix/partition"
@@ -15,11 +17,14 @@ import (
 // Where that costs too much, replace the part's Load with one that writes only those rows.
 //
 // A nonlinear term's Entry or Nodes is still called with the whole's numbers, and the species of a node stay together.
-// A term with Value and Jacobian needs whole vectors, and is refused for more than one space rank.
+// A term with Value and Jacobian needs whole vectors, and so does an event's function. Both are refused for more than one space rank.
 func Split(whole core.Problem, spaceRanks, rank int) (part core.Problem, unknowns []int, err error) {
 	if spaceRanks < 1 || rank < 0 {
 		return part, nil, fault.Invalidf("a problem cannot be split for rank %d and %d space ranks: ranks count from 0, and there is at least one",
 			rank, spaceRanks)
+	}
+	if spaceRanks > 1 && slices.ContainsFunc(whole.Events, func(e core.Event) bool { return e.Value != nil }) {
+		return part, nil, fault.Invalidf("an event's function reads the whole solution; give each part a function that returns its share")
 	}
 	own, err := partition.OfProblem(spaceRanks, rank%spaceRanks, whole)
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/reduced"
 	"github.com/parasine/parasine/internal/scheme"
+	"github.com/parasine/parasine/internal/watch"
 )
 
 // point is a time with its solution, where a run begins or ends. Nothing changes its vectors while the solver holds it.
@@ -20,6 +21,8 @@ type point struct {
 	earlier     []float64
 	// state is nil unless projection has ended here. The two solutions are then nil until fill has formed them.
 	state *reduced.State
+	// stop is nil unless an event has ended a run here.
+	stop *watch.Stop
 }
 
 // isUnformed reports whether only the amplitudes of projection are known. The point may be nil.

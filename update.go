@@ -52,7 +52,7 @@ func ownCopy(p core.Problem) core.Problem {
 	p.Terms, p.Fixed = slices.Clone(p.Terms), slices.Clone(p.Fixed)
 	p.Times, p.Breaks = slices.Clone(p.Times), slices.Clone(p.Breaks)
 	p.Initial, p.Earlier = slices.Clone(p.Initial), slices.Clone(p.Earlier)
-	p.Materials = slices.Clone(p.Materials)
+	p.Materials, p.Events = slices.Clone(p.Materials), slices.Clone(p.Events)
 	p.Load, p.TryLoad = nil, nil
 	if p.Inputs != nil {
 		p.Inputs = new(*p.Inputs)

@@ -3,6 +3,7 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -78,19 +79,23 @@ type Run struct {
 	GrowthProbe *GrowthProbe
 	// ShowsFailure says that the last iterate of a window that fails is handed out too.
 	ShowsFailure bool
+	// FindStop is nil, or returns how many of a candidate's steps lead up to an event, or 0 if they hold no event.
+	FindStop func(first int, c *Candidate) (steps int, _ error)
 	// Finished is the number of steps that have been accepted and handed out.
 	Finished int
+	// stopsAt is 0, or the step with which an event ends the run.
+	stopsAt int
 }
 
 // Complete solves the remaining steps. A rejected window is tried again at half the length,
 // and the windows after it may each be twice as long as the window before.
 func (r *Run) Complete(ctx context.Context) error {
 	mostSteps := r.Budget.steps
-	for r.Finished < r.Budget.steps {
+	for r.Finished < r.lastStep() {
 		if err := r.Equation.Team.Agree(ctx.Err()); err != nil {
 			return err
 		}
-		rejectedSteps, err := r.try(ctx, min(mostSteps, r.Budget.steps-r.Finished))
+		rejectedSteps, err := r.try(ctx, min(mostSteps, r.lastStep()-r.Finished))
 		if err != nil {
 			return err
 		}
@@ -103,6 +108,8 @@ func (r *Run) Complete(ctx context.Context) error {
 	return nil
 }
 
+func (r *Run) lastStep() int { return cmp.Or(r.stopsAt, r.Budget.steps) }
+
 // try solves the next window and commits it. If the window is rejected instead, try returns its length.
 func (r *Run) try(ctx context.Context, mostSteps int) (rejectedSteps int, _ error) {
 	c, err := r.Stepper.Solve(ctx, r.nextWindow(mostSteps))
@@ -113,8 +120,14 @@ func (r *Run) try(ctx context.Context, mostSteps int) (rejectedSteps int, _ erro
 		defer c.Release()
 	}
 	err = r.judge(c, err)
-	r.Observer.Solved(r.Finished, c, err == nil)
+	if err == nil {
+		err = r.lookForStop(c)
+	}
+	passesStop := err == nil && r.Finished+c.Steps > r.lastStep()
+	r.Observer.Solved(r.Finished, c, err == nil && !passesStop)
 	switch {
+	case passesStop: // the steps up to the stop are solved again, since later steps may not count in the bounds
+		return 0, nil
 	case err == nil:
 		return 0, r.accept(c)
 	case errors.Is(err, ErrTooLong) && c.Steps > 1:
@@ -124,6 +137,18 @@ func (r *Run) try(ctx context.Context, mostSteps int) (rejectedSteps int, _ erro
 		return 0, errors.Join(err, r.commit(c))
 	}
 	return 0, err
+}
+
+// lookForStop ends the run at the first event in a candidate.
+func (r *Run) lookForStop(c *Candidate) error {
+	if r.FindStop == nil {
+		return nil
+	}
+	steps, err := r.FindStop(r.Finished, c)
+	if steps > 0 {
+		r.stopsAt, r.FindStop = r.Finished+steps, nil
+	}
+	return err
 }
 
 func (r *Run) nextWindow(mostSteps int) Window {

@@ -76,6 +76,8 @@ type Candidate struct {
 
 	// Commit hands this rank's steps to emit, and brings the state up to date. It is nil if there are no steps to show.
 	Commit func(state *State, emit func(step int, u []float64) error) error
+	// Peek hands the same steps to emit, and changes nothing.
+	Peek func(emit func(step int, u []float64) error) error
 	// Stages copies the stages of this rank's steps to the vectors that room returns for each, skipping nil vectors.
 	// It is called before Commit, and may be nil for a scheme with one stage.
 	Stages func(room func(step int) [][]float64)

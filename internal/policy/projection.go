@@ -55,8 +55,9 @@ func (r Request) MayProject(hasInputs bool) bool {
 }
 
 // CheckProjects returns an error that matches fault.ErrUnfit, unless projection can take that kind of problem.
-// HasOtherData says that it has a load or fixed values that are no inputs. It is collective.
-func CheckProjects(eq *equation.Equation, inputs *equation.Inputs, hasOtherData bool) error {
+// HasOtherData says that it has a load or fixed values that are no inputs, and readsFields that an event reads the whole
+// solution. It is collective.
+func CheckProjects(eq *equation.Equation, inputs *equation.Inputs, hasOtherData, readsFields bool) error {
 	// Each part has functionals and vectors of its own, and so has each input.
 	const mostParts, mostInputs = 8, 100
 	switch {
@@ -72,6 +73,8 @@ func CheckProjects(eq *equation.Equation, inputs *equation.Inputs, hasOtherData 
 		return unfit("an operator is matrix-free")
 	case eq.IsAny(hasOtherData):
 		return unfit("the load or the fixed values are not given as inputs")
+	case readsFields:
+		return unfit("an event is a function of the whole solution")
 	case eq.Parts.Count > mostParts:
 		return unfit("the model falls into more than %d parts", mostParts)
 	case inputs != nil && inputs.Count > mostInputs:

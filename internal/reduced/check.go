@@ -12,6 +12,7 @@ import (
 
 	"github.com/parasine/parasine/internal/driver"
 	"github.com/parasine/parasine/internal/kernel"
+	"github.com/parasine/parasine/internal/watch"
 )
 
 // This file estimates the error. It takes the coarse and the fine modes through the user's own inputs, and measures their
@@ -135,6 +136,12 @@ type verdict struct {
 	account
 	coarseEnd         amplitudes
 	inNorm, pointwise float64
+	// task is the task that has been checked, and stop nil unless an event ends that task.
+	task *Task
+	stop *watch.Stop
+	// watched is nil, or has followed the exact solution. InSensors is its estimated error.
+	watched   *watch.Watch
+	inSensors float64
 	// peak is 0, or where the modes have no difference to show, the greatest M-norm of the change at any time.
 	peak float64
 }
@@ -164,8 +171,10 @@ var errOverLimit = errors.New("the basis is too small")
 
 // check takes both sets of modes through a run. It ends early with errOverLimit if a difference exceeds its limit, as it
 // mostly does in the first block. So only the first and the last check cost a whole run. It is collective.
-func (m *model) check(ctx context.Context, p path, from *State, limits figures) (verdict, error) {
-	c, team, v := m.checkerFor(p), m.ops.Team, verdict{account: from.account.clone()}
+func (m *model) check(ctx context.Context, task *Task, from *State, limits figures) (verdict, error) {
+	p := pathFor(task, m.inputs, m.drive)
+	c, team, v := m.checkerFor(p), m.ops.Team, verdict{account: from.account.clone(), task: task}
+	watches := m.newWatches(c, p, task)
 	c.coarse.startFrom(from.coarse)
 	c.fine.startFrom(from.fine)
 	c.outputs = 0
@@ -180,7 +189,7 @@ func (m *model) check(ctx context.Context, p path, from *State, limits figures) 
 				return errOverLimit
 			}
 		}
-		return ctx.Err()
+		return cmp.Or(ctx.Err(), watches.take(b))
 	}
 	err := p.walk(from.position, b)
 	if err == nil {
@@ -188,7 +197,7 @@ func (m *model) check(ctx context.Context, p path, from *State, limits figures) 
 	}
 	v.peak = c.fine.takePeak()
 	isOverLimit := errors.Is(err, errOverLimit)
-	if !isOverLimit {
+	if !isOverLimit && !errors.Is(err, errStopped) {
 		team.Fail(err)
 	}
 	for _, figures := range []figures{v.differences, v.scales} {
@@ -200,6 +209,15 @@ func (m *model) check(ctx context.Context, p path, from *State, limits figures) 
 	}
 	if m.ops.IsAny(isOverLimit) {
 		return v, cmp.Or(team.Agree(nil), errOverLimit)
+	}
+	v.stop = m.agreeOnStop(watches)
+	if v.stop != nil {
+		return v, cmp.Or(team.Agree(nil), errStopped)
+	}
+	if watches.coarse != nil {
+		inSensors := []float64{m.margin() * watches.difference(slices.Max(v.scales[1:]))}
+		team.Max(inSensors)
+		v.watched, v.inSensors = watches.fine, inSensors[0]
 	}
 	v.coarseEnd = c.coarse.amplitudes()
 	v.inNorm, v.pointwise = v.estimates(m.margin())

@@ -16,24 +16,18 @@ type emitter struct {
 	*model
 	task    *Task
 	marcher *marcher
-	// These give the sensors from the amplitudes and from w. They are nil without sensors.
-	ofModes, ofInputs *small
-	readings          *tall
-	y                 []float64
+	sensors *sensorReader
 	// ringing is nil unless the scheme can ring. It watches the witnesses, which ofWitnesses gives.
 	ringing     *driver.Ringing
 	ofWitnesses *small
+	readings    *tall
 }
 
 func (m *model) newEmitter(task *Task, marcher *marcher) *emitter {
 	f := m.functionals
-	e := &emitter{model: m, task: task, marcher: marcher, y: make([]float64, f.sensors.count())}
-	e.readings = newTall(blockPieces, max(f.sensors.count(), f.witnesses.count()))
-	if len(e.y) > 0 {
-		e.ofModes, e.ofInputs = smallOf(f.sensors.of(m.fine.readings)), smallOf(m.sensorsOfInputs)
-	}
+	e := &emitter{model: m, task: task, marcher: marcher, sensors: m.newSensorReader(marcher)}
 	if task.Grid != nil && task.Grid.Scheme.IsUndamped && f.witnesses.count() > 0 {
-		e.ofWitnesses = smallOf(f.witnesses.of(m.fine.readings))
+		e.ofWitnesses, e.readings = smallOf(f.witnesses.of(m.fine.readings)), newTall(blockPieces, f.witnesses.count())
 	}
 	return e
 }
@@ -42,6 +36,7 @@ func (m *model) newEmitter(task *Task, marcher *marcher) *emitter {
 func (e *emitter) emit(ctx context.Context, p path, from *State) (*State, error) {
 	team := e.ops.Team
 	e.marcher.startFrom(from.fine)
+	e.marcher.atEnds = nil
 	b := newBlock(p.moments(), len(e.sources), from.position)
 	isAgreed := false // that the walk has failed
 	b.take = func() error {
@@ -49,7 +44,7 @@ func (e *emitter) emit(ctx context.Context, p path, from *State) (*State, error)
 		err := team.Agree(cmp.Or(ctx.Err(), e.handOutFields(b)))
 		if err == nil && len(b.outputs) > 0 {
 			e.watchRinging(b)
-			err = team.Agree(e.handOutSensors(b))
+			err = team.Agree(e.sensors.each(b, e.task.Sensors))
 		}
 		if err == nil && len(b.outputs) > 0 {
 			err = team.Agree(e.task.Progress(b.outputs[len(b.outputs)-1]))
@@ -64,23 +59,7 @@ func (e *emitter) emit(ctx context.Context, p path, from *State) (*State, error)
 	if !isAgreed {
 		err = b.flush()
 	}
-	return &State{model: e.model, modes: e.fine, position: b.end, fine: e.marcher.amplitudes(), sensors: e.y}, err
-}
-
-func (e *emitter) handOutSensors(b *block) error {
-	if len(e.y) == 0 {
-		return nil
-	}
-	multiply(1, e.readings, e.marcher.atOutputs, e.ofModes, len(b.outputs), false)
-	multiply(1, e.readings, b.inputs, e.ofInputs, len(b.outputs), true)
-	for k, output := range b.outputs {
-		e.readings.getRow(e.y, k)
-		floats.Add(e.y, e.firstSensors)
-		if err := e.task.Sensors(output, e.y); err != nil {
-			return err
-		}
-	}
-	return nil
+	return &State{model: e.model, modes: e.fine, position: b.end, fine: e.marcher.amplitudes(), sensors: e.sensors.y}, err
 }
 
 func (e *emitter) watchRinging(b *block) {

@@ -70,10 +70,6 @@ func (b *block) flush() error {
 // amplitudes are those of some modes, at the end of the latest piece and of the piece before.
 type amplitudes struct{ x, earlier []float64 }
 
-// rule holds the factors of a piece, in the order of factorsOfMode, each with an entry for each mode. Own has those of a
-// place's own numbers. Cross is nil without a flow, and otherwise has those of the neighbouring place.
-type rule struct{ own, cross [][]float64 }
-
 // marcher takes some modes through blocks of pieces.
 type marcher struct {
 	*modes
@@ -83,15 +79,16 @@ type marcher struct {
 	state, forces, atOutputs *tall
 	// peaks is nil, or holds the greatest magnitude of each amplitude at the end of any piece.
 	peaks *tall
-	rules map[shape]*rule
-	inUse []*rule
+	// atEnds is nil, or holds the amplitudes at the start of the block, and at the end of each piece.
+	atEnds *tall
+	rules  *rules
 }
 
 // newMarcher returns one for modes, of which there must be some, on a path whose pieces have so many moments.
 func newMarcher(m *modes, sources span, moments int) *marcher {
 	count := m.count()
 	return &marcher{
-		modes: m, drives: smallOf(sources.of(m.forces).T()), rules: map[shape]*rule{},
+		modes: m, drives: smallOf(sources.of(m.forces).T()), rules: newRules(m, blockPieces),
 		state: newTall(2, count), forces: newTall(moments*blockPieces, count), atOutputs: newTall(blockPieces, count),
 	}
 }
@@ -108,53 +105,21 @@ func (m *marcher) amplitudes() amplitudes {
 	return a
 }
 
-// ruleFor remembers the rules, since evenly spaced rows have only a few lengths, even with their rounding.
-func (m *marcher) ruleFor(p path, s shape) *rule {
-	if r := m.rules[s]; r != nil {
-		return r
-	}
-	if len(m.rules) == blockPieces {
-		clear(m.rules)
-	}
-	f := make(factorsOfMode, pastFactors+p.moments())
-	r := &rule{own: kernel.NewColumns(len(f), lanes*len(m.state.panels))}
-	if m.hasFlow() {
-		r.cross = kernel.NewColumns(len(f), lanes*len(m.state.panels))
-	}
-	for i, mass := range m.masses {
-		clear(f)
-		p.fill(f, s, mass, m.stiffnesses[i])
-		for j, factor := range f {
-			r.own[j][i] = real(factor)
-			if r.cross != nil {
-				r.cross[j][i] = -imag(factor)
-			}
-		}
-	}
-	m.rules[s] = r
-	return r
-}
-
 // march takes the pieces of a block, and leaves the amplitudes at its outputs.
 func (m *marcher) march(p path, b *block) {
 	moments := p.moments()
 	multiply(1, m.forces, b.moments, m.drives, moments*len(b.shapes), false)
-	m.inUse = m.inUse[:0]
-	for piece, s := range b.shapes {
-		if piece > 0 && s == b.shapes[piece-1] {
-			m.inUse = append(m.inUse, m.inUse[piece-1])
-		} else {
-			m.inUse = append(m.inUse, m.ruleFor(p, s))
-		}
-	}
+	inUse := m.rules.forPieces(p, b.shapes)
 	for panel, forces := range m.forces.panels {
 		x, earlier := kernel.Row(m.state.panels[panel], 0), kernel.Row(m.state.panels[panel], 1)
 		output := 0
-		for piece, r := range m.inUse {
-			if r.cross == nil {
-				advance(x, earlier, r, panel, forces[piece*moments*lanes:])
-			} else {
-				advanceTurning(x, earlier, r, panel, forces[piece*moments*lanes:])
+		if m.atEnds != nil {
+			*kernel.Row(m.atEnds.panels[panel], 0) = *x
+		}
+		for piece, r := range inUse {
+			r.advance(x, earlier, panel, forces[piece*moments*lanes:])
+			if m.atEnds != nil {
+				*kernel.Row(m.atEnds.panels[panel], piece+1) = *x
 			}
 			if m.peaks != nil {
 				for lane, peak := range m.peaks.panels[panel] {
@@ -169,24 +134,6 @@ func (m *marcher) march(p path, b *block) {
 	}
 }
 
-// advance takes one panel of modes through a piece.
-func advance(x, earlier *[lanes]float64, r *rule, panel int, forces []float64) {
-	// An amplitude that has decayed so far counts as zero, since smaller numbers are a hundred times slower to work with.
-	const negligible = 1e-290
-	ofLatest, ofEarlier := kernel.Row(r.own[0], panel), kernel.Row(r.own[1], panel)
-	factors, force := kernel.Row(r.own[pastFactors], panel), kernel.Row(forces, 0)
-	for lane, latest := range x {
-		x[lane] = (ofLatest[lane]*latest + ofEarlier[lane]*earlier[lane] + factors[lane]*force[lane] + negligible) - negligible
-		earlier[lane] = latest
-	}
-	for j := pastFactors + 1; j < len(r.own); j++ {
-		factors, force = kernel.Row(r.own[j], panel), kernel.Row(forces, j-pastFactors)
-		for lane, factor := range factors {
-			x[lane] += factor * force[lane]
-		}
-	}
-}
-
 // takePeak returns about the greatest M-norm that the amplitudes have had since their peaks were begun, and ends those.
 func (m *marcher) takePeak() (norm float64) {
 	for i := 0; i < m.count() && m.peaks != nil; i++ {
@@ -194,19 +141,4 @@ func (m *marcher) takePeak() (norm float64) {
 	}
 	m.peaks = nil
 	return norm
-}
-
-// advanceTurning is advance for modes that may turn.
-func advanceTurning(x, earlier *[lanes]float64, r *rule, panel int, forces []float64) {
-	past := [pastFactors][lanes]float64{*x, *earlier}
-	advance(x, earlier, r, panel, forces)
-	for j, factors := range r.cross {
-		numbers := &past[min(j, pastFactors-1)]
-		if j >= pastFactors {
-			numbers = kernel.Row(forces, j-pastFactors)
-		}
-		for lane, factor := range kernel.Row(factors, panel) {
-			x[lane] += factor * numbers[lane^1]
-		}
-	}
 }

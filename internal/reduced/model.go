@@ -18,6 +18,7 @@ import (
 type model struct {
 	*basis
 	*drive
+	inputs     *equation.Inputs
 	plan       *policy.Projection
 	corrector  corrector
 	generators [][]float64
@@ -55,7 +56,7 @@ func newModel(p *pencil, plan *policy.Projection, inputs *equation.Inputs, senso
 		generators = append(generators, noise)
 	}
 	m := &model{
-		basis: newBasis(p, plan.Band.Middle(), newFunctionals(p, d, generators, sensors)), drive: d, plan: plan, generators: generators,
+		basis: newBasis(p, plan.Band.Middle(), newFunctionals(p, d, generators, sensors)), drive: d, inputs: inputs, plan: plan, generators: generators,
 		coarse: &modes{}, fine: &modes{}, columns: newTall(len(initial), 0),
 	}
 	m.readSensorsOfFixed(sensors)
@@ -129,7 +130,7 @@ func (s *State) Fields() (u, earlier []float64) {
 }
 
 // fit grows the basis until a run from a state meets the tolerance.
-func (m *model) fit(ctx context.Context, p path, from *State, task *Task) (verdict, error) {
+func (m *model) fit(ctx context.Context, from *State, task *Task) (verdict, error) {
 	m.recent = nil
 	var scales figures // as the latest whole check has found them
 	for {
@@ -138,15 +139,15 @@ func (m *model) fit(ctx context.Context, p path, from *State, task *Task) (verdi
 			if isLast {
 				scales = nil
 			}
-			v, err := m.check(ctx, p, from.onLatestModes(), m.limitsFor(scales, task.Tol))
-			tooMuch := excess(v.inNorm, v.pointwise, task.Tol)
+			v, err := m.checkToStop(ctx, task, from.onLatestModes(), m.limitsFor(scales, task.Tol))
+			tooMuch := max(excess(v.inNorm, v.pointwise, task.Tol), v.inSensors/task.Tol)
 			switch {
 			case errors.Is(err, errOverLimit):
 			case err != nil || tooMuch <= 1:
 				return v, err
 			case isLast:
 				return v, unfit("with %d vectors its estimated error is still %.2g times the bound", m.size(), tooMuch)
-			default:
+			case v.stop == nil: // a later stop may bring greater scales
 				scales = v.scales
 			}
 		}

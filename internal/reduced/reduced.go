@@ -10,7 +10,8 @@
 //     and the rounds go on until that meets both bounds.
 //  4. emit.go takes the modes through the inputs once more, and hands out the sensors and the fields.
 //
-// Path.go, fit.go and steps.go cut a run into pieces, and march.go takes the modes through those.
+// Path.go, fit.go and steps.go cut a run into pieces, and march.go takes the modes through those. Watching.go and follow.go
+// find the sensors' extremes and the first event.
 package reduced
 
 import (
@@ -25,6 +26,7 @@ import (
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/policy"
 	"github.com/parasine/parasine/internal/scheme"
+	"github.com/parasine/parasine/internal/watch"
 )
 
 // unfit returns the error of a run that must go by steps, before it has handed anything out.
@@ -81,6 +83,9 @@ type Task struct {
 	Sensors    func(output int, y []float64) error
 	WantsField func(output int) bool
 	Field      func(output int, u []float64) error
+	// Watch is nil, or stands at the start, and has only sensors. Stop is called before the outputs of a run that an event ends.
+	Watch *watch.Watch
+	Stop  func(times []float64, stop *watch.Stop)
 }
 
 // Outcome describes a run whose basis has met the tolerance.
@@ -93,6 +98,8 @@ type Outcome struct {
 	// These are set once all outputs are out.
 	End      *State
 	Warnings []string
+	// Watched is nil, or has followed the exact solution.
+	Watched *watch.Watch
 }
 
 // Holds reports whether a run with the given band can carry on from a state, which may be nil. It is not collective.
@@ -122,22 +129,26 @@ func (p *Projector) Run(ctx context.Context, task *Task, outcome *Outcome) error
 	if err != nil {
 		return err
 	}
-	m, path := p.model, pathFor(task, p.inputs, p.model.drive)
-	v, err := m.fit(ctx, path, from, task)
+	m := p.model
+	v, err := m.fit(ctx, from, task)
 	if err != nil {
 		return err
+	}
+	task = v.task
+	if v.stop != nil {
+		task.Stop(task.Times, v.stop)
 	}
 	*outcome = Outcome{InNorm: v.inNorm, Pointwise: v.pointwise, Rounds: len(m.misses), Vectors: m.size()}
 	outcome.Spatial, outcome.Precision = m.corrector.describe()
 
 	e := m.newEmitter(task, m.checker.fine)
-	end, err := e.emit(ctx, path, from.onLatestModes())
+	end, err := e.emit(ctx, pathFor(task, p.inputs, m.drive), from.onLatestModes())
 	if err != nil {
 		return err
 	}
 	end.coarse, end.account = v.coarseEnd, v.account
 	end.elapsed = from.elapsed + task.Times[len(task.Times)-1] - task.Times[0]
-	outcome.End = end
+	outcome.End, outcome.Watched = end, v.watched
 	if e.ringing != nil {
 		outcome.Warnings = e.ringing.Warnings(m.ops.Team, task.Grid.Scheme.Name, v.pointwise)
 	}
@@ -185,7 +196,7 @@ func pathFor(task *Task, inputs *equation.Inputs, d *drive) path {
 	exact := exactPath{drive: d, inputs: inputs, outputs: task.Times, degree: 1}
 	switch {
 	case task.Grid != nil:
-		return &stepsPath{drive: d, inputs: inputs, grid: task.Grid}
+		return &stepsPath{drive: d, inputs: inputs, grid: task.Grid, steps: len(task.Times) - 1}
 	case inputs.Rows != nil:
 		return rowsPath{exact}
 	}

@@ -36,7 +36,7 @@ type source struct {
 // drive is how the inputs act on a model that starts from u₀.
 type drive struct {
 	initial, offsets []float64
-	// sources lists those that are not zero.
+	// sources lists those that are not zero, and the load of every input, whose moments are those of w itself.
 	sources []source
 	// fixed holds, for each entry of w, the change of this rank's fixed rows.
 	fixed [][]float64
@@ -84,7 +84,7 @@ func unitOrAll(g []float64, j int) []float64 {
 
 func (d *drive) add(ops *equation.Operators, s source) {
 	ops.Boundary.Take(s.vector)
-	if ops.IsAny(kernel.Peak(s.vector) > 0) {
+	if s.kind == byLoad || ops.IsAny(kernel.Peak(s.vector) > 0) {
 		d.sources = append(d.sources, s)
 	}
 }

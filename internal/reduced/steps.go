@@ -13,6 +13,8 @@ type stepsPath struct {
 	*drive
 	inputs *equation.Inputs
 	grid   *scheme.Grid
+	// steps is the number of the grid's steps that the run takes.
+	steps int
 	// coefficients are those of the shape that was asked for last.
 	shape        shape
 	coefficients scheme.Coefficients
@@ -78,7 +80,7 @@ func (p *stepsPath) walk(from position, to sink) error {
 		p.toInputs(w)
 		return err
 	}
-	for n, length := range grid.Lengths {
+	for n, length := range grid.Lengths[:p.steps] {
 		s := shape{length: length}
 		if grid.Scheme.Past > 1 {
 			s.previous = grid.LengthBefore(n)

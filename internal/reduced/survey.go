@@ -11,7 +11,17 @@ import (
 
 // Survey returns the band of times that a task needs resolved, and the number of its pieces. Inputs may be nil.
 // It is not collective.
-func Survey(task *Task, inputs *equation.Inputs) (band policy.Band, pieces int, _ error) {
+func Survey(task *Task, inputs *equation.Inputs, isWatched bool) (band policy.Band, pieces int, err error) {
+	// A watch reads all times. It resolves so small a share of the run, unless the fastest mode is slower.
+	const shortestWatched = 1e-9
+	band, pieces, err = surveyOutputs(task, inputs)
+	if isWatched && task.Grid == nil {
+		band.Shortest, pieces = min(band.Shortest, shortestWatched*band.Longest), 2*pieces
+	}
+	return band, pieces, err
+}
+
+func surveyOutputs(task *Task, inputs *equation.Inputs) (band policy.Band, pieces int, _ error) {
 	times := task.Times
 	band = policy.Band{Shortest: times[1] - times[0], Longest: times[len(times)-1] - times[0]}
 	switch {

@@ -133,6 +133,7 @@ func (a *account) outweighs(correction figures, now size) bool {
 // follow takes in a step from one solution to the next.
 func (a *account) follow(before, after size) {
 	a.peak.raise(1, after.magnitude)
+	a.known[sensorPeak] = max(a.known[sensorPeak], after.scale[sensorPeak]) // that bound is not only for the outputs
 	for k, scale := range after.scale {
 		if scale < before.scale[k] { // a solution that falls may be far smaller at the output
 			a.expected[k] = 0
@@ -155,7 +156,7 @@ func (a *account) estimates(steps int) (inNorm, pointwise float64) {
 	const drift = 1024 * epsilon // in a step; the rows of A seldom sum to exactly zero
 	for k, worst := range a.worst {
 		estimate := a.margin * worst
-		if estimate == 0 {
+		if estimate == 0 || k == sensorPeak {
 			continue
 		}
 		relative := estimate / max(a.known[k], estimate)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/parasine/parasine/internal/equation"
 	"github.com/parasine/parasine/internal/kernel/stage"
+	"github.com/parasine/parasine/internal/watch"
 )
 
 // figures are the sizes of a solution or an error, one for each bound that the accuracy promises.
@@ -19,6 +20,7 @@ type figures []float64
 const (
 	freeNorm   = iota // the M-norm of the free unknowns
 	scalarNorm        // the M-norm of the scalar rows
+	sensorPeak        // the greatest magnitude of a watched sensor, over its weight; its scale is the greatest change of any unknown
 	scalarPeak        // the greatest magnitude in the scalar rows
 	firstPart         // the greatest magnitude in each connected part
 )
@@ -60,6 +62,8 @@ type gauge struct {
 	// scalars lists the scalar rows, and scalarMasses holds their masses.
 	scalars      []int
 	scalarMasses []float64
+	// channels is nil unless the present run is watched.
+	channels *watch.Channels
 
 	// peaks has room for each worker, and squares for each tile.
 	peaks   []stage.Panel
@@ -121,7 +125,7 @@ func (g *gauge) noteSquares(x stage.Panel, first int, unit float64) {
 
 // takeNorms completes the peaks of a vector whose squares have been noted. The vector is x plus start, which may be nil.
 func (g *gauge) takeNorms(x stage.Panel, start []float64, unit float64, atEnd, anywhere figures) {
-	squares := stage.Panel{Width: x.Width, Values: make([]float64, scalarPeak*x.Width)}
+	squares := stage.Panel{Width: x.Width, Values: make([]float64, sensorPeak*x.Width)}
 	for _, tile := range g.squares {
 		floats.AddScaled(squares.Row(freeNorm), g.massUnit, tile[:x.Width])
 	}
@@ -134,9 +138,10 @@ func (g *gauge) takeNorms(x stage.Panel, start []float64, unit float64, atEnd, a
 		}
 	}
 	g.sumInSpace(squares.Values)
-	for k := range scalarPeak {
+	for k := range sensorPeak {
 		atEnd[k], anywhere[k] = unit*math.Sqrt(squares.Row(k)[g.tiles.last]), unit*math.Sqrt(slices.Max(squares.Row(k)))
 	}
+	atEnd[sensorPeak], anywhere[sensorPeak] = g.sensorPeaks(x, start)
 }
 
 // sumInSpace adds up the ranks' shares. The time ranks all do the same work, and must not differ even by rounding.
@@ -191,6 +196,9 @@ func (g *gauge) sizeOf(u, initial []float64) size {
 		}
 	}
 	g.ops.Team.Max(both)
+	if g.channels != nil { // the given rows count too, and are in the place of a norm so far
+		s.scale[sensorPeak], s.magnitude[sensorPeak] = slices.Max(s.scale), slices.Max(s.magnitude)
+	}
 	unit := unitOf(s.magnitude)
 	squares := []float64{freeNorm: g.ops.FreeSquare(u, 1/unit), scalarNorm: 0}
 	for k, i := range g.scalars {

@@ -39,7 +39,7 @@ func (r *Run) planFirstStep() error {
 	damping.length = min(distance/(r.decay.stepsToDamp(1/r.Accuracy)+1), r.breakAfter(start)-start)
 	damping.end = min(start+damping.length, r.breakAfter(start))
 	clear(r.stages.Values)
-	if damping.length > length && r.isPureDiffusion(all.a[0]) && r.hasStraightData(damping) {
+	if damping.length > length && r.Watch == nil && r.isPureDiffusion(all.a[0]) && r.hasStraightData(damping) {
 		length = damping.length
 	}
 	if !(length > epsilon*epsilon*distance) {

@@ -80,7 +80,7 @@ func (r *Run) goBack(excess float64, figure int, errors figures, s step) bool {
 	tightening := min(excess, 1/a.accuracy) / aim
 	// A mode that grows may have been fed at any time, however small the error was then.
 	if r.now.magnification > surelyGrown*h.positions[target].magnification {
-		rest := (r.Outputs[len(r.Outputs)-1] - s.end) / (s.end - r.Outputs[0])
+		rest := max(r.Outputs[len(r.Outputs)-1]-s.end, 0) / (s.end - r.Outputs[0])
 		tightening *= min(math.Pow(max(errors[figure]/entered, 1), rest), mostForesight)
 		h.hasGrown, target = true, 0
 	}
@@ -117,4 +117,5 @@ func (r *Run) returnTo(target int) {
 	r.system.starts++
 	r.preconditioner.expire()
 	r.growth, r.watchdog = growth{}, watchdog{}
+	r.watching.goBack()
 }

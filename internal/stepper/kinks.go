@@ -67,5 +67,6 @@ func (r *Run) earlyKink(e *estimate) figures {
 	for k, jump := range r.gauge.sizeOf(r.output, r.output).magnitude {
 		bound[k] = max(jump-smoothJump*e.ownInside[k], 0)
 	}
+	bound[sensorPeak] = 0 // that magnitude is not the sensors' own
 	return bound
 }

@@ -15,6 +15,9 @@ import (
 
 // lastOutputOf returns the number of the last output that a step reaches.
 func (r *Run) lastOutputOf(s step) int {
+	if r.stop != nil {
+		return len(r.Outputs) - 1
+	}
 	reached := r.now.reached
 	for reached+1 < len(r.Outputs) && (s.isToStop && r.Outputs[reached+1] <= s.end || s.fractionOf(r.Outputs[reached+1]) < 1) {
 		reached++
@@ -36,9 +39,35 @@ func (r *Run) outputAt(s step, t float64) []float64 {
 	if s.isToStop && t == s.end {
 		copy(r.output, r.next)
 	} else {
-		r.collapse(r.output, r.now.u, r.stages, r.solutionAt(s.fractionOf(t)))
+		r.collapse(r.output, r.now.u, r.stages, r.solutionAt(min(s.fractionOf(t), 1)))
 	}
 	return r.output
+}
+
+// passOutputs checks and hands out the outputs of a step that has passed, given its errors. It returns the number of the last.
+// Unless they are within the accuracy, the run has gone back. It is collective.
+func (r *Run) passOutputs(s step, atTheEnd, inside figures) (reached int, isWithin bool, err error) {
+	whole, w := r.cutAtStop(), &r.watching
+	reached, w.accepted = r.lastOutputOf(s), w.trial
+	if reached == r.now.reached {
+		return reached, true, nil
+	}
+	isWithin, err = r.checkOutputs(s, atTheEnd, inside)
+	if err != nil || !isWithin {
+		r.Course, r.stop = whole, nil
+		return 0, false, err
+	}
+	if r.stop != nil {
+		r.Stop(r.Outputs, r.stop)
+	}
+	w.checked, w.checkedUntil = w.accepted, max(w.checkedUntil, s.end)
+	if err := r.handOut(s, reached); err != nil {
+		return 0, false, err
+	}
+	if r.stop != nil {
+		copy(r.next, r.outputAt(s, r.stop.Time))
+	}
+	return reached, true, nil
 }
 
 // checkOutputs books the outputs of a step if their error is within the accuracy, or as small as rounding allows.
@@ -58,6 +87,7 @@ func (r *Run) checkOutputs(s step, atTheEnd, inside figures) (isWithin bool, _ e
 			r.account.steepness = max(r.account.steepness, steepness)
 		}
 	}
+	errors[sensorPeak] = r.now.betweenOutputs
 	limits := r.account.limitsFor(now.scale)
 	limits.raise(math.Sqrt(float64(r.now.steps+1)), r.account.rounding(now))
 	excess, figure := errors.over(limits)

@@ -222,7 +222,7 @@ func (p *preconditioner) test(length float64) error {
 			break
 		}
 		for k := range after {
-			if k == freeNorm || pass == passes-1 && after[k] > solvedError { // the peak of noise falls late
+			if k == freeNorm || pass == passes-1 && k != sensorPeak && after[k] > solvedError { // the peak of noise falls late
 				p.rate = max(p.rate, figures{after[k]}.ratioTo(figures{before[k]}))
 			}
 		}

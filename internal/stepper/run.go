@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/parasine/parasine/internal/equation"
+	"github.com/parasine/parasine/internal/watch"
 )
 
 // Task is what a run is asked to do.
@@ -24,6 +25,9 @@ type Task struct {
 	// outputs, and must not keep u. An error ends the run.
 	Progress func(finished, try, pass int, estimate float64) error
 	Output   func(n int, u []float64) error
+	// Watch is nil, or stands at the start. Stop is called before the last outputs of a run that an event ends.
+	Watch *watch.Watch
+	Stop  func(times []float64, stop *watch.Stop)
 }
 
 // Run is one solve. Its methods are collective.
@@ -41,7 +45,10 @@ type Run struct {
 	history   history
 	pulses    pulseDetector
 	watchdog  watchdog
+	watching  watching
 	tries     int
+	// stop is nil unless an event lies in the step under way. The outputs then end with it.
+	stop *watch.Stop
 
 	// These describe the step under way: the solution and the error at its end, and the size of that solution.
 	next, nextError []float64
@@ -72,6 +79,8 @@ type position struct {
 	errors, entered figures
 	legacy          legacy
 	unseen          unseen
+	// betweenOutputs is the sensors' greatest error since the latest output.
+	betweenOutputs float64
 	// growthRate is that of the solution's greatest magnitude, in the latest step.
 	growthRate float64
 	// magnification bounds from below how much the steps so far have magnified the error, leaving out those that damp it.
@@ -92,6 +101,10 @@ func (s *Stepper) NewRun(task Task) (*Run, error) {
 	}
 	s.eq, s.system.eq, s.term.ops = task.Equation, task.Equation, task.Equation.Operators
 	s.term.evaluations, s.preconditioner.notes = 0, nil
+	s.gauge.channels = nil
+	if task.Watch != nil {
+		s.gauge.channels = task.Watch.Channels
+	}
 	zeros, rows := s.gauge.zeros, s.rows
 	r := &Run{Task: task, Stepper: s, variable: variable, stepTimes: []float64{task.Outputs[0]}, firstRate: 1}
 	r.next, r.nextError = make([]float64, rows), make([]float64, rows)
@@ -103,7 +116,7 @@ func (s *Stepper) NewRun(task Task) (*Run, error) {
 		u: slices.Clone(task.Initial), error: make([]float64, rows), size: r.size, errors: zeros(), entered: zeros(),
 		legacy: legacy{errors: zeros(), survival: 0.5}, unseen: unseen{zeros(), zeros()},
 	}
-	r.pulses.run = r
+	r.pulses.run, r.watching = r, newWatching(task.Watch, task.Outputs[0])
 	s.system.starts++
 	return r, nil
 }
@@ -192,6 +205,7 @@ func (r *Run) judge(e *estimate) (*estimate, error) {
 		inside: inside / r.insideSlack(e.step, inside),
 		dense:  e.ownInside.ratioTo(forOutputs) * betweenStages,
 	}
+	own = r.withWatched(e, own, forOutputs)
 	if own.passes(len(r.outputsInside(e.step)) > 0) {
 		own.end = r.withoutIteration(own.end)
 		r.smoothness = smoothness{inside: inside, suspectSteps: r.smoothness.suspectSteps - 1}
@@ -241,15 +255,10 @@ func (r *Run) accept(ctx context.Context, e *estimate) error {
 	if carried := atTheEnd[freeNorm] - e.ownAtEnd[freeNorm]; carried > now.errors[freeNorm] && now.errors[freeNorm] > 0 {
 		now.magnification *= carried / now.errors[freeNorm]
 	}
-	reached := r.lastOutputOf(e.step)
-	if reached > now.reached {
-		isWithin, err := r.checkOutputs(e.step, now.unseen.addedTo(atTheEnd), now.unseen.addedTo(inside))
-		if err != nil || !isWithin {
-			return err
-		}
-		if err := r.handOut(e.step, reached); err != nil {
-			return err
-		}
+	now.betweenOutputs = max(now.betweenOutputs, betweenStages*inside[sensorPeak])
+	reached, isWithin, err := r.passOutputs(e.step, now.unseen.addedTo(atTheEnd), now.unseen.addedTo(inside))
+	if err != nil || !isWithin {
+		return err
 	}
 
 	now.u, r.next = r.next, now.u
@@ -260,7 +269,7 @@ func (r *Run) accept(ctx context.Context, e *estimate) error {
 	r.stages, r.previous, r.previousLength = r.previous, r.stages, e.length
 	r.system.starts++
 	now.steps++
-	r.stepTimes = append(r.stepTimes[:now.steps], e.end)
+	r.stepTimes = append(r.stepTimes[:now.steps], min(e.end, r.Outputs[len(r.Outputs)-1]))
 	now.mayNeedSettling = e.isToStop && r.isBreak(e.end)
 	if now.mayNeedSettling {
 		now.controller.suited = 0
@@ -273,7 +282,7 @@ func (r *Run) accept(ctx context.Context, e *estimate) error {
 		if reached < len(r.Outputs)-1 {
 			now.unseen = now.unseen.afterOutput(r.Outputs[reached]-r.Outputs[now.reached], r.Outputs[reached+1]-r.Outputs[reached])
 		}
-		now.reached = reached
+		now.reached, now.betweenOutputs = reached, 0
 		r.history.keep(*now)
 	}
 	if r.preconditioner.isStale() && r.passes > staleAfter {

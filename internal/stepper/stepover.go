@@ -16,6 +16,7 @@ import (
 // symmetric and semidefinite, the error in a mode of rate λ decays as exp(−λt) on its way to the next output. And if the data
 // are straight lines in time, that error is known for every λ, relative to how much the mode bends the step. The worst λ then
 // bounds what reaches the output. What the step leaves of the fast modes is in the solution, where later steps see it.
+// A watch reads the times between the outputs too, so it allows no such step.
 
 // decayTable knows what a step does to a mode of pure diffusion.
 type decayTable struct {
@@ -151,7 +152,7 @@ func (r *Run) mayStepOver(s step, ratio float64) (may bool, length float64) {
 		// A step that may not stand is shortened by at least this factor.
 		leastShortening = 0.6
 	)
-	isAllowed := r.now.reached >= r.history.followsAllUntil && r.isPureDiffusion(r.preconditioner.frozen.A)
+	isAllowed := r.now.reached >= r.history.followsAllUntil && r.Watch == nil && r.isPureDiffusion(r.preconditioner.frozen.A)
 	if !isAllowed || math.IsInf(ratio, 0) || !r.hasStraightData(s) {
 		return false, 0
 	}

@@ -138,6 +138,9 @@ func (j *job) solve(ctx context.Context, w driver.Window, newton *refine.Newton,
 	c.ReferenceStep = plan.Tau
 	c.Release = j.release
 	c.Stages = func(room func(int) [][]float64) { j.columns.CopyStages(span, j.u, j.data, room) }
+	c.Peek = func(emit func(int, []float64) error) error {
+		return j.columns.HandOut(span, j.u, j.data, driver.NewState(j.eq.Scheme.Past, w.State.Past...), emit)
+	}
 	c.Commit = func(state *driver.State, emit func(int, []float64) error) error {
 		j.history.Remember(j.eq.Grid, j.u)
 		return j.columns.HandOut(span, j.u, j.data, state, emit)

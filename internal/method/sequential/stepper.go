@@ -99,6 +99,11 @@ func (s *stepper) Solve(ctx context.Context, w driver.Window) (*driver.Candidate
 	if err = a.eq.Team.Agree(w.Progress(0, a.estimate)); err != nil {
 		return &a.Candidate, err
 	}
+	a.Peek = func(emit func(int, []float64) error) error {
+		u := slices.Clone(s.u)
+		a.eq.Boundary.Restore(u, a.boundary)
+		return emit(a.n+1, u)
+	}
 	a.Commit = func(state *driver.State, emit func(int, []float64) error) error {
 		s.massU, s.massLatest = s.massLatest, s.massU
 		s.learnt = a.learnt
