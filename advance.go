@@ -58,6 +58,7 @@ func (s *Solver) Advance(ctx context.Context, initial, times []float64, load fun
 	} else if err := r.startFrom(p, j, *s.inUse()); err != nil {
 		return nil, err
 	}
+	r.begin.stop = from.stop
 	result, err := r.complete(ctx)
 	if result.Stop != nil {
 		s.advanced -= times[len(times)-1] - result.Stop.Time
