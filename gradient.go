@@ -81,15 +81,15 @@ func (s *Solver) checkDifferentiable(o Objective) (err error) {
 	case o.Step == nil:
 		err = fault.Invalidf("the objective needs a Step function, which gives its derivative by each step")
 	case len(s.problem.Materials) > 0:
-		err = fault.Invalidf("a gradient needs a linear problem, but Problem.Materials is set; linearise it, or take differences of solves")
+		err = fault.Invalidf("a gradient needs a linear problem, but %s is set; linearise it, or take differences of solves", fault.Materials)
 	case s.problem.Nonlinear != nil:
-		err = fault.Invalidf("a gradient needs a linear problem, but Problem.Nonlinear is set; linearise it, or take differences of solves")
+		err = fault.Invalidf("a gradient needs a linear problem, but %s is set; linearise it, or take differences of solves", fault.Nonlinear)
 	case len(s.problem.Events) > 0:
-		err = fault.Invalidf("a gradient needs a fixed end, but Problem.Events is set; solve once, and end the times at Result.Stop")
+		err = fault.Invalidf("a gradient needs a fixed end, but %s is set; solve once, and end the times at %s", fault.Events, fault.StopTime)
 	case s.settings.Accuracy != 0:
-		err = fault.Invalidf("a gradient needs given steps, but Settings.Accuracy is set; solve once, and take Result.StepTimes as the times, with the scheme radau")
+		err = fault.Invalidf("a gradient needs given steps, but %s is set; %s", fault.Accuracy, fault.TakeStepTimes)
 	case s.team.Time().Size() > 1:
-		err = fault.Invalidf("a gradient cannot share its steps among ranks; set Settings.SpaceRanks to the number of ranks")
+		err = fault.Invalidf("a gradient cannot share its steps among ranks; set %s to the number of ranks", fault.SpaceRanks)
 	case o.ByWeights != nil && s.problem.StiffnessAt != nil:
 		err = fault.Invalidf("Objective.ByWeights is set, but Problem.StiffnessAt has no weights; give A as Problem.Terms")
 	}

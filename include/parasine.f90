@@ -15,6 +15,7 @@ module parasine
                                PARASINE_JACOBI = 4
   integer(c_int), parameter :: PARASINE_ALL_STEPS = -1
   integer(c_int), parameter :: PARASINE_ONLY_SENSORS = -1
+  integer(c_int), parameter :: PARASINE_FALLING = -1, PARASINE_EITHER = 0, PARASINE_RISING = 1
 
   type, bind(c) :: parasine_matrix
     type(c_ptr) :: row_start = c_null_ptr, columns = c_null_ptr, values = c_null_ptr
@@ -26,6 +27,13 @@ module parasine
     integer(c_int) :: storage = 0, table_rows = 0
     type(c_ptr) :: table_u = c_null_ptr, table_values = c_null_ptr
     type(c_funptr) :: curve = c_null_funptr, weight = c_null_funptr
+    type(c_ptr) :: data = c_null_ptr
+  end type
+
+  type, bind(c) :: parasine_event
+    integer(c_int) :: sensor = 1, direction = 0
+    real(c_double) :: level = 0
+    type(c_funptr) :: value = c_null_funptr
     type(c_ptr) :: data = c_null_ptr
   end type
 
@@ -55,6 +63,9 @@ module parasine
     type(c_ptr) :: schedule = c_null_ptr
     type(c_funptr) :: inputs = c_null_funptr
     type(c_ptr) :: sensors = c_null_ptr
+    real(c_double) :: period = 0
+    integer(c_int) :: event_count = 0
+    type(c_ptr) :: events = c_null_ptr
   end type
 
   type, bind(c) :: parasine_settings
@@ -67,11 +78,16 @@ module parasine
     integer(c_int) :: scheme = 0, stages = 0
     real(c_double) :: accuracy = 0
     integer(c_int) :: field_every = 0
+    integer(c_size_t) :: summarize = 0
   end type
 
   type, bind(c) :: parasine_progress
     real(c_double) :: error_estimate
     integer(c_int) :: finished, steps, window, iteration
+  end type
+
+  type, bind(c) :: parasine_summary
+    real(c_double) :: min, max, mean, time_of_min, time_of_max
   end type
 
   type, bind(c) :: parasine_run
@@ -82,6 +98,7 @@ module parasine
     type(c_funptr) :: on_step = c_null_funptr, monitor = c_null_funptr
     type(c_ptr) :: data = c_null_ptr, sensor_values = c_null_ptr
     type(c_funptr) :: on_sensors = c_null_funptr
+    type(c_ptr) :: summaries = c_null_ptr
   end type
 
   type, bind(c) :: parasine_result
@@ -91,6 +108,14 @@ module parasine
     real(c_double) :: pointwise_estimate = 0
     integer(c_int) :: method = 0, steps_taken = 0
     integer(c_size_t) :: evaluations = 0
+    integer(c_int) :: has_event = 0, event = 0
+    real(c_double) :: event_time = 0
+  end type
+
+  type, bind(c) :: parasine_objective
+    integer(c_size_t) :: size = 0
+    type(c_funptr) :: step = c_null_funptr, by_load = c_null_funptr, by_weights = c_null_funptr
+    type(c_ptr) :: by_initial = c_null_ptr, data = c_null_ptr
   end type
 
   interface
@@ -114,6 +139,15 @@ module parasine
       integer(c_int), value :: steps
       real(c_double), intent(in) :: times(*)
       type(parasine_run), intent(in) :: run
+      type(parasine_result), intent(inout) :: result
+    end function
+
+    integer(c_int) function parasine_gradient(solver, run, objective, value, result) bind(c)
+      import
+      type(c_ptr), value :: solver
+      type(parasine_run), intent(in) :: run
+      type(parasine_objective), intent(in) :: objective
+      real(c_double), intent(out) :: value
       type(parasine_result), intent(inout) :: result
     end function
 
@@ -145,6 +179,10 @@ module parasine
     integer(c_int) function parasine_finalize() bind(c)
       import
     end function
+
+    integer(c_int) function parasine_is_native() bind(c)
+      import
+    end function
   end interface
 
 contains
@@ -167,6 +205,16 @@ contains
       end function
     end interface
     text = from_c(warnings())
+  end function
+
+  function parasine_notes() result(text)
+    character(:), allocatable :: text
+    interface
+      type(c_ptr) function notes() bind(c, name="parasine_notes")
+        import
+      end function
+    end interface
+    text = from_c(notes())
   end function
 
   function from_c(string) result(text)

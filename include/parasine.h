@@ -6,8 +6,8 @@
  *
  * Structs    Zero a struct, set its member "size" to its sizeof, and fill in what you need: zero is every member's
  *            default. Later releases add members at the end only, so a compiled program goes on working.
- * Pointers   No pointer is kept after a call returns, except the callbacks and "data" of parasine_problem and its
- *            materials.
+ * Pointers   No pointer is kept after a call returns, except the callbacks and "data" of parasine_problem, its
+ *            materials and its events.
  * Callbacks  They run one at a time, on the thread that called parasine_create or parasine_solve, and during that
  *            call. They return 0 to go on; anything else ends the call with PARASINE_STOPPED. They must not keep
  *            the arrays that they are given, throw or longjmp. Only nonlinear_entry, nonlinear_nodes and a material's
@@ -75,6 +75,9 @@ enum { PARASINE_ALL_STEPS = -1 };
 /* As field_every: no field at all. */
 enum { PARASINE_ONLY_SENSORS = -1 };
 
+/* The crossings of its level that count for an event. */
+enum { PARASINE_FALLING = -1, PARASINE_EITHER = 0, PARASINE_RISING = 1 };
+
 /* A solver, set up for a problem's matrices and times. */
 typedef struct parasine_solver parasine_solver;
 
@@ -121,6 +124,24 @@ typedef struct parasine_material {
 	/* Goes to these two callbacks. It and they are KEPT until parasine_destroy. */
 	void *data;
 } parasine_material;
+
+/*
+ * Ends a run where a sensor, or any function of t and u, first crosses a level. With an accuracy the crossing is located
+ * within the step; otherwise the run ends with the first step that has crossed. A value that starts on or beyond the level
+ * must come back before it can cross. This struct forms arrays, so it has no size and never grows.
+ */
+typedef struct parasine_event {
+	int sensor;    /* a row of the problem's sensors, counted from that matrix's base */
+	int direction; /* default PARASINE_EITHER */
+	double level;
+	/*
+	 * NULL, or writes to *value what takes the place of the sensor. It is called for times in any order.
+	 * Where ranks share the rows, each gives its share, and the shares are added up.
+	 */
+	int (*value)(double t, const double *u, double *value, void *data);
+	/* Goes to that callback. Both are KEPT until parasine_destroy. */
+	void *data;
+} parasine_event;
 
 typedef struct parasine_problem {
 	size_t size;
@@ -228,7 +249,7 @@ typedef struct parasine_problem {
 	const parasine_matrix *input_fixed;
 	int schedule_rows; /* the length of schedule, in rows */
 	/*
-	 * Rows t, x_1, x_2, ..., one after another, between which x is linear. They must cover the run, unless there is only one.
+	 * Rows t, x_1, x_2, ..., one after another, between which x is linear. They must cover the run or a period, or be only one.
 	 * A time that is given twice is a jump, and at that very time the earlier row holds. The solver finds the breaks itself.
 	 * Set either this or inputs, the same on all ranks; with neither, every input is 1.
 	 */
@@ -237,6 +258,14 @@ typedef struct parasine_problem {
 	int (*inputs)(double t, double *x, void *data);
 	/* NULL, or a matrix C whose rows are watched: a run gets y = C u at every time. Each rank gives all of C. */
 	const parasine_matrix *sensors;
+	/*
+	 * Non-zero says that the data repeat after so long. The schedule then needs to hold only one period, from its first row
+	 * on, and breaks only those of one period. Callbacks must repeat by themselves.
+	 */
+	double period;
+	int event_count; /* the length of events */
+	/* An array, or NULL. The first event to happen ends a run, with PARASINE_OK; parasine_advance carries on from there. */
+	const parasine_event *events;
 } parasine_problem;
 
 /* Under MPI all ranks pass the same, apart from threads. */
@@ -276,6 +305,11 @@ typedef struct parasine_settings {
 	 * PARASINE_ONLY_SENSORS leaves none. Projection never forms the other fields.
 	 */
 	int field_every;
+	/*
+	 * Non-zero lets runs ask for summaries. With an accuracy the solver then follows the sensors between the outputs too,
+	 * which takes more steps. This is no int, since that would lie in the padding of earlier headers.
+	 */
+	size_t summarize;
 } parasine_settings;
 
 /* The state of a solve. The library makes it, and may add members at the end. */
@@ -284,6 +318,16 @@ typedef struct parasine_progress {
 	int finished, steps;
 	int window, iteration; /* from 0 */
 } parasine_progress;
+
+/*
+ * A sensor's least and greatest value, its mean over time, and the times of the first two. With an accuracy they are those of
+ * the exact solution, to that accuracy; otherwise those of straight lines between the steps.
+ * This struct forms arrays, so it has no size and never grows.
+ */
+typedef struct parasine_summary {
+	double min, max, mean;
+	double time_of_min, time_of_max;
+} parasine_summary;
 
 /* The input and output of one solve. Every vector has as many entries as this rank's matrices have rows. */
 typedef struct parasine_run {
@@ -307,6 +351,8 @@ typedef struct parasine_run {
 	double *sensor_values;
 	/* Receives the sensors' values at each finished step in order, from step 0, on every rank. */
 	int (*on_sensors)(int step, double t, const double *y, void *data);
+	/* Room for a summary of each sensor over the finished steps, or NULL. It needs settings.summarize. A failure may leave NaN. */
+	parasine_summary *summaries;
 } parasine_run;
 
 /* Describes a solve, also one that failed. */
@@ -324,7 +370,34 @@ typedef struct parasine_result {
 	int method;      /* the one that ran, and never PARASINE_AUTO_METHOD */
 	int steps_taken; /* the steps that the solver chose for an accuracy; 0 without one, and for PARASINE_REDUCED */
 	size_t evaluations; /* of g, each on one vector, on the time rank that has made most */
+	/*
+	 * has_event is 1 if an event has ended the run, and event is then its place in the problem's events, counted like fixed.
+	 * Step "finished" is then the last, and lies at event_time, which with an accuracy need not be one of the given times.
+	 */
+	int has_event, event;
+	double event_time;
 } parasine_result;
+
+/* A function J of the steps, and the gradients of it that are wanted. Under MPI all ranks set the same callbacks. */
+typedef struct parasine_objective {
+	size_t size;
+	/*
+	 * Writes a step's share of J to *value, and its derivative by u to by_u; both arrive zeroed. It is called after the solve, for
+	 * every step from 0, in no fixed order and perhaps more than once. Where ranks share the rows, each gives its own share.
+	 */
+	int (*step)(int step, double t, const double *u, double *value, double *by_u, void *data);
+	/*
+	 * NULL, or receives dJ/df(t) once for each time at which the scheme reads the load, the latest first. So the derivative
+	 * by a parameter p of the load is the sum, over the calls, of gradient . df(t)/dp.
+	 */
+	int (*by_load)(double t, const double *gradient, void *data);
+	/* NULL, or likewise receives the derivative by each of the weights w_j(t), also where the problem leaves them at 1. */
+	int (*by_weights)(double t, const double *gradient, void *data);
+	/* Room for dJ/du(t_0), or NULL. */
+	double *by_initial;
+	/* Goes to all the callbacks of this struct. */
+	void *data;
+} parasine_objective;
 
 /* Checks and copies the problem, and does the set-up. Settings may be NULL. After a failure *solver is NULL. */
 int parasine_create(parasine_solver **solver, const parasine_problem *problem, const parasine_settings *settings);
@@ -338,6 +411,14 @@ int parasine_solve(parasine_solver *solver, const parasine_run *run, parasine_re
  * solve that is the problem's initial value, at its first time.
  */
 int parasine_advance(parasine_solver *solver, int steps, const double *times, const parasine_run *run, parasine_result *result);
+
+/*
+ * Is parasine_solve, and then differentiates the objective by the adjoint equation, at the cost of two or three solves in all.
+ * The gradient is that of the scheme's own solution. J goes to *value, unless that is NULL. The run's outputs and monitor see
+ * only the way forward. It takes linear problems without an accuracy or events, and ranks only if all share the rows.
+ */
+int parasine_gradient(parasine_solver *solver, const parasine_run *run, const parasine_objective *objective, double *value,
+                      parasine_result *result);
 
 /*
  * Checks and copies another problem, and keeps as much of the set-up as still works. The state stays, unless the number
@@ -368,14 +449,23 @@ int parasine_check_jacobian(const parasine_problem *problem, double t, const dou
  */
 int parasine_finalize(void);
 
-/* Says why this thread's last call failed, or is "". The text is the library's, and holds until the thread's next call. */
+/* Returns 1 if the library was built with hypre, FFTW and MPI, and 0 for the pure-Go build. */
+int parasine_is_native(void);
+
+/*
+ * Says why this thread's last call failed, or is "". The text is the library's, and holds until the thread's next call.
+ * Here and in warnings and notes, rows of the model count like fixed. Each text says what it counts from.
+ */
 const char *parasine_message(void);
 
 /*
- * Gives the warnings of this thread's last parasine_solve, each ended by a newline, or "": what was solved as given but
+ * Gives the warnings of this thread's last solve, each ended by a newline, or "": what was solved as given but
  * may not be what was meant, and what was not reached. The text is the library's, and holds until the thread's next solve.
  */
 const char *parasine_warnings(void);
+
+/* Likewise gives the notes of that solve: why its method and spatial solver were chosen, and how many rows were fixed. */
+const char *parasine_notes(void);
 
 #ifdef __cplusplus
 }

@@ -71,6 +71,14 @@ int parasine_advance(parasine_solver *solver, int steps, const double *times, co
 	return status;
 }
 
+int parasine_gradient(parasine_solver *solver, const parasine_run *run, const parasine_objective *objective, double *value,
+		parasine_result *result) {
+	fenv_t outer = enter();
+	int status = parasineGoGradient((uintptr_t)solver, (parasine_run *)run, (parasine_objective *)objective, value, result);
+	leave(outer);
+	return status;
+}
+
 int parasine_update(parasine_solver *solver, const parasine_problem *problem) {
 	fenv_t outer = enter();
 	int status = parasineGoUpdate((uintptr_t)solver, (parasine_problem *)problem);
@@ -106,6 +114,8 @@ int parasine_finalize(void) {
 	return status;
 }
 
+int parasine_is_native(void) { return IS_NATIVE; }
+
 int bridge_fill(int (*f)(double, double *, void *), double t, double *dst, uintptr_t data) {
 	to_host();
 	int code = f(t, dst, (void *)data);
@@ -130,6 +140,14 @@ int bridge_monitor(int (*f)(const parasine_progress *, void *), const parasine_p
 int bridge_vector(int (*f)(double, const double *, double *, void *), double t, const double *u, double *dst, uintptr_t data) {
 	to_host();
 	int code = f(t, u, dst, (void *)data);
+	to_library();
+	return code;
+}
+
+int bridge_share(int (*f)(int, double, const double *, double *, double *, void *), int step, double t, const double *u, double *value,
+		double *by_u, uintptr_t data) {
+	to_host();
+	int code = f(step, t, u, value, by_u, (void *)data);
 	to_library();
 	return code;
 }

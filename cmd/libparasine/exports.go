@@ -2,6 +2,8 @@ package main
 
 /*
 #cgo CFLAGS: -I${SRCDIR}/../../include
+#cgo purego CFLAGS: -DIS_NATIVE=0
+#cgo !purego CFLAGS: -DIS_NATIVE=1
 #cgo LDFLAGS: -lm
 #include "bridge.h"
 */
@@ -12,7 +14,6 @@ import (
 	"errors"
 	"runtime"
 	"runtime/debug"
-	"unsafe"
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/internal/machine/fault"
@@ -35,25 +36,39 @@ func parasineGoCreate(out *C.uintptr_t, problem *C.parasine_problem, settings *C
 
 //export parasineGoSolve
 func parasineGoSolve(handle C.uintptr_t, run *C.parasine_run, result *C.parasine_result) C.int {
-	return solve(handle, nil, run, result)
+	return solve(handle, result, func(s *solver, refusal error) (*parasine.Result, error) { return s.solve(run, refusal) })
 }
 
 //export parasineGoAdvance
 func parasineGoAdvance(handle C.uintptr_t, steps C.int, times *C.double, run *C.parasine_run, result *C.parasine_result) C.int {
-	return solve(handle, &span{steps, times}, run, result)
+	return solve(handle, result, func(s *solver, refusal error) (*parasine.Result, error) { return s.advance(steps, times, run, refusal) })
 }
 
-func solve(handle C.uintptr_t, over *span, run *C.parasine_run, result *C.parasine_result) C.int {
-	var warnings []string
-	defer func() { setWarnings(warnings) }()
+//export parasineGoGradient
+func parasineGoGradient(handle C.uintptr_t, run *C.parasine_run, objective *C.parasine_objective, value *C.double, result *C.parasine_result) C.int {
+	return solve(handle, result, func(s *solver, refusal error) (*parasine.Result, error) {
+		return s.gradient(run, objective, value, refusal)
+	})
+}
+
+// solve does what all kinds of run share. A refusal is this rank's reason not to begin, of which the other ranks must learn.
+func solve(handle C.uintptr_t, cResult *C.parasine_result, complete func(s *solver, refusal error) (*parasine.Result, error)) C.int {
+	var remarks remarks
+	defer remarks.publish()
 	return status(func() error {
-		refusal := fault.Guard("clearing the result", func() error { return writeResult(result, &parasine.Result{}) })
+		refusal := fault.Guard("clearing the result", func() error { return writeResult(cResult, &parasine.Result{}, 0) })
 		s, err := solvers.borrow(uintptr(handle))
 		if err != nil {
 			return err
 		}
 		defer solvers.giveBack(s)
-		warnings, err = s.solve(over, run, result, refusal)
+		defer s.endRun()
+		result, err := complete(s, refusal)
+		if result != nil {
+			remarks = s.remarksOn(result)
+			s.run.writeSummaries(result.Summaries)
+			err = errors.Join(err, writeResult(cResult, result, s.base))
+		}
 		return err
 	})
 }
@@ -109,22 +124,6 @@ func parasineGoFinalize() C.int {
 	})
 }
 
-// headerWording names the header's members in errors and warnings.
-var headerWording = fault.Wording{Remedies: map[string]string{
-	string(fault.Fixed):      "parasine_problem.fixed",
-	string(fault.FindFixed):  "parasine_problem.find_fixed",
-	string(fault.SetGeneral): "set parasine_problem.general",
-}}
-
-// setWarnings sets this thread's warnings.
-func setWarnings(warnings []string) {
-	var text string
-	for _, warning := range warnings {
-		text += warning + "\n"
-	}
-	C.bridge_set_warnings((*C.char)(unsafe.Pointer(unsafe.StringData(text))), C.size_t(len(text)))
-}
-
 // status runs a call, and turns its error or panic into a status and this thread's message.
 func status(call func() error) C.int {
 	// While this thread is locked, Go starts new threads from one of its own, so they do not inherit the host's binding.
@@ -134,9 +133,9 @@ func status(call func() error) C.int {
 	err := fault.Guard("the library", call)
 	var message string
 	if err != nil {
-		message = headerWording.Explain(err).Error()
+		message = fault.Wording{Remedies: remedies}.Explain(err).Error()
 	}
-	C.bridge_set_message((*C.char)(unsafe.Pointer(unsafe.StringData(message))), C.size_t(len(message)))
+	C.bridge_set_message(cText(message))
 	switch {
 	case err == nil:
 		return C.PARASINE_OK

@@ -49,6 +49,7 @@ func TestHosts(t *testing.T) {
 		{"advance.f90", "gfortran", []string{
 			"-std=f2008", "-Wall", "-Werror", "-J", t.TempDir(), "../../include/parasine.f90", "testdata/advance.f90",
 		}},
+		{"answers.c", cc, append(slices.Clip(strictC), "testdata/answers.c")},
 		{"link.cpp", "c++", []string{"-std=c++11", "-pedantic", "-Wall", "-Wextra", "-Werror", "testdata/link.cpp"}},
 		{"heat.f90", "gfortran", []string{
 			"-std=f2008", "-Wall", "-Werror", "-ffpe-trap=invalid,zero,overflow", "-J", t.TempDir(),

@@ -1,6 +1,6 @@
 //go:build cgo
 
-// Each thread's message and warnings. They are on the heap, because dlopen refuses a Go library whose thread-local
+// Each thread's message, warnings and notes. They are on the heap, because dlopen refuses a Go library whose thread-local
 // variables take more than about a kilobyte.
 
 #include <pthread.h>
@@ -9,7 +9,7 @@
 #include "bridge.h"
 
 typedef struct {
-	char message[1024], warnings[4096];
+	char message[1024], warnings[4096], notes[4096];
 } texts;
 
 static pthread_once_t once = PTHREAD_ONCE_INIT;
@@ -38,6 +38,11 @@ void bridge_set_warnings(const char *text, size_t length) {
 	if (own) snprintf(own->warnings, sizeof own->warnings, "%.*s", (int)length, length ? text : "");
 }
 
+void bridge_set_notes(const char *text, size_t length) {
+	texts *own = own_texts();
+	if (own) snprintf(own->notes, sizeof own->notes, "%.*s", (int)length, length ? text : "");
+}
+
 const char *parasine_message(void) {
 	texts *own = own_texts();
 	return own ? own->message : "there is no memory for this thread's message";
@@ -46,4 +51,9 @@ const char *parasine_message(void) {
 const char *parasine_warnings(void) {
 	texts *own = own_texts();
 	return own ? own->warnings : "there is no memory for this thread's warnings\n";
+}
+
+const char *parasine_notes(void) {
+	texts *own = own_texts();
+	return own ? own->notes : "there is no memory for this thread's notes\n";
 }

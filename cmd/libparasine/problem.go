@@ -22,6 +22,7 @@ type callbacks interface {
 	vector(name string, f callback, data C.uintptr_t, dst, u []float64, t float64) error
 	curve(f callback, data C.uintptr_t) core.Curve
 	inputs(f callback, data C.uintptr_t) func(dst []float64, t float64) error
+	event(f callback, data C.uintptr_t) func(t float64, u []float64) (float64, error)
 }
 
 // readProblem copies a problem.
@@ -58,6 +59,13 @@ func readProblem(c *C.parasine_problem, host callbacks) (p core.Problem, err err
 	p.Sensors, err = readSensors(c)
 	if err != nil {
 		return p, err
+	}
+	if uintptr(c.size) > unsafe.Offsetof(c.period) {
+		p.Period = float64(c.period)
+		p.Events, err = readEvents(c, host)
+		if err != nil {
+			return p, err
+		}
 	}
 	p.Terms, err = readTerms(c, shape)
 	if err != nil {
@@ -123,6 +131,12 @@ func shapeOf(c *C.parasine_problem) (*C.parasine_matrix, error) {
 		return materials[0].matrix, nil
 	}
 	return nil, fault.Invalidf("the stiffness is NULL, so the problem needs a mass matrix or a jacobian_pattern to give its size")
+}
+
+// baseOf returns what the host counts from, in a problem that has been read.
+func baseOf(c *C.parasine_problem) int {
+	shape, _ := shapeOf(c)
+	return int(shape.base)
 }
 
 // readTerms returns the stiffness matrices, or a zero one if there is none.

@@ -24,8 +24,11 @@ type solver struct {
 	inner      *parasine.Solver
 	comm       core.Communicator
 	fieldEvery int
+	summarizes bool
 	// These are the sizes of the problem.
 	rows, steps, inputCount, sensorCount int
+	// base is what the host counts from.
+	base int
 	// initial is the problem's, or nil.
 	initial []float64
 	// run is that of the solve under way, and zero between solves.
@@ -54,23 +57,36 @@ func (s *stop) note(name string, code C.int) error {
 	return s.err()
 }
 
-// newSolver finds the communicator first, so that all ranks learn of one rank's refusal or bad problem.
-func newSolver(cProblem *C.parasine_problem, cSettings *C.parasine_settings, refusal error) (_ *solver, err error) {
-	given, err := copySettings(cSettings)
+func newSolver(cProblem *C.parasine_problem, cSettings *C.parasine_settings, refusal error) (*solver, error) {
+	s, problem, settings, err := openSolver(cProblem, cSettings, refusal)
 	if err != nil {
 		return nil, err
 	}
-	s := &solver{comm: core.Serial()}
+	settings.OnStep, settings.OnSensors = s.onStep, s.onSensors
+	s.inner, err = parasine.NewSolver(context.Background(), problem, &settings)
+	err = s.outcome(err)
+	if err != nil {
+		return nil, errors.Join(err, s.close())
+	}
+	return s, nil
+}
+
+// openSolver reads a problem and its settings, and returns them with a solver that is yet to be set up.
+// It finds the communicator first, so that all ranks learn of one rank's refusal or bad problem.
+func openSolver(cProblem *C.parasine_problem, cSettings *C.parasine_settings, refusal error) (
+	s *solver, problem core.Problem, settings parasine.Settings, err error,
+) {
+	given, err := copySettings(cSettings)
+	if err != nil {
+		return nil, problem, settings, err
+	}
+	s = &solver{comm: core.Serial()}
 	if given.comm != nil {
 		s.comm, err = duplicateComm(int(*given.comm))
 		if err != nil {
-			return nil, err
+			return nil, problem, settings, err
 		}
 	}
-	var (
-		problem  core.Problem
-		settings parasine.Settings
-	)
 	err = fault.Guard("reading the problem", func() (err error) {
 		problem, err = readProblem(cProblem, s)
 		if err == nil {
@@ -78,21 +94,19 @@ func newSolver(cProblem *C.parasine_problem, cSettings *C.parasine_settings, ref
 		}
 		return err
 	})
-	if err = fault.Agree(s.comm, cmp.Or(refusal, err)); err == nil {
-		s.remember(problem)
-		s.fieldEvery = settings.FieldEvery
-		settings.Comm, settings.OnStep, settings.OnSensors, settings.Monitor = s.comm, s.onStep, s.onSensors, s.monitor
-		s.inner, err = parasine.NewSolver(context.Background(), problem, &settings)
-		err = s.outcome(err)
-	}
+	err = fault.Agree(s.comm, cmp.Or(refusal, err))
 	if err != nil {
-		return nil, errors.Join(err, s.close())
+		return nil, problem, settings, errors.Join(err, s.close())
 	}
-	return s, nil
+	s.remember(problem, baseOf(cProblem))
+	s.fieldEvery, s.summarizes = settings.FieldEvery, settings.Summarize
+	settings.Comm, settings.Monitor = s.comm, s.monitor
+	return s, problem, settings, nil
 }
 
 // remember keeps what the runs need of a problem.
-func (s *solver) remember(problem core.Problem) {
+func (s *solver) remember(problem core.Problem, base int) {
+	s.base = base
 	s.rows, _ = problem.Terms[0].Stiffness.Dims()
 	s.steps, s.initial = len(problem.Times)-1, problem.Initial
 	s.inputCount, s.sensorCount = inputCount(problem.Inputs), 0
@@ -101,49 +115,58 @@ func (s *solver) remember(problem core.Problem) {
 	}
 }
 
-// span is the times of a call of parasine_advance.
-type span struct {
-	steps C.int
-	times *C.double
-}
-
-// solve advances over the span, or if that is nil solves over the problem's times.
-func (s *solver) solve(over *span, cRun *C.parasine_run, cResult *C.parasine_result, refusal error) (warnings []string, err error) {
-	defer func() { s.run = run{}; s.stop.first.Store(nil) }()
-	var times []float64
-	err = fault.Guard("reading the run", func() (err error) {
-		steps := s.steps
-		if over != nil {
-			times, err = readTimes(over.steps, over.times)
-			if err != nil {
-				return err
-			}
-			steps = len(times) - 1
+// beginRun reads the run of a call, which endRun must follow. It is collective.
+func (s *solver) beginRun(cRun *C.parasine_run, steps int, refusal error) error {
+	err := fault.Guard("reading the run", func() (err error) {
+		if refusal != nil {
+			return refusal
 		}
 		s.run, err = s.readRun(cRun, steps)
 		return err
 	})
-	if err = fault.Agree(s.comm, cmp.Or(refusal, err)); err != nil {
+	return fault.Agree(s.comm, err)
+}
+
+func (s *solver) endRun() {
+	s.run = run{}
+	s.stop.first.Store(nil)
+}
+
+// freshInitial returns the initial value of a run that does not carry on.
+func (s *solver) freshInitial() []float64 {
+	if s.run.initial == nil {
+		return s.initial
+	}
+	return s.run.initial
+}
+
+// load returns the run's load, or nil.
+func (s *solver) load() func(dst []float64, t float64) {
+	if s.run.load == nil {
+		return nil
+	}
+	return func(dst []float64, t float64) { s.fill("load", s.run.load, s.run.data, dst, t) }
+}
+
+func (s *solver) solve(cRun *C.parasine_run, refusal error) (*parasine.Result, error) {
+	if err := s.beginRun(cRun, s.steps, refusal); err != nil {
 		return nil, err
 	}
-	var load func(dst []float64, t float64)
-	if s.run.load != nil {
-		load = func(dst []float64, t float64) { s.fill("load", s.run.load, s.run.data, dst, t) }
+	result, err := s.inner.Solve(context.Background(), s.freshInitial(), s.load())
+	return result, s.outcome(err)
+}
+
+func (s *solver) advance(steps C.int, cTimes *C.double, cRun *C.parasine_run, refusal error) (*parasine.Result, error) {
+	var times []float64
+	badTimes := fault.Guard("reading the times", func() (err error) {
+		times, err = readTimes(steps, cTimes)
+		return err
+	})
+	if err := s.beginRun(cRun, int(steps), cmp.Or(refusal, badTimes)); err != nil {
+		return nil, err
 	}
-	var result *parasine.Result
-	if over == nil {
-		if s.run.initial == nil {
-			s.run.initial = s.initial
-		}
-		result, err = s.inner.Solve(context.Background(), s.run.initial, load)
-	} else {
-		result, err = s.inner.Advance(context.Background(), s.run.initial, times, equation.Infallible(load))
-	}
-	if err = s.outcome(err); result != nil {
-		_, warnings = result.Reworded(headerWording.Number, headerWording.Remedies)
-		err = errors.Join(err, writeResult(cResult, result))
-	}
-	return warnings, err
+	result, err := s.inner.Advance(context.Background(), s.run.initial, times, equation.Infallible(s.load()))
+	return result, s.outcome(err)
 }
 
 func (s *solver) update(cProblem *C.parasine_problem) error {
@@ -159,7 +182,7 @@ func (s *solver) update(cProblem *C.parasine_problem) error {
 	if err = s.inner.Update(context.Background(), problem); err != nil {
 		return s.outcome(err)
 	}
-	s.remember(problem)
+	s.remember(problem, baseOf(cProblem))
 	return nil
 }
 
@@ -170,8 +193,11 @@ func (s *solver) close() (err error) {
 	return errors.Join(err, s.comm.Close())
 }
 
-// outcome puts any rank's refusal by a callback in place of the error that it led to. It is collective.
-func (s *solver) outcome(err error) error { return cmp.Or(fault.Agree(s.comm, s.stop.err()), err) }
+// outcome words an error for the host, and puts any rank's refusal by a callback in place of the error that it led to.
+// It is collective.
+func (s *solver) outcome(err error) error {
+	return cmp.Or(fault.Agree(s.comm, s.stop.err()), wording(s.base).Explain(err))
+}
 
 // call runs a callback, unless one has refused already, and returns the refusal.
 func (s *solver) call(name string, callback func() C.int) error {

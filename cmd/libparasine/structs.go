@@ -33,7 +33,7 @@ var (
 
 // sized is a struct that starts with its size.
 type sized interface {
-	C.parasine_problem | C.parasine_settings | C.parasine_run | C.parasine_result
+	C.parasine_problem | C.parasine_settings | C.parasine_run | C.parasine_result | C.parasine_objective
 }
 
 // olderSizes returns the sizes that T had in older headers.
@@ -42,14 +42,14 @@ func olderSizes[T sized](p *T) []uintptr {
 	case *C.parasine_problem:
 		return []uintptr{
 			unsafe.Offsetof(p.fixed), unsafe.Offsetof(p.earlier), unsafe.Offsetof(p.break_count), unsafe.Offsetof(p.general),
-			unsafe.Offsetof(p.nonlinear_species), unsafe.Offsetof(p.material_count), unsafe.Offsetof(p.input_load),
+			unsafe.Offsetof(p.nonlinear_species), unsafe.Offsetof(p.material_count), unsafe.Offsetof(p.input_load), unsafe.Offsetof(p.period),
 		}
 	case *C.parasine_settings:
-		return []uintptr{unsafe.Offsetof(p.scheme), unsafe.Offsetof(p.accuracy), unsafe.Offsetof(p.field_every)}
+		return []uintptr{unsafe.Offsetof(p.scheme), unsafe.Offsetof(p.accuracy), unsafe.Offsetof(p.field_every), unsafe.Offsetof(p.summarize)}
 	case *C.parasine_run:
-		return []uintptr{unsafe.Offsetof(p.sensor_values)}
+		return []uintptr{unsafe.Offsetof(p.sensor_values), unsafe.Offsetof(p.summaries)}
 	case *C.parasine_result:
-		return []uintptr{unsafe.Offsetof(p.pointwise_estimate), unsafe.Offsetof(p.method), unsafe.Offsetof(p.evaluations)}
+		return []uintptr{unsafe.Offsetof(p.pointwise_estimate), unsafe.Offsetof(p.method), unsafe.Offsetof(p.evaluations), unsafe.Offsetof(p.has_event)}
 	}
 	return nil
 }
@@ -126,12 +126,14 @@ func readSettings(c C.parasine_settings, hasInputs bool) (parasine.Settings, err
 		SpaceRanks: int(c.space_ranks), Threads: int(c.threads), Method: methods[c.method], Fallback: fallback, Spatial: spatials[c.spatial],
 		Window: int(c.window), MaxIterations: int(c.max_iterations), Cycles: int(c.cycles), Restart: int(c.restart),
 		Scheme: schemes[c.scheme], Stages: int(c.stages), Accuracy: float64(c.accuracy), FieldEvery: int(c.field_every),
+		Summarize: c.summarize != 0,
 	}, nil
 }
 
-// run is a parasine_run. Its solution and its sensors' values are the host's memory.
+// run is a parasine_run. Its solution, its sensors' values and their summaries are the host's memory.
 type run struct {
 	initial, solution, sensorValues  []float64
+	summaries                        []C.parasine_summary
 	load, onStep, onSensors, monitor callback
 	data                             C.uintptr_t
 }
@@ -147,6 +149,12 @@ func (s *solver) readRun(c *C.parasine_run, steps int) (run, error) {
 	if uintptr(c.size) > unsafe.Offsetof(c.sensor_values) {
 		r.sensorValues, r.onSensors = doubles(c.sensor_values, (steps+1)*s.sensorCount), c.on_sensors
 	}
+	if uintptr(c.size) > unsafe.Offsetof(c.summaries) && c.summaries != nil {
+		if !s.summarizes {
+			return run{}, fault.Invalidf("the run asks for summaries, but the solver was created without parasine_settings.summarize")
+		}
+		r.summaries = unsafe.Slice(c.summaries, s.sensorCount)
+	}
 	return r, nil
 }
 
@@ -157,7 +165,7 @@ func (s *solver) placeOf(step int) int {
 }
 
 // writeResult fills the host's result, if there is one. Members of a later header become zero.
-func writeResult(c *C.parasine_result, r *parasine.Result) error {
+func writeResult(c *C.parasine_result, r *parasine.Result, base int) error {
 	if c == nil {
 		return nil
 	}
@@ -173,6 +181,9 @@ func writeResult(c *C.parasine_result, r *parasine.Result) error {
 		threads: C.int(r.Threads), ranks: C.int(r.Ranks), pointwise_estimate: C.double(r.PointwiseEstimate),
 		method: C.int(max(C.PARASINE_CG, slices.Index(methods, r.Method))), steps_taken: C.int(max(0, len(r.StepTimes)-1)),
 		evaluations: C.size_t(r.Evaluations),
+	}
+	if r.Stop != nil {
+		own.has_event, own.event, own.event_time = 1, C.int(r.Stop.Event+base), C.double(r.Stop.Time)
 	}
 	clear(all)
 	copy(all, unsafe.Slice((*byte)(unsafe.Pointer(&own)), unsafe.Sizeof(own)))

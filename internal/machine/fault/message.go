@@ -12,7 +12,8 @@ import (
 // Unknown is an unknown of the whole problem, counted from 0. A message prints it as it is.
 type Unknown int
 
-// Row is an unknown of the whole problem, counted from 0. A message prints it counted from 1, as matrix files do.
+// Row is an unknown of the whole problem, counted from 0. A message prints it counted from 1, as matrix files do,
+// and must go on to say so in the words of [CountingFromOne].
 type Row int
 
 // Format prints the row counted from 1, whatever the verb.
@@ -29,6 +30,14 @@ const (
 	GiveBothTriangles      Remedy = "give both triangles"
 	CheckJacobianOrShorten Remedy = "check the Jacobian, or take shorter steps"
 	ChooseAuto             Remedy = "auto can"
+	CountingFromOne        Remedy = "counting from 1"
+	Materials              Remedy = "Problem.Materials"
+	Nonlinear              Remedy = "Problem.Nonlinear"
+	Events                 Remedy = "Problem.Events"
+	StopTime               Remedy = "Result.Stop"
+	Accuracy               Remedy = "Settings.Accuracy"
+	SpaceRanks             Remedy = "Settings.SpaceRanks"
+	TakeStepTimes          Remedy = "solve once, and take Result.StepTimes as the times, with the scheme radau"
 )
 
 // Message is a text for people that keeps its unknowns and remedies as values, so that a [Wording] can name them.

@@ -10,14 +10,22 @@ type Wording struct {
 	// Number turns the solver's number of an unknown into the user's. Both count from 0. Nil keeps the numbers.
 	Number func(unknown int) int
 	// Remedies holds the front end's words for a [Remedy]. A remedy that it lacks keeps the library's words.
+	// If it has words for [CountingFromOne], each [Row] counts from 0.
 	Remedies map[string]string
 }
 
 // Say returns the text of a message.
 func (w Wording) Say(m Message) string {
 	var text strings.Builder
+	followsRow := false
 	for _, p := range m.pieces {
-		text.WriteString(w.sayPiece(p))
+		words := w.sayPiece(p)
+		if followsRow && w.countsFromZero() && strings.Contains(words, string(CountingFromOne)) {
+			words = strings.Replace(words, string(CountingFromOne), w.Remedies[string(CountingFromOne)], 1)
+			followsRow = false
+		}
+		followsRow = followsRow || p.kind == rowPiece
+		text.WriteString(words)
 	}
 	return text.String()
 }
@@ -27,6 +35,9 @@ func (w Wording) sayPiece(p piece) string {
 	case unknownPiece:
 		return strconv.Itoa(w.numberOf(p.unknown))
 	case rowPiece:
+		if w.countsFromZero() {
+			return strconv.Itoa(w.numberOf(p.unknown))
+		}
 		return strconv.Itoa(w.numberOf(p.unknown) + 1)
 	case remedyPiece:
 		if words, isKnown := w.Remedies[p.text]; isKnown {
@@ -35,6 +46,8 @@ func (w Wording) sayPiece(p piece) string {
 	}
 	return p.text
 }
+
+func (w Wording) countsFromZero() bool { return w.Remedies[string(CountingFromOne)] != "" }
 
 func (w Wording) numberOf(unknown int) int {
 	if w.Number == nil {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -26,6 +27,9 @@ func items(list, separator string) (found []string) {
 	}
 	return found
 }
+
+// inArrays lists the structs that form arrays, and so may not even grow at the end.
+var inArrays = []string{"parasine_matrix", "parasine_material", "parasine_event", "parasine_summary"}
 
 func TestCHeaderIsTheRecordedOne(t *testing.T) {
 	text := readInclude(t, "parasine.h", `(?s:/\*.*?\*/|#ifdef __cplusplus.*?#endif)|//.*`)
@@ -54,7 +58,7 @@ func TestCHeaderIsTheRecordedOne(t *testing.T) {
 		for k, member := range members {
 			lines = append(lines, fmt.Sprintf("struct %s %02d: %s", name, k, member))
 		}
-		if name == "parasine_matrix" || name == "parasine_material" { // each forms arrays, so it may not even grow at the end
+		if slices.Contains(inArrays, name) {
 			lines = append(lines, fmt.Sprintf("struct %s ends after %02d", name, len(members)-1))
 		}
 	})
