@@ -1,6 +1,7 @@
 package scheme
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"sort"
@@ -139,15 +140,14 @@ func RepeatedBreaks(breaks []float64, period float64, outputs []float64) ([]floa
 	const bytesPerBreak = 32 // with the copies that a run makes
 	start, end := outputs[0], outputs[len(outputs)-1]
 	given := slices.Sorted(slices.Values(breaks))
+	if slices.ContainsFunc(given, math.IsNaN) {
+		return breaks, nil // the course refuses them
+	}
+	slack := 2 * rowRounding * max(math.Abs(start), math.Abs(end), period)
+	distinct := distinctInPeriod(given, period, slack)
 	var repeats []float64
-	for _, t := range given {
-		if math.IsNaN(t) {
-			return breaks, nil // the course refuses them
-		}
-		if math.IsInf(t, 0) {
-			continue
-		}
-		if err := checkRepeats(period, t, start, end, len(given)*bytesPerBreak); err != nil {
+	for _, t := range distinct {
+		if err := checkRepeats(period, t, start, end, len(distinct)*bytesPerBreak); err != nil {
 			return nil, err
 		}
 		for periods := math.Floor((start - t) / period); later(t, periods, period) < end; periods++ {
@@ -155,7 +155,6 @@ func RepeatedBreaks(breaks []float64, period float64, outputs []float64) ([]floa
 		}
 	}
 	slices.Sort(repeats)
-	slack := 2 * rowRounding * max(math.Abs(start), math.Abs(end), period)
 	repeats = slices.CompactFunc(repeats, func(a, b float64) bool { return math.Abs(a-b) <= slack })
 	for k, t := range repeats {
 		for _, exact := range [][]float64{outputs, given} { // a given break prevails
@@ -166,4 +165,12 @@ func RepeatedBreaks(breaks []float64, period float64, outputs []float64) ([]floa
 		}
 	}
 	return repeats, nil
+}
+
+// distinctInPeriod leaves out the times that are infinite, or that repeat another within the slack.
+func distinctInPeriod(times []float64, period, slack float64) []float64 {
+	phase := func(t float64) float64 { return t - later(0, math.Floor(t/period), period) }
+	finite := slices.DeleteFunc(slices.Clone(times), func(t float64) bool { return math.IsInf(t, 0) })
+	slices.SortStableFunc(finite, func(a, b float64) int { return cmp.Compare(phase(a), phase(b)) })
+	return slices.CompactFunc(finite, func(a, b float64) bool { return math.Abs(phase(a)-phase(b)) <= slack })
 }

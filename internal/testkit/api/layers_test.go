@@ -12,7 +12,7 @@ import (
 )
 
 // layers are the folders of internal, as docs/architecture.md lists them.
-var layers = []string{"testkit", "method", "stepper", "reduced", "driver", "watch", "policy", "spatial", "equation", "scheme", "matrix", "kernel", "machine"}
+var layers = []string{"testkit", "states", "method", "stepper", "reduced", "driver", "watch", "policy", "spatial", "equation", "scheme", "matrix", "kernel", "machine"}
 
 func TestImportsPointOneWay(t *testing.T) {
 	layerOf := func(path string) int {
