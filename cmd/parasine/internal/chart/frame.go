@@ -224,5 +224,12 @@ func (f *frame) drawMark(box draw.Canvas, mark Mark) {
 	style := textStyle(labelSize, draw.XCenter, draw.YBottom)
 	label := printable(mark.Label)
 	half := style.Width(label)/2 + tickLength
-	box.FillText(style, vg.Point{X: min(max(at.X, box.Min.X+half), box.Max.X-half), Y: at.Y + radius + 1}, label)
+	end := box.Max.X
+	for _, other := range f.Marks {
+		if other.Kind == Moment { // its line would strike the label out
+			end = min(end, box.X(f.x.share(other.X)))
+		}
+	}
+	x := max(min(at.X, end-half), box.Min.X+half)
+	box.FillText(style, vg.Point{X: x, Y: at.Y + radius + 1}, label)
 }

@@ -39,7 +39,7 @@ func (r *Recorder) writePlot(w io.Writer, result *parasine.Result, trace sheet) 
 	if err != nil {
 		return err
 	}
-	if r.problem.Accuracy != 0 && result.Summaries == nil {
+	if r.problem.Accuracy != 0 && len(result.Summaries) == 0 {
 		panel.Notes = append(panel.Notes, "Peaks are those of the outputs; higher ones may lie between them.")
 	}
 	inputs, err := inputStrips(r.problem, axis)
@@ -56,7 +56,7 @@ func (r *Recorder) writePlot(w io.Writer, result *parasine.Result, trace sheet) 
 	}
 	if r.earlier.Step > 0 {
 		resumed := axis.words(r.problem.Times[r.earlier.Step])
-		strips[0].Notes = append(strips[0].Notes, "The run resumed at "+resumed+". Of the time before, only the outputs are shown.")
+		strips[0].Notes = append(strips[0].Notes, "The run resumed at "+resumed+". The solver's work is shown from then on.")
 	}
 	var others float64
 	for _, strip := range strips[1:] {

@@ -44,7 +44,7 @@ func rangeInWords(points []point) string {
 		e.add(p)
 	}
 	if e.isConstant() {
-		return "input, constant at " + rounded(e.high.value, 0)
+		return fmt.Sprintf("input, constant at %.6g", e.high.value)
 	}
 	return fmt.Sprintf("input, %s to %s", rounded(e.low.value, e.span()), rounded(e.high.value, e.span()))
 }

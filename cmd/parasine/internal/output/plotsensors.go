@@ -44,7 +44,7 @@ func (e extremes) isConstant() bool {
 	return e.span() <= rounding*math.Abs(e.high.value)
 }
 
-// newCourse finds the extremes of a trace. There may be no summaries, and those of a resumed run miss its earlier part.
+// newCourse finds the extremes of a trace. There may be no summaries.
 func newCourse(trace sheet, summaries []parasine.Summary) (*course, error) {
 	c := &course{trace: trace, names: trace.names}
 	if c.isRange() {
@@ -202,7 +202,7 @@ func (c *course) detail(col int, axis timeAxis) string {
 	case c.trace.rows == 1:
 		return ""
 	case e.isConstant():
-		return "constant at " + rounded(e.high.value, 0)
+		return fmt.Sprintf("constant at %.6g", e.high.value)
 	case c.isLeastOfU(col):
 		return fmt.Sprintf("least %s at %s", rounded(e.low.value, e.span()), axis.words(e.low.t))
 	}
