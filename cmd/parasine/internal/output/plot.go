@@ -51,7 +51,7 @@ func (r *Recorder) writePlot(w io.Writer, result *parasine.Result, trace sheet) 
 		strips = append(strips, stepsStrip(result.StepTimes, axis))
 	}
 	r.markEnd(strips, result, axis)
-	if len(result.StepTimes) <= 1 && len(result.Windows) > 0 { // sequential stepping and projection have no convergence to show
+	if hasConvergence(result) {
 		strips = append(strips, r.convergenceStrip(result))
 	}
 	if r.earlier.Step > 0 {

@@ -53,12 +53,14 @@ func rangeInWords(points []point) string {
 func inputLine(schedule scheme.Schedule, input int, axis timeAxis) *envelope {
 	var line envelope
 	values := make([]float64, len(schedule[0])-1)
-	schedule.At(values, axis.first)
-	line.add(0, point{axis.first, values[input]})
-	for _, row := range schedule[schedule.FirstRowFrom(axis.first):schedule.FirstRowFrom(axis.last)] {
-		line.add(axis.bucket(row[0]), point{row[0], row[1+input]})
+	next := schedule.FirstRowFrom(axis.first)
+	for _, t := range axis.samples() {
+		for ; next < len(schedule) && schedule[next][0] < t; next++ {
+			row := schedule[next]
+			line.add(axis.bucket(row[0]), point{row[0], row[1+input]})
+		}
+		schedule.Before(values, t, next)
+		line.add(axis.bucket(t), point{t, values[input]})
 	}
-	schedule.At(values, axis.last)
-	line.add(axis.bucket(axis.last), point{axis.last, values[input]})
 	return &line
 }

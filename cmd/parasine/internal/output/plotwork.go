@@ -28,6 +28,14 @@ func windowColour(share float64) color.Color {
 	return color.RGBA{R: mix(195, 45), G: mix(175, 0), B: mix(245, 115), A: 255}
 }
 
+// hasConvergence reports whether a run has windows whose iterations are worth showing.
+func hasConvergence(result *parasine.Result) bool {
+	if len(result.StepTimes) > 1 || len(result.Windows) == 0 {
+		return false
+	}
+	return result.Method != parasine.Sequential || result.Reason != parasine.Converged
+}
+
 // convergenceStrip shows a few windows from the first to the last. It is small unless it has a failure to explain.
 func (r *Recorder) convergenceStrip(result *parasine.Result) chart.Strip {
 	const (

@@ -73,6 +73,16 @@ func (a timeAxis) share(t float64) float64 {
 	return (t - a.first) / (a.last - a.first)
 }
 
+// samples returns the times at which to draw a ramp, from the first to the last. A logarithmic axis bends it.
+func (a timeAxis) samples() []float64 {
+	const pieces = 200 // look smooth
+	times := []float64{a.first}
+	for k := 1; a.Log && k < pieces; k++ {
+		times = append(times, a.zero+a.From*math.Pow(a.x(a.last)/a.From, float64(k)/pieces))
+	}
+	return append(times, a.last)
+}
+
 // extend adds a share of its length to the end of the axis.
 func (a *timeAxis) extend(share float64) {
 	if a.Log {
