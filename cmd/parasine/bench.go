@@ -131,7 +131,7 @@ The contenders:
 	group.Var(namesValue(&f.problems, problems), "problems", "the problems to run (default: all, or only your own)")
 	group.Var(namesValue(&o.Contenders, contenders), "contenders", "the contenders to run (default: all)")
 	group.Var(wholeValue(&o.Repeats, 1, 1000), "repeats", "timed runs of each (default: 3, or fewer of a slow one)")
-	group.Var(positiveValue(&o.TimeLimit), "time-limit", "seconds before a run is cut off (default: 10 or more, by its role)")
+	group.Var(durationValue(&o.TimeLimit), "time-limit", "seconds before a run is cut off (default: 10 or more, by its role)")
 	group.Var(wholeValue(&f.shrink, 1, 256), "shrink", "divide the suite's cells and steps by N, for a quick look")
 	group.Var(pathValue(&f.rail), "rail", "the `FOLDER` with the rail's M.mtx, A.mtx and B.mtx")
 	group.Var(pathValue(&f.thermalBlock), "thermal-block", "the `FOLDER` with the same files of the thermal block")
@@ -258,6 +258,10 @@ func (f *benchFlags) chooseProblems(w *world, flags *pflag.FlagSet, race benchRa
 		if spec.Capacity != "" {
 			return nil, fault.Invalidf("bench measures errors with a constant mass matrix, so it cannot take --capacity; " +
 				"parasine solve --verify times sequential stepping on such a problem")
+		}
+		if spec.FindsInitial() {
+			return nil, fault.Invalidf("bench races from a given value, so it cannot take --initial %s; "+
+				"pass the --out of a run of parasine solve that ends in that state", spec.Initial)
 		}
 		problems = append(problems, bench.Own(spec))
 		if f.problems == nil {

@@ -124,6 +124,6 @@ func onTerminal(t *testing.T, line string) string {
 }
 
 func TestProgressBarShowsOnATerminalAndIsCleared(t *testing.T) {
-	assert.Regexp(t, `(?s)0% \|.* step 0 of 3.*\r +\rproblem `, onTerminal(t, rodRun))
+	assert.Regexp(t, `(?s)0% \|.* step 0 of 3.*\r +\rhottest `, onTerminal(t, rodRun))
 	assert.Empty(t, onTerminal(t, rodRun+"--quiet"))
 }

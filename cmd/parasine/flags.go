@@ -51,7 +51,7 @@ func (f *runFlags) groups() []*pflag.FlagSet {
 	problem.Var(pathValue(&spec.Radiation), "radiation", "adds R u⁴ on the left, in kelvin: a `FILE` of R or its diagonal, or a number")
 	problem.Var(pathValue(&spec.Load), "load", "the n × m matrix B of f(t) = B g(t) (default: f = 0)")
 	problem.Var(pathValue(&spec.Input), "input", "a table of rows t, g_1, ..., g_m (default: every g_j = 1)")
-	problem.Var(pathValue(&spec.Initial), "initial", "the initial value: a `FILE`, or one number for all (default 0)")
+	problem.Var(pathValue(&spec.Initial), "initial", "the initial value: a `FILE`, an earlier --out, a number, steady or periodic (default 0)")
 	problem.Var(pathValue(&spec.Fixed), "fixed", "a list of the unknowns whose values are given, from 0, or auto")
 	problem.Var(pathValue(&spec.FixedValues), "fixed-values", "G in their values G g(t), or one number (default: their initial values)")
 	problem.Var(choiceValue(&spec.Model, flagChoices["model"]), "model", "a built-in model: heat1d, heat2d or heat3d")
@@ -59,11 +59,12 @@ func (f *runFlags) groups() []*pflag.FlagSet {
 	problem.BoolVar(&spec.Rough, "rough", false, "give the model a random initial value and a varying load")
 
 	times := newFlagGroup("Time")
-	times.Var(finiteValue(&spec.Start), "start", "the first time (default 0)")
-	times.Var(finiteValue(&spec.End), "end", "the last time (default for a model: 0.1 after the first)")
+	times.Var(timeValue(&spec.Start), "start", "the first time (default 0)")
+	times.Var(timeValue(&spec.End), "end", "the last time, as 0.5, 90s, 15min, 1h or 365d (default for a model: 0.1 later)")
 	times.Var(wholeValue(&spec.Steps, 1, largestCount), "steps", "the number of equal steps, or outputs (default for a model: 256)")
-	times.Var(positiveValue(&spec.LogFrom), "log-from", "logarithmic times, from X after the start (default --steps: 10 a decade)")
+	times.Var(durationValue(&spec.LogFrom), "log-from", "logarithmic times, from X after the start (default --steps: 10 a decade)")
 	times.Var(pathValue(&spec.Times), "times", "the time points t_0 ... t_N, in place of the four above")
+	times.Var(durationValue(&spec.Period), "period", "the schedules repeat every X, and hold only one period")
 
 	solver := newFlagGroup("Solver")
 	solver.Var(realValue(&s.Accuracy, 0, 1, "a number between 0 and 1"), "accuracy", "the relative error allowed at the times; the solver chooses the steps")
@@ -80,8 +81,8 @@ func (f *runFlags) groups() []*pflag.FlagSet {
 	solver.Var(wholeValue(&s.Cycles, 1, 1000), "cycles", "cycles in a spatial solve (default 1, or more if too weak)")
 	solver.Var(positiveValue(&s.Omega), "omega", "the damping of uzawa (default: the best safe one) or gmres (0.9)")
 	solver.Var(wholeValue(&s.Restart, 1, 10000), "restart", "iterations after which gmres restarts (default 30)")
-	solver.Var(positiveValue(&f.reference.Step), "reference-step", "the τ of the preconditioner's τA (default: chosen per window)")
-	solver.Var(finiteValue(&f.reference.Time), "reference-time", "the time of its A (default: chosen per window)")
+	solver.Var(durationValue(&f.reference.Step), "reference-step", "the τ of the preconditioner's τA (default: chosen per window)")
+	solver.Var(timeValue(&f.reference.Time), "reference-time", "the time of its A (default: chosen per window)")
 	return []*pflag.FlagSet{problem, times, solver}
 }
 

@@ -67,10 +67,12 @@ func launch(t *testing.T, cmd *exec.Cmd) (wait func() exited) {
 func spawn(t *testing.T, line string) exited { return launch(t, process(t, line))() }
 
 // call runs a command line in this process, which is much cheaper for long lists of cases.
-func call(t *testing.T, line string) exited {
+func call(t *testing.T, line string) exited { return callWith(t, strings.Fields(line)) }
+
+func callWith(t *testing.T, args []string) exited {
 	var stdout, stderr strings.Builder
 	w := &world{comm: core.Serial(), stdout: &stdout, stderr: &stderr}
-	status := complain(w, execute(t.Context(), w, strings.Fields(line)))
+	status := complain(w, execute(t.Context(), w, args))
 	return exited{status, stdout.String(), stderr.String()}
 }
 

@@ -86,7 +86,7 @@ func (f *reduceFlags) reduceGroups() []*pflag.FlagSet {
 	for name, usage := range map[string]string{
 		"mass": "the matrix M (default: the identity)", "stiffness": "the matrix A", "load": "the matrix B, with a column for each input",
 		"fixed-values": "G in their values G g(t), with a column for each input (default 0)",
-		"probe":        "unknowns that are sensors, counted from 0", "output-matrix": "a matrix C, whose rows are sensors",
+		"probe":        "unknowns that are sensors, from 0; junction=12 names one", "output-matrix": "a matrix C, whose rows are sensors",
 		"accuracy": "the relative error allowed in each step response",
 		"log-from": "the shortest time that the model must resolve", "end": "the longest",
 	} {

@@ -13,6 +13,7 @@ import (
 // stepStore keeps a run's steps, and knows what is left to solve. Its vectors are in the solver's numbering.
 type stepStore interface {
 	Remaining() (_ core.Problem, tol float64, _ error)
+	EarlierInitial() ([]float64, error)
 	Step(step int, u []float64) error
 }
 
@@ -48,6 +49,15 @@ func (s *renumberedStore) Remaining() (core.Problem, float64, error) {
 		}
 	}
 	return p, tol, fault.Agree(s.comm, err)
+}
+
+func (s *renumberedStore) EarlierInitial() ([]float64, error) {
+	stored, err := s.recorder.EarlierInitial()
+	if err != nil {
+		return nil, err
+	}
+	own, err := s.shuttle.ToSolver(stored)
+	return slices.Clone(own), fault.Agree(s.comm, err)
 }
 
 func (s *renumberedStore) Step(step int, u []float64) error {

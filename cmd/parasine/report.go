@@ -45,6 +45,13 @@ type solveReport struct {
 	FinalMin jsonNumber `json:"final_min"`
 	FinalMax jsonNumber `json:"final_max"`
 
+	// Sensors is empty unless the solver has succeeded.
+	Sensors []sensorReport `json:"sensors"`
+	// StoppedAt is the time at which the condition StoppedBy has ended the run, or NaN.
+	StoppedAt  jsonNumber `json:"stopped_at"`
+	StoppedBy  string     `json:"stopped_by,omitempty"`
+	DateOfStop string     `json:"date_of_stop,omitempty"`
+
 	Scheme    string           `json:"scheme"`
 	Stages    int              `json:"stages"`
 	Method    parasine.Method  `json:"method"`
@@ -70,6 +77,8 @@ type solveReport struct {
 	verifying time.Duration
 	// evaluated names what Evaluations counts.
 	evaluated string
+	// answers is nil unless the solver has succeeded.
+	answers *answers
 }
 
 type solveSeconds struct {
@@ -98,6 +107,7 @@ func (r *solveReport) describe(p *setup.Problem, result *parasine.Result) {
 	r.Reason, r.Iterations, r.Windows = result.Reason, result.Iterations, len(result.Windows)
 	r.ErrorEstimate, r.Finished = jsonNumber(result.ErrorEstimate), result.Finished
 	r.Symmetric, r.Evaluations = !p.IsSkewed, result.Evaluations
+	r.Sensors, r.StoppedAt = []sensorReport{}, jsonNumber(math.NaN())
 	r.evaluated = "radiation"
 	if len(p.Materials) > 0 {
 		r.evaluated = "nonlinear terms"

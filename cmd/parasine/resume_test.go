@@ -5,6 +5,7 @@ package main
 import (
 	"encoding/json"
 	"fmt"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -292,4 +293,34 @@ func TestResumeKeepsTheAccuracyOfTheWholeRun(t *testing.T) {
 
 	call(t, line+"--scheme radau"+failingAtTheEnd(t)).expect(t, 1, "--resume")
 	call(t, line+"--resume --accuracy 1e-4").expect(t, 2, "not --accuracy")
+}
+
+func TestAResumedRunDescribesItsSensorsFromTheStart(t *testing.T) {
+	enterBody(t)
+	failingAtTheEnd(t)
+	const line = bodyFlags + "--input pulse.csv --end 1 --probe 0 --out u.npy "
+	call(t, line+"--steps 4 --accuracy 1e-8 --probes-out /dev/full").expect(t, 1, "--resume")
+	report := call(t, line+"--steps 4 --accuracy 1e-8 --resume").expect(t, 0, "resumed after output 3").object(t)
+	assertFigures(t, pulseFigures(), sensorsOf(t, report)[0], 1e-7)
+
+	const periodic = line + "--steps 20 --every 8 --period 1 --initial periodic "
+	want := sensorsOf(t, call(t, periodic).expect(t, 0).object(t))[0]
+	call(t, periodic+"--probes-out /dev/full").expect(t, 1, "--resume")
+	for _, other := range []string{"--initial steady", "--initial 0", "--period 2", "--stop-when u0>9"} {
+		call(t, periodic+"--resume "+other).expect(t, 2, "different problem")
+	}
+	got := sensorsOf(t, call(t, periodic+"--resume --verify").expect(t, 0, "resumed after step 16").object(t))[0]
+	for _, key := range []string{"min", "max", "mean", "time_of_max"} {
+		assert.InDelta(t, want[key], got[key], 1e-7, key)
+	}
+}
+
+func TestAStopIsNoPlaceToResumeFrom(t *testing.T) {
+	enterBody(t)
+	failingAtTheEnd(t)
+	const line = bodyFlags + "--end 1 --steps 10 --accuracy 1e-8 --probe 0 --stop-when u0>0.5 --out u.csv "
+	call(t, line+"--probes-out /dev/full").expect(t, 1, "--resume")
+	report := call(t, line+"--resume").expect(t, 0, "resumed after output 6").object(t)
+	assert.InDelta(t, math.Ln2, report["stopped_at"], 1e-7)
+	assert.InDelta(t, 1-0.5/math.Ln2, sensorsOf(t, report)[0]["mean"], 1e-7)
 }

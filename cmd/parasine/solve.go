@@ -59,13 +59,21 @@ Exit status: 0 converged, 1 not converged or failed, 2 bad input.`,
   parasine solve --mass M.mtx --stiffness A.mtx --load B.mtx --input heater.csv --initial 20 \
       --end 4500 --steps 256 --probe 12,340 --probes-out sensors.csv --plot run.png
 
+  # The peak under a duty cycle, once that has settled
+  parasine solve --mass M.mtx --stiffness A.mtx --load B.mtx --input duty.csv --period 1min \
+      --initial periodic --end 1min --steps 60 --accuracy 1e-6 --probe junction=12
+
+  # How long it takes to reach 85 degrees
+  parasine solve --mass M.mtx --stiffness A.mtx --load B.mtx --initial 20 --end 1h --steps 60 \
+      --accuracy 1e-6 --probe junction=12 --stop-when 'junction>85'
+
   # Thermal impedances, from a microsecond to a thousand seconds
   parasine solve --mass M.mtx --stiffness A.mtx --load B.mtx --output-matrix C.mtx --responses \
       --log-from 1e-6 --end 1000 --accuracy 1e-6 --probes-out zth.csv --plot zth.png
 
   # Ground that freezes, from tables of c(u) and k(u)
   parasine solve --mass M.mtx --capacity c.csv --stiffness A.mtx --conductivity k.csv \
-      --fixed surface.txt --fixed-values -10 --initial 4 --end 8.64e6 --steps 100 --out u.npy
+      --fixed surface.txt --fixed-values -10 --initial 4 --end 100d --steps 100 --out u.npy
 
   # Eight ranks: four in time by two in space
   mpirun -n 8 parasine solve --model heat3d --cells 64 --space-ranks 2 --paraview heat.pvd --every 8`,
@@ -81,8 +89,9 @@ func (f *solveFlags) outputGroup() *pflag.FlagSet {
 	group.Var(pathValue(&r.Out), "out", "the solution, a row for each time, as .npy or .csv")
 	group.Var(wholeValue(&r.Every, 1, largestCount), "every", "store only steps 0, N, 2N, ... and the last")
 	group.BoolVar(&r.Resume, "resume", false, "carry on from the steps that an interrupted run has kept")
-	group.Var(wholesValue(&f.spec.Probes, "I,J,...", 0), "probe", "unknowns to watch at every step, counted from 0")
+	group.Var(probesValue(&f.spec.Probes), "probe", "unknowns to watch as sensors, from 0; junction=12 names one")
 	group.Var(pathValue(&f.spec.OutputMatrix), "output-matrix", "a matrix C, to watch y = C u at every step")
+	group.Var(stopsValue(&f.spec.Stops), "stop-when", "end where a sensor first passes X, or with < falls below it; repeatable")
 	group.Var(pathValue(&r.ProbesOut), "probes-out", "the watched values, as .csv or .npy")
 	group.BoolVar(&f.spec.Responses, "responses", false, "watch the response to a unit step of each input on its own, from rest")
 	group.Var(pathValue(&r.ParaView), "paraview", "a ParaView time series, as .pvd")
@@ -119,7 +128,7 @@ func (f *solveFlags) solve(ctx context.Context, w *world, flags *pflag.FlagSet, 
 		budget += float64(problem.Bytes()) // that limit is the solver's alone
 	}
 	defer memory.CollectWithin(budget)()
-	if problem.Initial == nil && problem.Load == nil && problem.FixedValues == nil && !f.quiet {
+	if problem.Initial == nil && problem.Load == nil && problem.FixedValues == nil && f.spec.Initial == "" && !f.quiet {
 		w.notef("there is no --load and no --initial, so the solution is zero")
 	}
 	solve := f.solveProblem

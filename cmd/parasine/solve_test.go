@@ -266,7 +266,6 @@ func TestBadInputExitsTwoWithItsRemedyAndWritesNothing(t *testing.T) {
 		rod + "--omega 0.5":                                                "--omega is the damping",
 		rod + "--restart 1":                                                "pass --resume",
 		rod + "--space-ranks 2":                                            "does not divide the number of ranks, 1",
-		rod + "--probe 1":                                                  "nowhere to go",
 		rod + "--probes-out p.csv":                                         "something to watch",
 		rod + "--out u.txt":                                                "must end in .npy or .csv",
 		rod + "--plot p.jpg":                                               "must end in .png or .svg",

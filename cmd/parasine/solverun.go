@@ -35,6 +35,8 @@ type solveRun struct {
 	latestEstimate, tol float64
 	lastStep            output.Extent
 	frost               setup.Frost
+	hottest             hotSpot
+	held                heldStep
 }
 
 func (r *solveRun) steps() int { return len(r.problem.Times) - 1 }
@@ -60,6 +62,9 @@ func (r *solveRun) execute(ctx context.Context) error {
 	r.finished, r.estimate, r.lastStep = r.resumed, r.resumedEstimate, output.ExtentOf(nil)
 	r.report.Files = []string{}
 	err := r.solve(ctx)
+	if err == nil {
+		err = r.answer(ctx)
+	}
 
 	start := time.Now()
 	defer func() { r.report.Seconds.Write = time.Since(start).Seconds() }()
@@ -86,13 +91,18 @@ func (r *solveRun) execute(ctx context.Context) error {
 func (r *solveRun) solve(ctx context.Context) (err error) {
 	settings := r.flags.settingsFor(r.problem)
 	settings.OnStep, settings.Monitor = r.onStep, func(p parasine.Progress) error { return r.monitor(ctx, p) }
-	settings.OnSensors, settings.FieldEvery = r.onSensors, r.fieldEvery()
+	settings.OnSensors, settings.Summarize = r.onSensors, r.problem.Probes != nil
+	settings.FieldEvery = r.fieldEvery()
+	r.hottest = newHotSpot(settings.FieldEvery)
 	var closeStore func() error
 	r.store, closeStore, err = openStepStore(r.w.comm, r.problem.Part, r.recorder)
 	if err != nil {
 		return err
 	}
 	defer func() { err = fault.Agree(r.w.comm, cmp.Or(err, closeStore())) }()
+	if err := r.findInitial(ctx); err != nil {
+		return err
+	}
 	remaining, tol, err := r.store.Remaining()
 	if err != nil {
 		return err
@@ -131,7 +141,12 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 	}
 	r.noteOutputs(r.result.ErrorEstimate)
 	r.advance(r.result.Finished)
-	if err = cmp.Or(err, r.describe(r.report.verifying-before)); err == nil && r.verifier != nil {
+	r.report.describeRun(r.problem, r.result, r.flags.bound())
+	if err == nil && r.result.Stop != nil {
+		err = r.endAtStop()
+	}
+	err = cmp.Or(err, r.describe(r.report.verifying-before))
+	if err == nil && r.verifier != nil {
 		return r.finishVerifying(ctx)
 	}
 	return err
@@ -140,10 +155,11 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 // fieldEvery says which steps are needed whole. The last is always among them, since the report gives its range.
 // It is not collective.
 func (r *solveRun) fieldEvery() int {
+	const mostSearched = 100                            // for the hottest unknown alone, since projection would form no other fields
 	if r.flags.verify || r.flags.spec.Radiation != "" { // the verifier and the watch for frost read every step
 		return 1
 	}
-	return r.recorder.FieldEvery()
+	return cmp.Or(r.recorder.FieldEvery(), (r.steps()+mostSearched-1)/mostSearched)
 }
 
 func (r *solveRun) onSensors(step int, _ float64, y []float64) error {
@@ -162,6 +178,8 @@ func (r *solveRun) onStep(step int, _ float64, u []float64) error {
 		r.lastStep = output.ExtentOf(u)
 	}
 	r.frost.Add(r.problem, u)
+	r.hottest.add(r.problem, step, u)
+	r.hold(step, u)
 	if r.verifier != nil {
 		start := time.Now()
 		r.verifier.Step(step, u)
@@ -208,10 +226,9 @@ func (r *solveRun) advance(finished int) bool {
 
 func (r *solveRun) addVerifyTime(start time.Time) { r.report.verifying += time.Since(start) }
 
-// describe fills in the report. The verifier ran in the solver's callbacks, so its time is subtracted.
+// describe adds to the report what the callbacks have seen. The verifier ran in the solver's callbacks, so its time is subtracted.
 func (r *solveRun) describe(verifying time.Duration) error {
 	report := &r.report
-	report.describeRun(r.problem, r.result, r.flags.bound())
 	frost, err := r.frost.Warnings(r.w.comm)
 	report.Warnings = append(report.Warnings, frost...)
 	report.Finished, report.ResumedFrom = r.finished, r.resumed

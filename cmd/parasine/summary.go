@@ -15,7 +15,7 @@ func counted(count int, noun string) string {
 	return fmt.Sprintf("%d %s", count, noun)
 }
 
-// summary tells people what was chosen, how it went, and where the time went.
+// summary tells people the answer, and then what was chosen, how it went, and where the time went.
 func (r *solveReport) summary() string {
 	var s factSheet
 	noun := r.wording().time
@@ -36,12 +36,12 @@ func (r *solveReport) summary() string {
 	s.addf("machine", "%s", r.machineLine())
 	s.addf("result", "%s", r.resultLine())
 	if !r.choseSteps() && r.hasEstimate() {
-		s.addf("", "the error of the time steps is not included; --accuracy would bound it")
+		s.addf("", "the error of the time steps is not included; --accuracy bounds it")
 	}
 	if r.Evaluations > 0 {
 		s.addf("", "%s of the %s", counted(r.Evaluations, "evaluation"), r.evaluated)
 	}
-	if r.Finished == r.Steps {
+	if r.Finished == r.Steps || r.StoppedBy != "" {
 		s.addf("", "the last %s ranges from %.6g to %.6g", noun, r.FinalMin, r.FinalMax)
 	}
 	s.addf("time", "%s", r.timeLine())
@@ -61,7 +61,7 @@ func (r *solveReport) summary() string {
 	for _, warning := range r.Warnings {
 		s.addf("warning", "%s", warning)
 	}
-	return s.String()
+	return r.answerSheet() + s.String()
 }
 
 func (r *solveReport) schemeLine() string {
@@ -111,7 +111,9 @@ func buildName(isNative bool) string {
 
 func (r *solveReport) resultLine() string {
 	line := string(r.Reason)
-	if r.Finished < r.Steps {
+	if r.StoppedBy != "" {
+		line += " up to the stop"
+	} else if r.Finished < r.Steps {
 		line += fmt.Sprintf(" after %d of %s", r.Finished, counted(r.Steps, r.wording().time))
 	}
 	switch {
@@ -144,13 +146,6 @@ func (r *solveReport) hasEstimate() bool {
 func (r *solveReport) timeLine() string {
 	t := r.Seconds
 	line := fmt.Sprintf("%.2f s: input %.2f, set-up %.2f, solve %.2f", t.Total, t.Read, t.Setup, t.Solve)
-	if r.Windows > 0 && r.Method != parasine.Sequential && t.Solve > 0 {
-		line += fmt.Sprintf(" (spatial %.0f%%, transforms %.0f%%", 100*t.Spatial/t.Solve, 100*t.Transform/t.Solve)
-		if r.Ranks > 1 {
-			line += fmt.Sprintf(", communication %.0f%%", 100*t.Communication/t.Solve)
-		}
-		line += ")"
-	}
 	if r.Verify != nil {
 		line += fmt.Sprintf(", verification %.2f", r.verifying.Seconds())
 	}

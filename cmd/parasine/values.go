@@ -67,10 +67,6 @@ func realValue(target *float64, above, below float64, requirement string) pflag.
 	}}
 }
 
-func finiteValue(target *float64) pflag.Value {
-	return realValue(target, math.Inf(-1), math.Inf(1), "a finite number")
-}
-
 func positiveValue(target *float64) pflag.Value {
 	return realValue(target, 0, math.Inf(1), "a positive number")
 }

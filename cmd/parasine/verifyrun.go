@@ -45,7 +45,7 @@ func newVerifier(given *setup.Problem, run parasine.Settings) (*verifier, error)
 		return nil, err
 	}
 	solved := given.ForSolver()
-	solved.Sensors = nil
+	solved.Sensors, solved.Events = nil, nil
 	v := &verifier{comm: run.Comm, solved: solved, given: given, sequential: parasine.Settings{
 		Method: parasine.Sequential, Scheme: run.Scheme, Stages: run.Stages, Tol: run.Tol, Accuracy: run.Accuracy,
 		Comm: space, SpaceRanks: run.SpaceRanks,
@@ -66,6 +66,12 @@ func newVerifier(given *setup.Problem, run parasine.Settings) (*verifier, error)
 		return nil, errors.Join(err, space.Close())
 	}
 	return v, nil
+}
+
+// shorten ends the check and the race where the run has stopped. It is not collective.
+func (v *verifier) shorten(times []float64) {
+	v.solved.Times = times
+	v.Shorten(times)
 }
 
 var errTooCostly = errors.New("it would cost far more than the run")

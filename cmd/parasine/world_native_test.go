@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -174,5 +175,20 @@ func TestRanksShareMaterials(t *testing.T) {
 	enterWall(t)
 	for _, flags := range []string{"--scheme bdf2 --space-ranks 1", "--scheme bdf2 --space-ranks 2", "--accuracy 1e-3 --space-ranks 2"} {
 		assertVerified(t, spawnRanks(t, 2, wallFlags+"--verify "+flags))
+	}
+}
+
+func TestRanksStartSteadyAndStopTogether(t *testing.T) {
+	enterPlate(t, 40)
+	const line = "solve" + plateFlags + "--steps 40 --initial steady --probe 2 --stop-when u2>15 --out u.npy --every 7 --verify --json "
+	for flags, grid := range map[string]string{"--window 16 ": "--space-ranks 1", "--accuracy 1e-8 ": "--space-ranks 2"} {
+		alone := call(t, line+flags).expect(t, 0, "stopped ")
+		want := loadNPY(t, "u.npy")
+		run := spawnRanks(t, 2, line+flags+grid).expect(t, 0, regexp.MustCompile(`in unknown \d+ at`).FindString(alone.stderr))
+		assert.InDelta(t, alone.object(t)["stopped_at"], run.object(t)["stopped_at"], 1e-5)
+		assert.InDelta(t, alone.object(t)["final_max"], run.object(t)["final_max"], 1e-4)
+		got := loadNPY(t, "u.npy")
+		require.Len(t, got, len(want))
+		assert.InDeltaSlice(t, want[len(want)-1], got[len(got)-1], 1e-4)
 	}
 }

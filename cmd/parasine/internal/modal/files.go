@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/format/numpy"
+	"github.com/parasine/parasine/cmd/parasine/internal/label"
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
@@ -73,7 +74,11 @@ func couple(a, b, c [][]float64) {
 // writeFoster writes a row for each time constant τ, with the amplitude R of each pair's term R (1 − exp(−t/τ)).
 // Where τ is infinite, the term is R t.
 func (m Model) writeFoster(w io.Writer, pairs []string) error {
-	if _, err := io.WriteString(w, "tau,"+strings.Join(pairs, ",")+"\n"); err != nil {
+	header := []string{"tau"}
+	for _, pair := range pairs {
+		header = append(header, label.Cell(pair))
+	}
+	if _, err := io.WriteString(w, strings.Join(header, ",")+"\n"); err != nil {
 		return err
 	}
 	amplitudes := make([]float64, len(pairs))

@@ -53,15 +53,15 @@ func NewPlan(comm core.Communicator, request Request, spec setup.Spec) (*Plan, e
 func (r Request) storesSolution() bool { return r.Out != "" || r.ParaView != "" }
 
 func (r Request) checkFlags(spec setup.Spec) error {
-	switch hasProbes := spec.Probes != nil || spec.OutputMatrix != ""; {
+	switch hasProbes := spec.HasSensors(); {
 	case spec.Responses && (r.storesSolution() || r.Every != 0 || r.Resume):
 		return fault.Invalidf("--responses keeps only the sensors, in --probes-out; drop --out, --paraview, --every and --resume")
 	case r.Every != 0 && !r.storesSolution():
 		return fault.Invalidf("--every thins out what --out and --paraview store; pass one of them")
 	case r.Resume && !r.storesSolution():
 		return fault.Invalidf("--resume looks for finished steps beside the file of --out or --paraview; pass the same as before")
-	case hasProbes && r.ProbesOut == "" && r.Plot == "":
-		return fault.Invalidf("the probes have nowhere to go; pass --probes-out FILE.csv or --plot FILE.png")
+	case spec.Responses && r.ProbesOut == "" && r.Plot == "":
+		return fault.Invalidf("the responses have nowhere to go; pass --probes-out FILE.csv or --plot FILE.png")
 	case !hasProbes && r.ProbesOut != "":
 		return fault.Invalidf("--probes-out needs something to watch; pass --probe or --output-matrix")
 	case r.ParaView == "" && spec.Elements != "":

@@ -62,6 +62,7 @@ func (r *Recorder) checkSolution(ctx context.Context) error {
 func (r *Recorder) replaceFiles(ctx context.Context, result *parasine.Result, frames series) (names []string, _ error) {
 	solution := sheet{table: r.solution, rows: r.rows(), time: func(row int) float64 { return r.problem.Times[r.stepOf(row)] }}
 	probes := r.traceSheet(r.steps())
+	solution.origin, probes.origin = r.problem.Origin, r.problem.Origin
 	var drafts []outfile.Draft
 	defer func() {
 		for _, draft := range drafts {

@@ -150,33 +150,6 @@ func (r *Recorder) rowOf(step int) int { return (step + r.Every - 1) / r.Every }
 func (r *Recorder) stepOf(row int) int { return min(row*r.Every, r.steps()) }
 func (r *Recorder) rows() int          { return r.rowOf(r.steps()) + 1 }
 
-// Earlier returns the last step that a resumed run has already, which is 0 for any other, and its error estimate.
-func (r *Recorder) Earlier() (step int, estimate float64) {
-	return r.earlier.Step, r.earlier.ErrorEstimate
-}
-
-// Remaining returns the problem that is left to solve, and the tolerance or accuracy that keeps the promise for the whole run.
-// The schemes are stable, so the errors of the two parts are taken to add up. It is collective.
-func (r *Recorder) Remaining() (_ core.Problem, tol float64, _ error) {
-	const (
-		overTol  = 100 // leaves something to aim at when the earlier steps have spent the whole tolerance
-		overLeft = 10  // a tinier share of what is left is out of reach
-	)
-	p, step := r.problem.ForSolver(), r.earlier.Step
-	if step == 0 {
-		return p, r.tol, nil
-	}
-	p.Times, p.Initial = p.Times[step:], make([]float64, r.problem.End-r.problem.First)
-	err := r.solution.Read(p.Initial, r.rowOf(step), r.problem.First)
-	if r.problem.Scheme.Past > 1 {
-		p.Earlier, p.EarlierTime = make([]float64, len(p.Initial)), r.problem.Times[step-1]
-		err = cmp.Or(err, r.readStepBefore(p.Earlier))
-	}
-	// The remaining steps get their share of tol, within those limits.
-	share, left := 1-float64(step)/float64(r.steps()), max(r.tol-r.earlier.ErrorEstimate, r.tol/overTol)
-	return p, min(left, max(share*r.tol, left/overLeft)), fault.Agree(r.comm, err)
-}
-
 // Start readies the tables, once the run is sure to begin. It is collective.
 func (r *Recorder) Start() (err error) {
 	if r.store != nil {
@@ -237,14 +210,6 @@ func (r *Recorder) Advance(finished int, estimate float64) error {
 		return err
 	}
 	return r.save(finished, estimate)
-}
-
-// resumable returns the last stored step that leaves a resumed run something to do.
-func (r *Recorder) resumable(finished int) int {
-	if !r.storesSolution() {
-		return 0
-	}
-	return min(finished, r.steps()-1) / r.Every * r.Every
 }
 
 // save puts the steps up to finished into the tables, and records that they are there. It is collective.

@@ -83,8 +83,38 @@ func (b *builder) setFingerprint() error {
 	}
 	digestProperties(d, "capacity", b.capacities)
 	digestProperties(d, "conductivity", b.conductivities)
+	b.digestStart(d)
+	for _, event := range b.Events { // the kept steps have met none of these, but may have met others
+		d.Text(fmt.Sprint("stop ", event.Sensor, " ", event.Direction))
+		d.Numbers([]float64{event.Level})
+	}
 	b.Fingerprint = d.Sum()
 	return nil
+}
+
+// digestStart adds the period, and what determines an initial value that is to be found. That value's own bits may differ
+// from run to run. It adds nothing to the hash of a problem with neither.
+func (b *builder) digestStart(d *digest.Digest) {
+	if b.spec.Period != 0 {
+		d.Text("period")
+		d.Numbers([]float64{b.spec.Period})
+	}
+	if !b.spec.FindsInitial() {
+		return
+	}
+	d.Text(b.spec.Initial)
+	start := b.Times[0]
+	for _, schedule := range []*input.PiecewiseLinear{b.weights, b.inputs} {
+		if schedule == nil {
+			continue
+		}
+		values := make([]float64, len(schedule.Schedule[0])-1)
+		schedule.At(values, start)
+		d.Numbers(values)
+		for _, row := range schedule.RowsWithin(start, start+b.spec.Period) {
+			d.Numbers(row)
+		}
+	}
 }
 
 // sampleForVersion1 gives the bits that Euler's checkpoints hash. They come from the rows as given, whose jumps have not been

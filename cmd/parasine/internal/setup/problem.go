@@ -38,7 +38,7 @@ type Problem struct {
 	ProbeNames []string
 	// InputNames is nil without a schedule of inputs, or names each: as in the schedule's header, or else g0, g1, ….
 	InputNames []string
-	// Origin is the date of t = 0, or zero if the schedules have no dates.
+	// Origin is the date of t = 0, or zero if the schedules have no dates. Its location is time.UTC if they have no zone.
 	Origin time.Time
 	// Coordinates is nil, or the position of every unknown.
 	Coordinates [][3]float64
@@ -95,6 +95,8 @@ type builder struct {
 	ownLoad, ownFixedValues sparse.CSR
 	// These are nil, or the rows of the schedules as their files have them.
 	givenWeights, givenInputs scheme.Schedule
+	// plainNames has the name that each sensor has unless it is given another: u12 or y0.
+	plainNames []string
 	// radiation is nil, or r for all unknowns, or the diagonal of R.
 	radiation []float64
 	// These are nil without their table, or hold a factor for each mass and for each stiffness.
@@ -105,6 +107,9 @@ type builder struct {
 func (c *Contents) Problem(ctx context.Context, share Share) (*Problem, error) {
 	b := &builder{Problem: &Problem{spec: c.spec, Accuracy: c.spec.Accuracy}, contents: c}
 	b.General = c.spec.General
+	if c.initialNote != "" {
+		b.Notes = []string{c.initialNote}
+	}
 	for _, stage := range []func() error{
 		b.findScheme, b.findUnknowns,
 		func() error {
@@ -113,11 +118,12 @@ func (c *Contents) Problem(ctx context.Context, share Share) (*Problem, error) {
 			b.SetPart(partition.New(partition.AsGiven{}, b.Unknowns, spaceRanks, b.index))
 			return b.checkFits(share)
 		},
-		b.checkShapes, b.checkFixed, b.mirrorTriangles, b.checkRadiation, b.setTimes, b.setProbes, b.setCoordinates, b.setCells,
+		b.checkShapes, b.checkFixed, b.mirrorTriangles, b.checkRadiation, b.setTimes, b.setProbes, b.setEvents,
+		b.setCoordinates, b.setCells,
 		func() error {
 			return together(ctx, b.readWeights, b.readInputs, b.readCapacities, b.readConductivities)
 		},
-		b.checkDates, b.checkSign, b.checkMaterials,
+		b.checkDates, b.nameInputs, b.checkSign, b.checkMaterials,
 		func() error {
 			return together(ctx, func() error { return b.setMatrices(ctx) }, b.setFingerprint, b.findSkew)
 		},
@@ -179,6 +185,8 @@ func (b *builder) setData() error {
 		b.Initial = slices.Repeat([]float64{value}, b.End-b.First)
 	case b.contents.initial != nil:
 		b.Initial = b.Part.Vector(b.contents.initial)
+	case b.spec.FindsInitial():
+		b.Initial = b.guess()
 	case b.spec.Rough:
 		own := b.ownModel()
 		b.Initial, b.Load = own.RoughInitial(), own.RoughLoad(b.Times[len(b.Times)-1]-b.Times[0])

@@ -74,7 +74,7 @@ func (b *builder) radiating() (unknowns []int) {
 func (b *builder) checkKelvin() error {
 	const coldest = 150 // in kelvin; a lower figure is more often in degrees Celsius
 	const remedy = "--radiation needs absolute temperatures, so add 273.15 to degrees Celsius, in the load and the fixed values too"
-	if b.Model != nil && b.spec.Initial == "" { // the model's own has no unit
+	if b.Model != nil && b.spec.Initial == "" || b.spec.FindsInitial() { // the model's own has no unit, and the other is not yet known
 		return nil
 	}
 	initial := b.contents.initial

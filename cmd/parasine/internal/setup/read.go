@@ -21,6 +21,10 @@ type Contents struct {
 	initial, times, fixed     []float64
 	radiationVector           []float64
 	coordinates, elements     *input.Sheet
+	// outputNames is nil, or the header's name for each row of the output matrix.
+	outputNames []string
+	// initialNote says which part of its file the initial value is, unless it is the whole.
+	initialNote string
 }
 
 // Read reads the files, all at once. It applies any columns of indices, but does not check that the shapes fit together.

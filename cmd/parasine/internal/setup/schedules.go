@@ -26,6 +26,9 @@ func (b *builder) readInputs() (err error) {
 
 // readSchedule returns the rows of a file, and the schedule that the run reads.
 func (b *builder) readSchedule(path string, columns int) (given scheme.Schedule, run *input.PiecewiseLinear, _ error) {
+	if b.spec.Period != 0 {
+		return b.readRepeated(path, columns)
+	}
 	schedule, err := input.Schedule(path, columns, b.Times[0], b.Times[len(b.Times)-1])
 	if err != nil {
 		return nil, nil, err
@@ -37,13 +40,36 @@ func (b *builder) readSchedule(path string, columns int) (given scheme.Schedule,
 // checkDates passes on what the schedules say of their dates, and makes sure that t = 0 is the same moment in both.
 func (b *builder) checkDates() error {
 	for _, schedule := range []*input.PiecewiseLinear{b.weights, b.inputs} {
-		if schedule != nil {
-			b.Notes, b.Warnings = append(b.Notes, schedule.Notes...), append(b.Warnings, schedule.Warnings...)
+		if schedule == nil {
+			continue
+		}
+		b.Notes, b.Warnings = append(b.Notes, schedule.Notes...), append(b.Warnings, schedule.Warnings...)
+		if schedule.Start != nil && !schedule.Start.Date.IsZero() {
+			b.Origin = schedule.Start.Date
 		}
 	}
 	if b.weights != nil && b.inputs != nil && b.weights.Start.Differs(b.inputs.Start) {
 		return fault.Invalidf("%s begins at %s, but %s at %s; the first row of each is t = 0, so begin both at the same time",
 			b.spec.Weights, b.weights.Start.Written, b.spec.Input, b.inputs.Start.Written)
+	}
+	return nil
+}
+
+// nameInputs takes the names of the schedule's header, as far as they tell the inputs apart.
+func (b *builder) nameInputs() error {
+	if b.inputs == nil {
+		return nil
+	}
+	uses := map[string]int{}
+	for j := range b.inputCount() {
+		name := nameIn(b.inputs.Names(), j)
+		b.InputNames = append(b.InputNames, name)
+		uses[name]++
+	}
+	for j, name := range b.InputNames {
+		if name == "" || uses[name] > 1 {
+			b.InputNames[j] = fmt.Sprint("g", j)
+		}
 	}
 	return nil
 }

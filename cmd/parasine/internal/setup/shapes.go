@@ -13,6 +13,8 @@ import (
 type shapedFile struct {
 	path string
 	use  input.Use
+	// isState says that the file may be an earlier solution.
+	isState bool
 	// store puts the file into its field of Contents.
 	store func(*input.File, input.Want) error
 	file  *input.File
@@ -27,15 +29,19 @@ func shaped[T any](dst *T, path string, use input.Use, as func(*input.File, inpu
 
 // shapedFiles lists those that are given.
 func (c *Contents) shapedFiles() (files []*shapedFile) {
-	s, matrix, vector := c.spec, (*input.File).Matrix, (*input.File).Vector
+	s, matrix := c.spec, (*input.File).Matrix
 	for j, path := range s.Mass {
 		files = append(files, shaped(&c.Mass[j], path, input.Diagonal, matrix))
 	}
 	for j, path := range s.Stiffness {
 		files = append(files, shaped(&c.Stiffness[j], path, input.Square, matrix))
 	}
-	files = append(files,
-		shaped(&c.initial, unlessNumber(s.Initial), input.Column, vector),
+	initial := shaped(&c.initial, s.initialFile(), input.Column, func(f *input.File, w input.Want) (u []float64, err error) {
+		u, c.initialNote, err = f.State(w)
+		return u, err
+	})
+	initial.isState = true
+	files = append(files, initial,
 		shaped(&c.Radiation, unlessNumber(s.Radiation), input.Column, func(f *input.File, w input.Want) (exchange *core.Matrix, err error) {
 			c.radiationVector, exchange, err = f.VectorOrMatrix(w.Unknowns)
 			return exchange, err
@@ -45,13 +51,20 @@ func (c *Contents) shapedFiles() (files []*shapedFile) {
 			return f.Matrix(w)
 		}),
 		shaped(&c.Load, s.Load, input.Columns, matrix),
-		shaped(&c.outputMatrix, s.OutputMatrix, input.Rows, matrix),
+		shaped(&c.outputMatrix, s.OutputMatrix, input.Rows, func(f *input.File, w input.Want) (rows *core.Matrix, err error) {
+			rows, c.outputNames, err = f.Sensors(w)
+			return rows, err
+		}),
 		shaped(&c.coordinates, s.Coordinates, input.Points, (*input.File).Table))
 	return slices.DeleteFunc(files, func(f *shapedFile) bool { return f.path == "" })
 }
 
 func (f *shapedFile) open() (err error) {
-	f.file, err = input.Open(f.path, f.use)
+	if f.isState {
+		f.file, err = input.OpenState(f.path)
+	} else {
+		f.file, err = input.Open(f.path, f.use)
+	}
 	return err
 }
 

@@ -19,7 +19,7 @@ type Spec struct {
 	// Capacity and Conductivity are tables, with a factor for each mass and each stiffness.
 	Capacity, Conductivity     string
 	Negate, Symmetric, General bool
-	// Initial, FixedValues and Radiation are each a number, or else a file.
+	// Initial, FixedValues and Radiation are each a number, or else a file. Initial may also be Steady or Periodic.
 	Initial, FixedValues, Radiation string
 	// Fixed is "auto", or else a file.
 	Fixed string
@@ -34,6 +34,8 @@ type Spec struct {
 	Steps            int
 	// LogFrom, if set, is how far the second time lies from the first. That distance then grows by equal factors.
 	LogFrom float64
+	// Period, if set, is the time after which the schedules repeat.
+	Period float64
 	// Scheme and Stages are the solver's. They decide at which times the schedules are read.
 	Scheme string
 	Stages int
@@ -44,8 +46,10 @@ type Spec struct {
 	Responses bool
 
 	// Probes, OutputMatrix, Coordinates and Elements say how to look at the solution.
-	Probes                              []int
+	Probes                              []Probe
 	OutputMatrix, Coordinates, Elements string
+	// Stops end the run early.
+	Stops []Stop
 }
 
 // The defaults of the built-in models. The duration is the paper's.
@@ -61,7 +65,7 @@ const findFixed = "auto"
 // Check refuses flags that are missing or contradict each other. It opens no file.
 func (s Spec) Check() error {
 	return cmp.Or(s.checkMatrices(), checkNumber("--initial", s.Initial), checkNumber("--fixed-values", s.FixedValues),
-		checkNumber("--radiation", s.Radiation), s.checkResponses(), s.checkData(), s.checkTimes())
+		checkNumber("--radiation", s.Radiation), s.checkResponses(), s.checkData(), s.checkTimes(), s.checkPeriod(), s.checkStops())
 }
 
 func (s Spec) checkMatrices() error {
@@ -109,7 +113,7 @@ func (s Spec) checkResponses() error {
 		return fault.Invalidf("step responses describe only a linear model; drop --radiation, --capacity and --conductivity")
 	case s.Load == "" && s.FixedValues == "":
 		return fault.Invalidf("step responses need inputs; pass B with --load, or G with --fixed-values")
-	case s.Probes == nil && s.OutputMatrix == "":
+	case !s.HasSensors():
 		return fault.Invalidf("step responses need sensors; pass --probe or --output-matrix")
 	}
 	return nil
@@ -186,7 +190,7 @@ func (s Spec) fixedFile() string {
 // Files lists the files that are read, without the NAME of FILE:NAME.
 func (s Spec) Files() (paths []string) {
 	for _, path := range slices.Concat(s.Mass, []string{
-		s.Capacity, s.Conductivity, s.Weights, s.Load, s.Input, unlessNumber(s.Initial), s.fixedFile(), unlessNumber(s.FixedValues),
+		s.Capacity, s.Conductivity, s.Weights, s.Load, s.Input, s.initialFile(), s.fixedFile(), unlessNumber(s.FixedValues),
 		unlessNumber(s.Radiation), s.Times, s.OutputMatrix, s.Coordinates, s.Elements,
 	}, s.Stiffness) {
 		if path != "" {

@@ -13,12 +13,14 @@ import (
 	"github.com/parasine/parasine/internal/scheme"
 )
 
-// Checker follows a run, and measures its error. All methods but Step are collective.
+// Checker follows a run, and measures its error. All methods but Step and Shorten are collective.
 type Checker interface {
 	// Step takes this rank's rows of the solution at one of the problem's times. Those left out are not compared.
 	Step(step int, u []float64)
 	// Advance says that all ranks have had the times up to finished.
 	Advance(ctx context.Context, finished int) error
+	// Shorten says that the run has stopped early, with these times. Only with an accuracy may the last be a new one.
+	Shorten(times []float64)
 	// Finish ends the comparison of a complete run.
 	Finish(ctx context.Context) (Outcome, error)
 	Close() error

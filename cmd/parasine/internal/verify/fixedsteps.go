@@ -81,6 +81,11 @@ func (f *fixedSteps) compareNext(ctx context.Context) error {
 	return nil
 }
 
+func (f *fixedSteps) Shorten(times []float64) {
+	f.times = times
+	f.sampled = slices.DeleteFunc(f.sampled, func(step int) bool { return step >= len(times) })
+}
+
 func (f *fixedSteps) Finish(ctx context.Context) (Outcome, error) {
 	if err := f.Advance(ctx, len(f.times)-1); err != nil {
 		return Outcome{}, err

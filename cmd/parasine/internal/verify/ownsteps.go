@@ -45,6 +45,8 @@ func (o *ownSteps) Step(output int, u []float64) {
 
 func (o *ownSteps) Advance(context.Context, int) error { return fault.Agree(o.Comm, o.heldErr) }
 
+func (o *ownSteps) Shorten(times []float64) { o.times = times }
+
 func (o *ownSteps) Finish(ctx context.Context) (Outcome, error) {
 	if o.held != nil {
 		o.heldErr = cmp.Or(o.heldErr, o.held.Flush())

@@ -55,23 +55,24 @@ var suffixes = map[string]statement{
 }
 
 // Open reads FILE or FILE:NAME, either of which may end in a layout such as :triplets1.
-func Open(path string, use Use) (*File, error) {
+func Open(path string, use Use) (*File, error) { return open(path, use, source{}) }
+
+func open(path string, use Use, s source) (*File, error) {
 	_, name := Split(path)
 	suffix := name[strings.LastIndexByte(name, ':')+1:]
 	stated, isStated := suffixes[suffix]
 	if isStated {
 		path = strings.TrimSuffix(path, ":"+suffix)
 	}
-	columns := anyColumns
 	switch {
 	case stated.layout == triplets:
-		columns = 3
+		s = source{columns: 3}
 	case stated.layout == numbered:
-		columns = 2
+		s = source{columns: 2}
 	case use == Column:
-		columns = 1
+		s.columns = 1
 	}
-	c, err := load(path, columns)
+	c, err := loadAs(path, s)
 	if err == nil && c.table != nil {
 		// Looking for columns of indices takes lists and sorted copies of two columns, and a key for each row.
 		const bytesPerRow = 64

@@ -24,6 +24,7 @@ type source struct {
 	name    string      // the NAME of FILE:NAME, or empty
 	columns int         // the expected number, or anyColumns
 	dates   bool        // a table's first column may hold dates
+	isState bool        // the file may be an earlier solution
 }
 
 func (s source) tableOptions() table.Options {
@@ -40,12 +41,14 @@ var binaryFormats = []format{
 	{func(s source) bool { return s.in.IsMAT5() }, func(s source) (content, error) { return matrix(matlab.ReadMAT5(s.in, s.choice())) }},
 	{func(s source) bool { return s.in.MAT4Order() != nil }, func(s source) (content, error) { return matrix(matlab.ReadMAT4(s.in, s.choice())) }},
 	{func(s source) bool { return s.in.IsPETSc() }, func(s source) (content, error) { return matrix(petsc.Read(s.in, s.choice())) }},
+	{isArrayOfStates, unnamed(readArrayOfStates)},
 	{func(s source) bool { return s.in.IsNPY() }, unnamed(func(s source) (content, error) { return matrix(numpy.ReadNPY(s.in)) })},
 	{func(s source) bool { return s.in.IsZip() }, readZip},
 }
 
 // Text in none of these formats is a table. [mtx.Detect] passes over comments, so detectors that need them go first.
 var textFormats = []format{
+	{isTableOfStates, unnamed(readTableOfStates)},
 	{begins(stream.IsOctaveText), func(s source) (content, error) { return matrix(matlab.ReadOctaveText(s.lines, s.choice())) }},
 	{begins(stream.IsHarwellBoeing), unnamed(func(s source) (content, error) { return matrix(harwell.Read(s.lines)) })},
 	{func(s source) bool { return listing.IsFreeFEMMatrix(s.lines) }, unnamed(withoutIndices(listing.ReadFreeFEMMatrix))},

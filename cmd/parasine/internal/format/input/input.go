@@ -65,6 +65,8 @@ type content struct {
 	table  *table.Table
 	matrix sparse.CSR
 	stated statement
+	// times counts the rows of a file that may be an earlier solution. Only the last of them need be kept.
+	times int
 }
 
 // load reads FILE or FILE:NAME. The expected number of columns only settles what a text table leaves open.

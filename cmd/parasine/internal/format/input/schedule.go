@@ -1,6 +1,7 @@
 package input
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -22,6 +23,15 @@ type PiecewiseLinear struct {
 
 // Schedule reads a table of rows t, v_1 … v_columns, whose times do not decrease and cover start to end.
 func Schedule(path string, columns int, start, end float64) (*PiecewiseLinear, error) {
+	return readSchedule(path, columns, func(t *Sheet) error { return cmp.Or(checkOrder(t), checkCover(t, start, end)) })
+}
+
+// Cycle is like [Schedule], for a table that holds one period and need cover nothing.
+func Cycle(path string, columns int) (*PiecewiseLinear, error) {
+	return readSchedule(path, columns, checkOrder)
+}
+
+func readSchedule(path string, columns int, checkTimes func(*Sheet) error) (*PiecewiseLinear, error) {
 	c, err := loadAs(path, source{columns: 1 + columns, dates: true})
 	if err != nil {
 		return nil, err
@@ -38,7 +48,7 @@ func Schedule(path string, columns int, start, end float64) (*PiecewiseLinear, e
 		return nil, fault.Invalidf("%s: the table must have %d columns, the time and %d more, but has %d%s",
 			t.Where(0), 1+columns, columns, cols, hint)
 	}
-	f, err := &PiecewiseLinear{Schedule: t.Rows, header: t.Header}, checkTimes(t, start, end)
+	f, err := &PiecewiseLinear{Schedule: t.Rows, header: t.Header}, checkTimes(t)
 	if c.table != nil && c.table.Note != "" {
 		f.Notes, f.Start = []string{path + ": " + c.table.Note}, c.table.Start
 		if c.table.Warning != "" {
@@ -54,7 +64,7 @@ func Schedule(path string, columns int, start, end float64) (*PiecewiseLinear, e
 	return f, nil
 }
 
-func checkTimes(t *Sheet, start, end float64) error {
+func checkOrder(t *Sheet) error {
 	for i := 1; i < len(t.Rows); i++ {
 		switch now, before := t.Rows[i][0], t.Rows[i-1][0]; {
 		case now < before:
@@ -65,6 +75,10 @@ func checkTimes(t *Sheet, start, end float64) error {
 				"remove the middle one, or write the times with more digits", t.Where(i), now)
 		}
 	}
+	return nil
+}
+
+func checkCover(t *Sheet, start, end float64) error {
 	const uncovered = "%s: the table does not cover the run: it goes from t = %v to %v, and the run from %v to %v; add a row for t = %v"
 	last, slack := len(t.Rows)-1, scheme.CoverSlack*(end-start)
 	switch from, to := t.Rows[0][0], t.Rows[last][0]; {
@@ -95,4 +109,12 @@ func (f *PiecewiseLinear) columnName(j int) string {
 		name += fmt.Sprintf(" (%q)", f.header[1+j])
 	}
 	return name
+}
+
+// Names returns the header's name for each value, or nil.
+func (f *PiecewiseLinear) Names() []string {
+	if f.header == nil {
+		return nil
+	}
+	return f.header[1:]
 }

@@ -18,6 +18,30 @@ func ReadNPY(r io.Reader) (sparse.CSR, error) {
 	return a.matrix()
 }
 
+// ReadLastRow is like ReadNPY, but may keep only the last row if that has more than so many columns, and so takes
+// little memory. It also returns the rows of the whole array, or 0 unless that has two dimensions.
+func ReadLastRow(r io.Reader, columns int) (_ sparse.CSR, rows int, _ error) {
+	a, err := beginArray(r)
+	if err != nil {
+		return sparse.CSR{}, 0, err
+	}
+	if len(a.shape) == 2 {
+		rows = int(a.shape[0])
+	}
+	if rows > 1 && a.shape[1] > int64(columns) && !a.fortran {
+		width := a.len / rows
+		if _, err := io.CopyN(io.Discard, r, int64(a.len-width)*int64(a.size)); err != nil {
+			return sparse.CSR{}, 0, damaged(err)
+		}
+		a.shape[0], a.len = 1, width
+	}
+	if err := a.readData(r); err != nil {
+		return sparse.CSR{}, 0, err
+	}
+	m, err := a.matrix()
+	return m, rows, err
+}
+
 func (a *array) matrix() (sparse.CSR, error) {
 	switch {
 	case a.decode == nil:

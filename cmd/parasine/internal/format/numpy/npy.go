@@ -40,27 +40,36 @@ func (a *array) at(k int) float64 { return a.decode(a.data[k*a.size:]) }
 
 // readArray reads r to its end.
 func readArray(r io.Reader) (*array, error) {
+	a, err := beginArray(r)
+	if err != nil {
+		return nil, err
+	}
+	return a, a.readData(r)
+}
+
+// beginArray returns the array without its data.
+func beginArray(r io.Reader) (*array, error) {
 	header, err := readHeader(r)
 	if err != nil {
 		return nil, err
 	}
-	a, err := parseHeader(header)
-	if err != nil {
-		return nil, err
-	}
+	return parseHeader(header)
+}
+
+func (a *array) readData(r io.Reader) (err error) {
 	want := int64(a.len) * int64(a.size)
 	// The buffer grows with the data that comes, whatever the header claims.
 	a.data, err = limit.ReadAll(io.LimitReader(r, want+1))
 	switch got := int64(len(a.data)); {
 	case err != nil:
-		return nil, damaged(err)
+		return damaged(err)
 	case got < want:
-		return nil, fault.Invalidf("the array ends after %d of the %d values that its header declares; "+
+		return fault.Invalidf("the array ends after %d of the %d values that its header declares; "+
 			"it is cut short, so copy or export it again", got/int64(a.size), a.len)
 	case got > want:
-		return nil, fault.Invalidf("more data follows the %d values that the header declares; save one array in each file", a.len)
+		return fault.Invalidf("more data follows the %d values that the header declares; save one array in each file", a.len)
 	}
-	return a, nil
+	return nil
 }
 
 func readHeader(r io.Reader) (string, error) {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"time"
 
 	"github.com/parasine/parasine/internal/matrix/format/limit"
 	"github.com/parasine/parasine/internal/matrix/format/text"
@@ -44,6 +45,8 @@ type Timeline struct {
 // Start is the moment of a series' first row.
 type Start struct {
 	Written string
+	// Date is zero unless the rows tell the day. Its location is time.UTC if they have no zone.
+	Date    time.Time
 	seconds int64
 	nanos   float64
 	hasDate bool
@@ -135,7 +138,7 @@ func (s *Series) timeline(o order) (t Timeline, err error) {
 	since := func(r row) float64 {
 		return (float64(r.instant(o)+day*midnights-origin)*1e9 + float64(r.nanos-first.nanos)) / 1e9
 	}
-	t.Seconds, t.Start = make([]float64, len(s.rows)), &Start{s.first, origin, float64(first.nanos), o != 0}
+	t.Seconds, t.Start = make([]float64, len(s.rows)), &Start{s.first, s.firstDate(o), origin, float64(first.nanos), o != 0}
 	for i := 1; i < len(s.rows); i++ {
 		r := s.rows[i]
 		back := t.Seconds[i-1] - since(r)
@@ -156,4 +159,22 @@ func (s *Series) timeline(o order) (t Timeline, err error) {
 		t.Warning = s.doubts(o, t.Seconds)
 	}
 	return t, nil
+}
+
+// firstDate returns the moment of the first row, or zero if that has no date, or another order would give another.
+func (s *Series) firstDate(o order) time.Time {
+	first := s.rows[0]
+	if o == 0 {
+		return time.Time{}
+	}
+	for other := dayMonthYear; other <= yearMonthDay; other <<= 1 {
+		if s.orders&other != 0 && first.instant(other) != first.instant(o) {
+			return time.Time{}
+		}
+	}
+	zone := time.UTC
+	if first.hasZone {
+		zone = time.FixedZone("", int(first.offset))
+	}
+	return time.Unix(first.instant(o), int64(first.nanos)).In(zone)
 }
