@@ -13,6 +13,7 @@
  *            the arrays that they are given, throw or longjmp. Only nonlinear_entry, nonlinear_nodes and a material's
  *            curve run concurrently, and on other threads too.
  * Threads    Any thread may use a solver, one at a time. Different solvers work concurrently.
+ * Fork       The child of a fork lacks the library's threads. There every function with a status returns PARASINE_FAILED.
  * MPI        With a communicator, create, solve and destroy are collective, and an error on one rank comes back on
  *            all, unless it leaves that rank without the communicator: a bad handle, or unreadable settings.
  */
@@ -443,9 +444,9 @@ int parasine_destroy(parasine_solver *solver);
 int parasine_check_jacobian(const parasine_problem *problem, double t, const double *u);
 
 /*
- * The native build needs MPI for hypre, and starts it if the program has not. So a program that calls MPI_Init must
- * do so before parasine_create. One that does not, but runs under mpirun, must call this before it exits: it shuts
- * MPI down for good if the library started it, and otherwise does nothing. Destroy all solvers first.
+ * The native build needs MPI for hypre, and starts it if the program has not. So a program that calls MPI_Init without
+ * asking MPI_Initialized must do so before parasine_create. This shuts MPI down for good if the library started it, and
+ * otherwise does nothing. Destroy all solvers first, and whatever else uses MPI. With glibc, exit(0) does it where needed.
  */
 int parasine_finalize(void);
 

@@ -16,13 +16,15 @@ import (
 	"runtime"
 	"strings"
 	"sync"
+
+	"github.com/parasine/parasine/internal/machine/fault"
 )
 
 var (
 	errNotInitialized = errors.New("mpi: MPI is not initialised")
-	errFinalized      = errors.New("mpi: MPI has been finalised, and cannot start again in this process")
-	errWrongThread    = errors.New("mpi: MPI was initialised for one thread only, and this is another; " +
-		"initialise it with MPI_Init_thread and MPI_THREAD_MULTIPLE")
+	errFinalized      = fault.Mark(fault.ErrNoMPI, errors.New("mpi: MPI has been finalised, and cannot start again in this process"))
+	errWrongThread    = fault.Mark(fault.ErrNoMPI, errors.New("mpi: MPI was initialised for one thread only, and this is another; "+
+		"initialise it with MPI_Init_thread and MPI_THREAD_MULTIPLE"))
 )
 
 var (

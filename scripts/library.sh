@@ -17,7 +17,9 @@ fi
 
 mkdir -p build
 # The map hides everything but the header's functions.
+# Go would interrupt its threads with SIGURG, which a host may handle: PETSc aborts on it. No //go:debug line can turn that off.
+no_preemption=-X=runtime.godebugDefault=asyncpreemptoff=1
 go build -buildmode=c-shared -tags "$tags" -o "build/$soname" \
-	-ldflags "-extldflags '-Wl,-soname,$soname \"-Wl,--version-script=$PWD/cmd/libparasine/exports.map\"'" ./cmd/libparasine
+	-ldflags "$no_preemption -extldflags '-Wl,-soname,$soname \"-Wl,--version-script=$PWD/cmd/libparasine/exports.map\"'" ./cmd/libparasine
 rm -f build/libparasine*.h # cgo's, for the hidden functions
 ln -sf "$soname" build/libparasine.so

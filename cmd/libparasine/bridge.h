@@ -2,6 +2,9 @@
 #include <stdint.h>
 #include "parasine.h"
 
+// A struct whose size is beyond this has not had it set.
+enum { BRIDGE_LARGEST_STRUCT = 4096 };
+
 void bridge_set_message(const char *text, size_t length);
 void bridge_set_warnings(const char *text, size_t length);
 void bridge_set_notes(const char *text, size_t length);

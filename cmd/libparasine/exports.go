@@ -17,6 +17,7 @@ import (
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/machine/launcher"
 )
 
 //export parasineGoCreate
@@ -122,6 +123,14 @@ func parasineGoFinalize() C.int {
 		}
 		return finalizeMPI()
 	})
+}
+
+//export parasineGoLeaveJob
+func parasineGoLeaveJob() {
+	// A lone process needs no finalising, and the host's later exit handlers may still use MPI.
+	if !launcher.IsAlone() {
+		_ = finalizeMPI() // nobody is left to tell
+	}
 }
 
 // status runs a call, and turns its error or panic into a status and this thread's message.

@@ -50,6 +50,7 @@ func TestHosts(t *testing.T) {
 			"-std=f2008", "-Wall", "-Werror", "-J", t.TempDir(), "../../include/parasine.f90", "testdata/advance.f90",
 		}},
 		{"answers.c", cc, append(slices.Clip(strictC), "testdata/answers.c")},
+		{"fork.c", cc, append(slices.Clip(strictC), "testdata/fork.c")},
 		{"link.cpp", "c++", []string{"-std=c++11", "-pedantic", "-Wall", "-Wextra", "-Werror", "testdata/link.cpp"}},
 		{"heat.f90", "gfortran", []string{
 			"-std=f2008", "-Wall", "-Werror", "-ffpe-trap=invalid,zero,overflow", "-J", t.TempDir(),
@@ -68,6 +69,9 @@ func TestHosts(t *testing.T) {
 	}
 	t.Run("ranks.c", func(t *testing.T) { testRanks(t, l, cc) })
 	t.Run("slurm.c", func(t *testing.T) { testSlurmShell(t, l, cc) })
+	t.Run("framework.c", func(t *testing.T) { testFramework(t, l, cc) })
+	t.Run("framework.c with PETSc", func(t *testing.T) { testFramework(t, withPETSc(t, l), cc, "-DPETSC") })
+	t.Run("framework.py", func(t *testing.T) { testPetsc4py(t, l, cc) })
 	t.Run("process.c", func(t *testing.T) { testProcess(t, l, cc) })
 	t.Run("process.c by dlopen", func(t *testing.T) { testDlopen(t, l, cc) })
 	t.Run("planner.c", func(t *testing.T) { testFFTW(t, l, cc, "testdata/planner.c") })
@@ -129,7 +133,7 @@ func buildLibrary(t *testing.T) library {
 		packages = append([]string{"parasine"}, packages...)
 	} else {
 		archive := filepath.Join(t.TempDir(), "libparasine.a")
-		output(t, "go", "build", tags, "-ldflags=-w -buildmode=c-archive", "-o", archive, ".")
+		output(t, "go", "build", tags, "-ldflags=-w -buildmode=c-archive "+noPreemption(t), "-o", archive, ".")
 		l.compile, l.libs = append(l.compile, "-I../../include"), append([]string{"-no-pie", archive}, l.libs...)
 	}
 	if len(packages) > 0 {
@@ -137,6 +141,15 @@ func buildLibrary(t *testing.T) library {
 		l.libs = append(l.libs, strings.Fields(output(t, "pkg-config", append(packages, "--libs")...))...)
 	}
 	return l
+}
+
+// noPreemption returns the linker flag with which the real library is built.
+func noPreemption(t *testing.T) string {
+	script, err := os.ReadFile("../../scripts/library.sh")
+	require.NoError(t, err)
+	match := regexp.MustCompile(`\nno_preemption=(\S+)`).FindSubmatch(script)
+	require.NotNil(t, match)
+	return string(match[1])
 }
 
 // link returns the path of a new program. It skips t if the compiler is not installed.
@@ -167,4 +180,15 @@ func finish(t *testing.T, cmd *exec.Cmd) string {
 	stdout, err := cmd.Output()
 	require.NoError(t, err, "%v\n%s%s", cmd, stdout, &stderr)
 	return string(stdout)
+}
+
+// withPETSc adds PETSc's flags. It skips t if PETSc is not installed.
+func withPETSc(t *testing.T, l library) library {
+	if exec.CommandContext(t.Context(), "pkg-config", "--exists", "PETSc").Run() != nil {
+		t.Skip("PETSc is not installed; Debian has it in petsc-dev")
+	}
+	return library{
+		compile: slices.Concat(l.compile, strings.Fields(output(t, "pkg-config", "--cflags", "PETSc"))),
+		libs:    slices.Concat(l.libs, strings.Fields(output(t, "pkg-config", "--libs", "PETSc"))),
+	}
 }

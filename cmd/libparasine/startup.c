@@ -19,6 +19,7 @@ static struct {
 	fenv_t modes;
 	sigset_t blocked;
 	struct rlimit files;
+	struct sigaction urgent;
 } host;
 
 static enum { NOT_BEGUN, BEGUN, ENDED } stage;
@@ -28,6 +29,7 @@ void startup_begin(void) {
 	if (stage != NOT_BEGUN) return;
 	stage = BEGUN;
 	getrlimit(RLIMIT_NOFILE, &host.files);
+	sigaction(SIGURG, NULL, &host.urgent);
 	fegetenv(&host.modes);
 	fesetenv(FE_DFL_ENV);
 	// Go unblocks the few signals that it needs. The others go to the host's threads.
@@ -61,6 +63,7 @@ void startup_end(void) {
 	// It has not begun in a Go program, such as this package's test, nor where a whole archive is linked in its own order.
 	if (stage == BEGUN) {
 		fesetenv(&host.modes);
+		sigaction(SIGURG, &host.urgent, NULL); // Go takes it, though this build never sends it
 		pthread_sigmask(SIG_SETMASK, &host.blocked, NULL);
 		wait_for_go();
 	}

@@ -57,12 +57,11 @@ func olderSizes[T sized](p *T) []uintptr {
 // bytesOf returns the host's struct, which is shorter or longer than T if the host was compiled with another header.
 // No reader or writer may look past it.
 func bytesOf[T sized](name string, p *T) ([]byte, error) {
-	const most = 4096
 	if p == nil {
 		return nil, fault.Invalidf("the %s is NULL", name)
 	}
 	size := *(*uintptr)(unsafe.Pointer(p))
-	if size < unsafe.Sizeof(*p) && !slices.Contains(olderSizes(p), size) || size > most {
+	if size < unsafe.Sizeof(*p) && !slices.Contains(olderSizes(p), size) || size > C.BRIDGE_LARGEST_STRUCT {
 		return nil, fault.Invalidf("the size of the %[1]s is %[2]d; set it to sizeof(%[1]s)", name, size)
 	}
 	return unsafe.Slice((*byte)(unsafe.Pointer(p)), size), nil

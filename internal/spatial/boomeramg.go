@@ -29,9 +29,4 @@ func (boomerAMG) Inverse(_ context.Context, c *Cache, m Matrix) (core.Inverse, e
 	return native.NewBoomerAMG(c.ops.Rows.Comm, matrix)
 }
 
-func (boomerAMG) check(*Cache) error {
-	if !native.Available {
-		return native.ErrNoHypre
-	}
-	return nil
-}
+func (boomerAMG) check(*Cache) error { return native.CheckHypre() }

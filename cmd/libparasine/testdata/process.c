@@ -10,6 +10,7 @@
 #include <signal.h>
 #include <stdint.h>
 #include <sys/resource.h>
+#include <sys/time.h>
 #include <unistd.h>
 #ifdef __x86_64__
 #include <xmmintrin.h>
@@ -30,6 +31,9 @@ static model m;
 static const char *name;
 static cpu_set_t given, own;
 static long expected;
+
+static volatile sig_atomic_t caught;
+static void catch(int number) { caught = number; }
 
 static int is(const char *text) { return !strcmp(name, text); }
 
@@ -57,6 +61,7 @@ static void before_load(int argc, char **argv, char **environment) {
 	REQUIRE(!sched_getaffinity(0, sizeof given, &given) && !getrlimit(RLIMIT_NOFILE, &files));
 	files.rlim_cur = FILES;
 	REQUIRE(!setrlimit(RLIMIT_NOFILE, &files));
+	if (is("urgent")) signal(SIGURG, catch);
 	if (is("before-load")) set_odd_arithmetic();
 	expected = arithmetic();
 }
@@ -125,8 +130,17 @@ static void wait_for_signal(int number) {
 	REQUIRE(!sigwait(&set, &got) && got == number);
 }
 
-static volatile sig_atomic_t caught;
-static void catch(int number) { caught = number; }
+/* This takes more room than a goroutine's stack has to spare. */
+static void scribble(int number) {
+	volatile char room[8192];
+	for (size_t k = 0; k < sizeof room; k++) room[k] = -1;
+	caught = number;
+}
+
+static void start_alarms(void) {
+	struct timeval period = {.tv_usec = 500};
+	REQUIRE(signal(SIGALRM, scribble) != SIG_ERR && !setitimer(ITIMER_REAL, &(struct itimerval){period, period}, NULL));
+}
 
 static void handle_signal(int number) {
 	struct sigaction action = {.sa_handler = catch, .sa_flags = SA_ONSTACK};
@@ -159,6 +173,7 @@ int main(void) {
 	fesetenv(&modes);
 	m.run.load = NULL;
 	m.run.monitor = monitor;
+	if (is("alarms")) start_alarms();
 	solve(&hash);
 	int threads = m.result.threads;
 	m.settings.threads = 4;
@@ -169,8 +184,9 @@ int main(void) {
 	if (is("files")) REQUIRE(!getrlimit(RLIMIT_NOFILE, &files) && files.rlim_cur == FILES);
 	if (is("sigwait")) wait_for_signal(SIGUSR1);
 	if (is("handlers")) handle_signal(SIGCHLD), handle_signal(SIGPROF), handle_signal(SIGUSR1);
+	if (is("alarms")) REQUIRE(caught == SIGALRM);
 	if (is("urgent")) {
-		handle_signal(SIGURG);
+		REQUIRE(!raise(SIGURG) && caught == SIGURG);
 		caught = 0;
 		for (int k = 0; k < 5; k++) solve(&(uint64_t){0});
 		REQUIRE(!caught);

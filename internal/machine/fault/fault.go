@@ -19,6 +19,8 @@ var (
 	ErrGeneral = errors.New("a general stiffness matrix")
 	// ErrUnfit says that projection cannot take a run, or should not. The run then goes by steps.
 	ErrUnfit = errors.New("unfit for projection")
+	// ErrNoMPI says that MPI has been finalised, or is not open to this thread.
+	ErrNoMPI = errors.New("MPI cannot be used")
 	// ErrOutOfRange says that the nonlinear term cannot take a value.
 	ErrOutOfRange = errors.New("the value is out of range")
 )

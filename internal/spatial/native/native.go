@@ -28,6 +28,15 @@ func NewTransform[T core.Float](n int) (Transform[T], error) {
 	return newGoTransform[T](n)
 }
 
+// CheckHypre returns an error if the program has closed MPI, which hypre needs, for good or to this thread.
+func CheckHypre() error {
+	err := mpi.Do(func() error { return nil })
+	if errors.Is(err, fault.ErrNoMPI) {
+		return err
+	}
+	return nil // MPI is running, or can be started
+}
+
 type boomerAMG struct {
 	amg *hypre.AMG
 	pcg *hypre.PCG

@@ -13,5 +13,8 @@ func Versions() []string { return nil }
 // NewTransform returns the sine transforms of length n.
 func NewTransform[T core.Float](n int) (Transform[T], error) { return newGoTransform[T](n) }
 
+// CheckHypre fails: this build has no hypre.
+func CheckHypre() error { return ErrNoHypre }
+
 // NewBoomerAMG fails: this build has no hypre.
 func NewBoomerAMG(core.Communicator, *core.Matrix) (BoomerAMG, error) { return nil, ErrNoHypre }
