@@ -169,6 +169,22 @@ module parasine
       type(c_ptr), value :: solver
     end function
 
+    integer(c_int) function parasine_steady_state(problem, settings, run, state) bind(c)
+      import
+      type(parasine_problem), intent(in) :: problem
+      type(parasine_settings), intent(in) :: settings
+      type(parasine_run), intent(in) :: run
+      real(c_double), intent(inout) :: state(*)
+    end function
+
+    integer(c_int) function parasine_periodic_state(problem, settings, run, state) bind(c)
+      import
+      type(parasine_problem), intent(in) :: problem
+      type(parasine_settings), intent(in) :: settings
+      type(parasine_run), intent(in) :: run
+      real(c_double), intent(inout) :: state(*)
+    end function
+
     integer(c_int) function parasine_check_jacobian(problem, t, u) bind(c)
       import
       type(parasine_problem), intent(in) :: problem

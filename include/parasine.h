@@ -437,6 +437,22 @@ int parasine_set_schedule(parasine_solver *solver, int rows, const double *sched
 int parasine_destroy(parasine_solver *solver);
 
 /*
+ * Writes to "state" this rank's rows of the state in which nothing changes under the data at times[0]; of a jump there, the earlier
+ * value counts. It needs no solver. Settings and run may be NULL, and of the run only initial, load and data are read.
+ * The initial value is the guess, and may lie in state. It also gives the energy of an insulated part whose loads balance; an
+ * insulated part with a net load is PARASINE_INVALID. No unknown is off by more than the accuracy, or else tol, times the largest
+ * magnitude in its part of the model. With a communicator this is collective.
+ */
+int parasine_steady_state(const parasine_problem *problem, const parasine_settings *settings, const parasine_run *run, double *state);
+
+/*
+ * Likewise writes the state at times[0] that one period brings back: the problem's period, or without one the span of its times.
+ * It takes as long as five to ten periods. With an accuracy it is the state of the differential equation, and otherwise that of the
+ * scheme on the times of the first period, which must end on one of them.
+ */
+int parasine_periodic_state(const parasine_problem *problem, const parasine_settings *settings, const parasine_run *run, double *state);
+
+/*
  * Compares the problem's jacobian, or the slopes of its nonlinear_entry or nonlinear_nodes, with differences of g near u,
  * in a few dozen evaluations. A wrong entry is PARASINE_INVALID, and the message names it. It needs all the rows, and
  * no solver. Choose a u that varies as a solution does: at a constant one many mistakes vanish.

@@ -140,6 +140,22 @@ int parasine_destroy(parasine_solver *solver) {
 	return status;
 }
 
+int parasine_steady_state(const parasine_problem *problem, const parasine_settings *settings, const parasine_run *run, double *state) {
+	if (host_is_forked()) return refuse_child();
+	fenv_t outer = enter();
+	int status = parasineGoSteadyState((parasine_problem *)problem, (parasine_settings *)settings, (parasine_run *)run, state);
+	leave(outer);
+	return status;
+}
+
+int parasine_periodic_state(const parasine_problem *problem, const parasine_settings *settings, const parasine_run *run, double *state) {
+	if (host_is_forked()) return refuse_child();
+	fenv_t outer = enter();
+	int status = parasineGoPeriodicState((parasine_problem *)problem, (parasine_settings *)settings, (parasine_run *)run, state);
+	leave(outer);
+	return status;
+}
+
 int parasine_check_jacobian(const parasine_problem *problem, double t, const double *u) {
 	if (host_is_forked()) return refuse_child();
 	fenv_t outer = enter();

@@ -110,6 +110,16 @@ func parasineGoDestroy(handle C.uintptr_t) C.int {
 	})
 }
 
+//export parasineGoSteadyState
+func parasineGoSteadyState(problem *C.parasine_problem, settings *C.parasine_settings, run *C.parasine_run, state *C.double) C.int {
+	return status(func() error { return findState(parasine.SteadyState, problem, settings, run, state) })
+}
+
+//export parasineGoPeriodicState
+func parasineGoPeriodicState(problem *C.parasine_problem, settings *C.parasine_settings, run *C.parasine_run, state *C.double) C.int {
+	return status(func() error { return findState(parasine.PeriodicState, problem, settings, run, state) })
+}
+
 //export parasineGoCheckJacobian
 func parasineGoCheckJacobian(problem *C.parasine_problem, t C.double, u *C.double) C.int {
 	return status(func() error { return checkJacobian(problem, float64(t), u) })

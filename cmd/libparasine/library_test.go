@@ -50,6 +50,9 @@ func TestHosts(t *testing.T) {
 			"-std=f2008", "-Wall", "-Werror", "-J", t.TempDir(), "../../include/parasine.f90", "testdata/advance.f90",
 		}},
 		{"answers.c", cc, append(slices.Clip(strictC), "testdata/answers.c")},
+		{"answers.f90", "gfortran", []string{
+			"-std=f2008", "-Wall", "-Werror", "-J", t.TempDir(), "../../include/parasine.f90", "testdata/answers.f90",
+		}},
 		{"fork.c", cc, append(slices.Clip(strictC), "testdata/fork.c")},
 		{"link.cpp", "c++", []string{"-std=c++11", "-pedantic", "-Wall", "-Wextra", "-Werror", "testdata/link.cpp"}},
 		{"heat.f90", "gfortran", []string{

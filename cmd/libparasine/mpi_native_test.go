@@ -43,7 +43,10 @@ func prepareForFramework(t *testing.T) (env []string) {
 func testFramework(t *testing.T, l library, cc string, flags ...string) {
 	program := l.link(t, cc, slices.Concat(flags, []string{"-Wall", "-Werror", "testdata/framework.c"})...)
 	isolated := prepareForFramework(t)
-	t.Run("first", func(t *testing.T) { require.Equal(t, "ok\n", output(t, "env", append(isolated, program, "first")...)) })
+	t.Run("first", func(t *testing.T) {
+		t.Setenv("GOGC", "100") // this order solves larger problems
+		require.Equal(t, "ok\n", output(t, "env", append(isolated, program, "first")...))
+	})
 	t.Run("later", func(t *testing.T) { require.Equal(t, "ok\n", output(t, program, "later")) })
 	t.Run("later, on two ranks", func(t *testing.T) {
 		mpitest.SkipWithoutLauncher(t)

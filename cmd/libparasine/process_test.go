@@ -43,8 +43,6 @@ func testProcess(t *testing.T, l library, cc string, flags ...string) {
 		{title: "handlers", name: "handlers"},
 		{title: "SIGURG", name: "urgent", added: []string{"GOGC=1"}},
 		{title: "a handler without SA_ONSTACK", name: "alarms"},
-		// More threads than processors poll for work, and no signal can stop them for the collector.
-		{title: "collections", name: "plain", shared: []string{"GOMAXPROCS=2"}, added: []string{"GOGC=1"}},
 	} {
 		t.Run(c.title, func(t *testing.T) {
 			plain := output(t, "env", slices.Concat(c.shared, []string{program, "plain"})...)

@@ -1,4 +1,4 @@
-/* Events, summaries, periods and gradients of 2 u' + k u = f, for two bodies with k = 2 and 6, against closed forms. */
+/* Events, summaries, periods, states and gradients of 2 u' + k u = f, for two bodies with k = 2 and 6, against closed forms. */
 #include <pthread.h>
 #include <stddef.h>
 #include "model.h"
@@ -103,6 +103,40 @@ static void test_summaries_of_two_periods(void) {
 	OK(parasine_destroy(solver));
 }
 
+static int heat(double t, double *f, void *data) {
+	(void)t;
+	REQUIRE(data == &refusal && pthread_equal(caller, pthread_self()));
+	f[0] = f[1] = 3;
+	return refusal;
+}
+
+static void test_states(void) {
+	double state[2];
+	reset(1e-8);
+	add_duty_cycle();
+	OK(parasine_periodic_state(&problem, &settings, NULL, state));
+	for (int k = 0; k < 2; k++) {
+		double rate = LOSSES[k] / MASSES[k];
+		NEAR(state[k], (exp(0.3 * rate) - 1) / (exp(rate) - 1));
+	}
+
+	reset(0);
+	run.load = heat;
+	run.data = &refusal;
+	OK(parasine_steady_state(&problem, NULL, &run, state));
+	NEAR(state[0], 1.5);
+	NEAR(state[1], 0.5);
+	OK(parasine_periodic_state(&problem, &settings, &run, state));
+	NEAR(state[0], 1.5);
+	FAILS(parasine_steady_state(&problem, NULL, &run, NULL), PARASINE_INVALID, "the place for the state is NULL");
+	refusal = 6;
+	FAILS(parasine_steady_state(&problem, NULL, &run, state), PARASINE_STOPPED, "the load callback returned 6");
+	FAILS(parasine_periodic_state(&problem, NULL, &run, state), PARASINE_STOPPED, "the load callback returned 6");
+	refusal = 0;
+	problem.stiffness = &(parasine_matrix){START, COLUMNS, (double[]){2, 0}, 2, 2, 0};
+	FAILS(parasine_steady_state(&problem, NULL, &run, state), PARASINE_INVALID, "steady");
+}
+
 /* What lies beyond the structs of the header before these members, or in their padding, is neither read nor written. */
 static void test_earlier_header(void) {
 	reset(0);
@@ -201,6 +235,7 @@ int main(void) {
 	caller = pthread_self();
 	test_events();
 	test_summaries_of_two_periods();
+	test_states();
 	test_earlier_header();
 	test_gradient();
 	test_texts();

@@ -22,6 +22,8 @@ static void call_everything(void) {
 	REFUSED(parasine_gradient(solver, &m.run, NULL, &value, &m.result));
 	REFUSED(parasine_update(solver, &m.problem));
 	REFUSED(parasine_set_schedule(solver, 1, m.times));
+	REFUSED(parasine_steady_state(&m.problem, NULL, NULL, m.solution));
+	REFUSED(parasine_periodic_state(&m.problem, NULL, NULL, m.solution));
 	REFUSED(parasine_check_jacobian(&m.problem, 0, m.sine));
 	REFUSED(parasine_destroy(solver));
 	REFUSED(parasine_finalize());

@@ -47,7 +47,7 @@ static parasine_solver *create(int method, int spatial) {
 	return solver;
 }
 
-/* Takes one long step of a sine on a square, where multigrid is fastest. Returns the spatial solver that the library chose. */
+/* Takes one long step of a sine on a square, with no room for a factorisation. Returns the spatial solver that the library chose. */
 static int step_on_square(void) {
 	enum { SIDE = 200, POINTS = SIDE * SIDE };
 	static int start[POINTS + 1], columns[5 * POINTS];
@@ -67,7 +67,7 @@ static int step_on_square(void) {
 	}
 	parasine_matrix a = {start, columns, values, POINTS, POINTS, 0};
 	parasine_problem problem = {.size = sizeof problem, .stiffness = &a, .steps = 1, .times = (double[]){0, step}};
-	parasine_settings settings = {.size = sizeof settings, .method = PARASINE_SEQUENTIAL};
+	parasine_settings settings = {.size = sizeof settings, .method = PARASINE_SEQUENTIAL, .memory_limit = 20e6};
 	parasine_run run = {.size = sizeof run, .initial = u[0], .solution = u[0]};
 	parasine_result result = {.size = sizeof result};
 	parasine_solver *solver;
@@ -79,7 +79,7 @@ static int step_on_square(void) {
 }
 
 static void *step_on_thread(void *unused) {
-	step_on_square();
+	REQUIRE(step_on_square() == PARASINE_AMG);
 	return unused;
 }
 
@@ -88,7 +88,9 @@ void solve_with_and_without_hypre(void) {
 	parasine_solver *solver = create(PARASINE_CG, PARASINE_AMG);
 	solve(solver);
 	OK(parasine_destroy(solver));
-	REQUIRE(step_on_square() == PARASINE_BOOMERAMG);
+	solver = create(PARASINE_SEQUENTIAL, PARASINE_BOOMERAMG);
+	solve(solver);
+	OK(parasine_destroy(solver));
 }
 
 int main(int argc, char **argv) {
@@ -101,12 +103,13 @@ int main(int argc, char **argv) {
 	solve(survivor);
 	if (is_first) { /* the framework's MPI is for the main thread only */
 		pthread_t thread;
+		REQUIRE(step_on_square() == PARASINE_BOOMERAMG);
 		REQUIRE(!pthread_create(&thread, NULL, step_on_thread, NULL) && !pthread_join(thread, NULL));
 	}
 	stop_framework();
 
 	if (is_first) {
-		REQUIRE(step_on_square() != PARASINE_BOOMERAMG);
+		REQUIRE(step_on_square() == PARASINE_AMG);
 		FAILS(parasine_solve(survivor, &m.run, &m.result), PARASINE_FAILED, "MPI has been finalised");
 	}
 	OK(parasine_destroy(survivor));
