@@ -21,7 +21,7 @@ func (s *Solver) newProjectingEngine(j job) (*engine, error) {
 	if j.unfit != nil || !request.MayProject(j.inputs != nil) {
 		return nil, nil
 	}
-	err := policy.CheckProjects(j.eq, j.inputs, j.hasOtherData, j.channels.HasFunctions())
+	err := policy.CheckProjects(j.eq, j.inputs, j.course != nil, j.hasOtherData, j.channels.HasFunctions())
 	if err != nil && s.settings.Method == Reduced && s.settings.Fallback == "" {
 		return nil, fault.Invalidf("the method reduced cannot take this problem, since %s; %s", fault.MessageOf(err), fault.ChooseAuto)
 	}
@@ -57,19 +57,22 @@ func (s *Solver) taskOf(j job) *reduced.Task {
 	if j.course != nil {
 		task.Grid, task.Breaks = nil, j.course.Breaks()
 	}
+	if !j.eq.IsConstant { // the schedule is then read as a function, as the weights are
+		task.Breaks = j.wholeCourse().Breaks()
+	}
 	return task
 }
 
 func (s *Solver) demandOf(j job, task *reduced.Task) (policy.Demand, error) {
 	d := policy.Demand{Inputs: j.inputs, Accuracy: s.settings.Accuracy, Breaks: len(task.Breaks), Outputs: j.steps()}
-	if j.inputs != nil {
+	if j.inputs != nil && j.eq.IsConstant {
 		d.Breaks += j.inputs.Rows.Corners(j.times)
 	}
 	if every := s.settings.FieldEvery; every != OnlySensors {
 		d.Fields = 1 + j.steps()/max(every, 1)
 	}
 	var err error
-	d.Band, d.Pieces, err = reduced.Survey(task, j.inputs, s.isWatched(j))
+	d.Band, d.Pieces, err = reduced.Survey(task, j.eq.Operators, j.inputs, s.isWatched(j))
 	return d, s.team.Agree(err)
 }
 
@@ -161,6 +164,9 @@ func (s *Solver) Modes() (*Modes, error) {
 	e := *s.inUse()
 	if !e.eq.IsSymmetric {
 		return nil, fault.Invalidf("A is not symmetric, so its modes turn, and have no real rates")
+	}
+	if !e.eq.IsConstant {
+		return nil, fault.Invalidf("A depends on time, so it has no modes")
 	}
 	if projector := e.projector; projector != nil {
 		if system, exists := projector.System(); exists {

@@ -30,9 +30,7 @@ func (r *run) beginWatch() (err error) {
 		r.eq.Team.Sum(values)
 	}
 	r.atStart = r.channels.Begin(r.times[0], values, r.begin.stop)
-	if r.course == nil {
-		r.observer.sensors.watch = r.atStart.WithoutEvents()
-	}
+	r.observer.sensors.watch = r.atStart.WithoutEvents()
 	return r.eq.Team.Agree(err)
 }
 
@@ -78,7 +76,7 @@ func (r *run) describeWatch(err error) {
 	result, w := r.result, cmp.Or(r.watched, r.observer.sensors.watch)
 	if w != nil && r.solver.settings.Summarize {
 		result.Summaries = nil
-		for _, summary := range w.Summaries() {
+		for _, summary := range w.SummariesWith(r.observer.sensors.watch, r.solver.settings.Accuracy) {
 			result.Summaries = append(result.Summaries, Summary(summary))
 		}
 	}

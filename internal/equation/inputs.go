@@ -184,3 +184,20 @@ func (b *Boundary) ListedRows() []int {
 	}
 	return b.slots
 }
+
+// WithWeights returns inputs that are a function: these inputs, and then the weights of the terms, which act through no matrix.
+func (in *Inputs) WithWeights(o *Operators) *Inputs {
+	return &Inputs{Count: in.Count + len(o.Terms), Load: in.Load, Fixed: in.Fixed, function: func(dst []float64, t float64) error {
+		weights, err := o.Weights(t)
+		copy(dst[in.Count:], weights)
+		return cmp.Or(err, in.At(dst[:in.Count], t))
+	}}
+}
+
+// Showing returns the same inputs as a function, which shows each g that it gives.
+func (in *Inputs) Showing(show func(g []float64)) *Inputs {
+	return &Inputs{Count: in.Count, function: func(dst []float64, t float64) error {
+		defer show(dst)
+		return in.At(dst, t)
+	}}
+}

@@ -97,7 +97,7 @@ double parasine_peak(const kernels *k, ptrdiff_t size, const void *x) {
 	return peak;
 }
 
-void parasine_mix(const kernels *k, ptrdiff_t size, void *dst, const void *x, ptrdiff_t stride, const void *matrix,
+void parasine_mix(const kernels *k, ptrdiff_t size, char *dst, const char *x, ptrdiff_t stride, const char *matrix,
                   int steps, int adds) {
 	FLUSHED(k->mix(size, dst, x, stride, matrix, steps, adds));
 }

@@ -148,7 +148,7 @@ func (n native[T]) MixAdd(dst, x []T, stride int, matrix []T) { n.mix(dst, x, st
 func (n native[T]) mix(dst, x []T, stride int, matrix []T, adds bool) {
 	steps := C.int(len(matrix) / Lanes)
 	for s := range spans(0, len(dst)/Lanes, denseRows/2) {
-		C.parasine_mix(n.table, s.end-s.first, from(dst, s), from(x, s), C.ptrdiff_t(stride), address(matrix), steps, cBool(adds))
+		C.parasine_mix(n.table, s.end-s.first, (*C.char)(from(dst, s)), (*C.char)(from(x, s)), C.ptrdiff_t(stride), (*C.char)(address(matrix)), steps, cBool(adds))
 	}
 }
 

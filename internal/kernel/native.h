@@ -46,7 +46,8 @@ void parasine_prolong(const kernels *k, span s, rows p, void *x, const void *coa
 void parasine_combine(const kernels *k, ptrdiff_t size, void *dst, double a, const void *x, double b, const void *y);
 void parasine_dot(const kernels *k, ptrdiff_t size, double *sums, const void *x, const void *y);
 double parasine_peak(const kernels *k, ptrdiff_t size, const void *x);
-void parasine_mix(const kernels *k, ptrdiff_t size, void *dst, const void *x, ptrdiff_t stride, const void *matrix,
+// cgo checks what a void pointer points to, which would cost as much as a mix of a few rows.
+void parasine_mix(const kernels *k, ptrdiff_t size, char *dst, const char *x, ptrdiff_t stride, const char *matrix,
                   int steps, int adds);
 void parasine_gram(const kernels *k, ptrdiff_t size, void *sums, const void *x, const void *y);
 void parasine_narrow(const kernels *k, ptrdiff_t size, void *dst, double a, const double *x);

@@ -1,11 +1,17 @@
 package policy
 
-import "math"
+import (
+	"math"
 
-// Band is the range of times that a basis for projection must resolve.
+	"gonum.org/v1/gonum/floats"
+)
+
+// Band is the range of times and weights that a basis for projection must resolve.
 type Band struct {
 	// Shortest is the least time in which the inputs can change before an output, and Longest that of the whole run.
 	Shortest, Longest float64
+	// LeastWeights and GreatestWeights have an entry for each term of A. They are nil if A is constant.
+	LeastWeights, GreatestWeights []float64
 	// fastest bounds the rates of the modes, or is 0 if that is unknown.
 	fastest float64
 }
@@ -13,7 +19,33 @@ type Band struct {
 // Covers reports whether a basis for this band serves another.
 func (b Band) Covers(other Band) bool {
 	const slack = 2 // the basis converges only a little slower so far outside
+	for j := range b.LeastWeights {
+		if other.LeastWeights[j] < b.LeastWeights[j] || other.GreatestWeights[j] > b.GreatestWeights[j] {
+			return false
+		}
+	}
 	return other.Longest <= slack*b.Longest && (slack*other.Shortest >= b.Shortest || b.shortest() > b.Shortest)
+}
+
+// Middles returns the middle of each weight's range.
+func (b Band) Middles() (middles []float64) {
+	for j, swing := range b.Swings() {
+		middles = append(middles, b.LeastWeights[j]+swing)
+	}
+	return middles
+}
+
+// Swings returns how far each weight strays from its middle.
+func (b Band) Swings() (swings []float64) {
+	for j, least := range b.LeastWeights {
+		swings = append(swings, (b.GreatestWeights[j]-least)/2)
+	}
+	return swings
+}
+
+// varying counts the weights that vary.
+func (b Band) varying() int {
+	return floats.Count(func(swing float64) bool { return swing > 0 }, b.Swings())
 }
 
 // shortest leaves out the times in which no mode moves.

@@ -57,7 +57,7 @@ func (r Request) MayProject(hasInputs bool) bool {
 // CheckProjects returns an error that matches fault.ErrUnfit, unless projection can take that kind of problem.
 // HasOtherData says that it has a load or fixed values that are no inputs, and readsFields that an event reads the whole
 // solution. It is collective.
-func CheckProjects(eq *equation.Equation, inputs *equation.Inputs, hasOtherData, readsFields bool) error {
+func CheckProjects(eq *equation.Equation, inputs *equation.Inputs, hasAccuracy, hasOtherData, readsFields bool) error {
 	// Each part has functionals and vectors of its own, and so has each input.
 	const mostParts, mostInputs = 8, 100
 	switch {
@@ -67,8 +67,10 @@ func CheckProjects(eq *equation.Equation, inputs *equation.Inputs, hasOtherData,
 		return unfit("it has constraints, or a mass that is not symmetric")
 	case eq.IsSymmetric && !eq.IsDefinite:
 		return unfit("A is not semidefinite")
-	case !eq.IsConstant:
-		return unfit("A depends on time")
+	case !eq.IsConstant && (eq.Terms == nil || !eq.IsSymmetric):
+		return unfit("A depends on time, and is no symmetric sum of terms")
+	case !eq.IsConstant && !hasAccuracy:
+		return unfit("A depends on time, and the steps are given")
 	case eq.MatrixFree:
 		return unfit("an operator is matrix-free")
 	case eq.IsAny(hasOtherData):
@@ -90,6 +92,12 @@ func PlanProjection(r Request, d Demand) (*Projection, error) {
 	a, err := eq.At(eq.EndTime(0))
 	if err := eq.Team.Agree(err); err != nil {
 		return nil, err
+	}
+	if !eq.IsConstant {
+		a.Weights = d.Band.Middles()
+		if err := checkWeights(eq, a, d.Band); err != nil {
+			return nil, err
+		}
 	}
 	p := &Projection{Band: d.Band, a: a}
 	p.Band.fastest = fastestRate(eq, a)
@@ -113,6 +121,24 @@ func PlanProjection(r Request, d Demand) (*Projection, error) {
 	r.Options.Keep = false // the fields have been counted
 	p.Inverses, err = ChooseStages(r, nil, 0, 0)
 	return p, err
+}
+
+// checkWeights makes sure that no weights within the band let a mode grow, or change the equation of a fixed row. It is collective.
+func checkWeights(eq *equation.Equation, a equation.Stiffness, band Band) error {
+	var err error
+	for j, swing := range band.Swings() {
+		term := equation.Stiffness{Terms: a.Terms[j : j+1], Weights: []float64{math.Copysign(1, a.Weights[j])}}
+		changesSign := band.LeastWeights[j] < 0 && band.GreatestWeights[j] > 0
+		if band.varying() > 0 && (changesSign || !term.IsDominant() && eq.IsAny(eq.HasSource(term))) {
+			err = unfit("the weights vary, and term %d, counting from 0, may be a source", j)
+		}
+		for k, i := range eq.Boundary.Rows() {
+			if swing > 0 && eq.Boundary.Role(i) != equation.Listed && term.FixedDiagonal(k) != 0 {
+				err = unfit("the weights change the equation of the fixed unknown %d, counting from 0", fault.Unknown(eq.Rows.First()+i))
+			}
+		}
+	}
+	return eq.Team.Agree(err)
 }
 
 // fastestRate bounds the rates of the modes. Unknowns without mass only lower them. It is collective.
@@ -189,6 +215,8 @@ func forecastProjection(r Request, p *Projection, d Demand, tol float64) project
 		productsPerVector, cyclesPerVector = 0.4, 1.2
 		// A flow needs so many times the vectors, and its diagonalisations so many times as long.
 		flowVectors, flowCube = 1.5, 6
+		// Weights that vary need so many times the vectors. Each takes so many seconds for a piece and a pair of vectors.
+		weightVectors, perPieceAndPair = 1.3, 2e-8
 		// Cycles need so many times the vectors that factors do.
 		cycleVectors = 1.5
 		// Beside the vectors, a round holds so many columns for each input and shift or group of frequencies.
@@ -202,6 +230,9 @@ func forecastProjection(r Request, p *Projection, d Demand, tol float64) project
 	vectors, cubeSeconds := inputs*-math.Log10(tol)*(perDigit+perDigitAndDecade*p.Band.decades()), perCube
 	if !eq.IsSymmetric {
 		vectors, cubeSeconds = flowVectors*vectors, flowCube*perCube
+	}
+	if p.Band.varying() > 0 {
+		vectors *= weightVectors
 	}
 	f := projectionForecast{vectors: min(vectors, float64(eq.Rows.Total()))}
 	f.bytes = bytesPerValue * rows * (columnsPerProbe*inputs*float64(p.Band.Groups()) + core.Lanes*float64(8+eq.Parts.Count))
@@ -234,6 +265,7 @@ func forecastProjection(r Request, p *Projection, d Demand, tol float64) project
 		basis := solves(vectors) + multigridSeconds(eq.Size, work{panels: productsPerVector * vectors})
 		basis += dense(vectors)
 		run := vectors * (perPiece*float64(d.Pieces) + kernel.Slowness()*perFieldEntry*rows*float64(d.Fields))
+		run += float64(p.Band.varying()*d.Pieces) * perPieceAndPair * kernel.Slowness() * vectors * vectors
 		return basis + r.Workload.runs()*run
 	}
 	return f

@@ -19,13 +19,19 @@ type basis struct {
 	// turning is nil without a flow, and otherwise VᵀS V for the skew part S of A.
 	turning     *mat.Dense
 	functionals *functionals
+	// varyingTerms holds VᵀA_j V for each term whose weight varies.
+	varying      []varying
+	varyingTerms []*mat.Dense
 	// These are room for a product, and for new vectors.
 	image, added *tall
 }
 
-func newBasis(p *pencil, shift float64, f *functionals) *basis {
+func newBasis(p *pencil, shift float64, f *functionals, varying []varying) *basis {
 	rows := p.ops.Rows.Rows()
-	return &basis{pencil: p, shift: shift, functionals: f, vectors: newTall(rows, 0), image: newTall(rows, 0), added: newTall(rows, 0)}
+	return &basis{
+		pencil: p, shift: shift, functionals: f, varying: varying, varyingTerms: make([]*mat.Dense, len(varying)),
+		vectors: newTall(rows, 0), image: newTall(rows, 0), added: newTall(rows, 0),
+	}
 }
 
 func (b *basis) size() int { return b.vectors.cols }
@@ -130,6 +136,9 @@ func (b *basis) append(added *tall) {
 	b.masses = bordered(b.masses, columnsOf([]term{{b.mass, stage.Identity}}), 1)
 	if b.skew != nil {
 		b.turning = bordered(b.turning, columnsOf([]term{{b.skew, stage.Identity}}), -1)
+	}
+	for j, v := range b.varying {
+		b.varyingTerms[j] = bordered(b.varyingTerms[j], columnsOf([]term{{b.terms[v.term], stage.Identity}}), 1)
 	}
 
 	readings := b.functionals.read(b.pencil, added)

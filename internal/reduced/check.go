@@ -77,11 +77,12 @@ func newChecker(f *functionals, coarse, fine *marcher) *checker {
 
 // take books the outputs of a block. The 2-norm stands for the greatest magnitude, which it exceeds by up to the root of the
 // number of unknowns. The pointwise bound leaves about so much room.
-func (c *checker) take(a account, p path, b *block) {
+func (c *checker) take(a account, p path, b *block) error {
 	// The norm costs more than a piece, so in a long run only some outputs give it. A prime avoids the inputs' periods.
 	const fewOutputs, stride = 400, 61
-	c.coarse.march(p, b)
-	c.fine.march(p, b)
+	if err := cmp.Or(c.coarse.march(p, b), c.fine.march(p, b)); err != nil {
+		return err
+	}
 	count := len(b.outputs)
 	multiply(1, c.readings, c.fine.atOutputs, c.ofFine, count, false)
 	multiply(1, c.readings, c.coarse.atOutputs, c.ofCoarse, count, true)
@@ -97,6 +98,7 @@ func (c *checker) take(a account, p path, b *block) {
 			a.scales[0] = max(a.scales[0], c.normAt(output))
 		}
 	}
+	return nil
 }
 
 // length returns the 2-norm of a sketch.
@@ -174,22 +176,28 @@ var errOverLimit = errors.New("the basis is too small")
 func (m *model) check(ctx context.Context, task *Task, from *State, limits figures) (verdict, error) {
 	p := pathFor(task, m.inputs, m.drive)
 	c, team, v := m.checkerFor(p), m.ops.Team, verdict{account: from.account.clone(), task: task}
-	watches := m.newWatches(c, p, task)
 	c.coarse.startFrom(from.coarse)
 	c.fine.startFrom(from.fine)
 	c.outputs = 0
+	watches := m.newWatches(c, p, task)
+	m.beginFeedback(c, task, from)
 	if m.isExhausted {
 		c.fine.peaks = newTall(1, m.fine.count())
 	}
 	b := newBlock(p.moments(), len(m.sources), from.position)
 	b.take = func() error {
-		c.take(v.account, p, b)
+		if err := c.take(v.account, p, b); err != nil {
+			return err
+		}
 		for k, limit := range limits {
 			if v.differences[k] > limit {
 				return errOverLimit
 			}
 		}
-		return cmp.Or(ctx.Err(), watches.take(b))
+		if watches.hasStopped() {
+			return errStopped
+		}
+		return ctx.Err()
 	}
 	err := p.walk(from.position, b)
 	if err == nil {
@@ -219,6 +227,7 @@ func (m *model) check(ctx context.Context, task *Task, from *State, limits figur
 		team.Max(inSensors)
 		v.watched, v.inSensors = watches.fine, inSensors[0]
 	}
+	m.latestScales = v.scales
 	v.coarseEnd = c.coarse.amplitudes()
 	v.inNorm, v.pointwise = v.estimates(m.margin())
 	v.inNorm, v.pointwise = m.withRounding(v)

@@ -36,12 +36,18 @@ func (m *model) newEmitter(task *Task, marcher *marcher) *emitter {
 func (e *emitter) emit(ctx context.Context, p path, from *State) (*State, error) {
 	team := e.ops.Team
 	e.marcher.startFrom(from.fine)
-	e.marcher.atEnds = nil
+	march := e.marcher.march
+	if f := e.marcher.feedback; f != nil {
+		march, f.depth = f.repeat, 0
+	}
 	b := newBlock(p.moments(), len(e.sources), from.position)
 	isAgreed := false // that the walk has failed
 	b.take = func() error {
-		e.marcher.march(p, b)
-		err := team.Agree(cmp.Or(ctx.Err(), e.handOutFields(b)))
+		err := march(p, b)
+		if err == nil {
+			err = e.handOutFields(b)
+		}
+		err = team.Agree(cmp.Or(ctx.Err(), err))
 		if err == nil && len(b.outputs) > 0 {
 			e.watchRinging(b)
 			err = team.Agree(e.sensors.each(b, e.task.Sensors))

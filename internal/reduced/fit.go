@@ -27,10 +27,11 @@ var fractions = func() (points [fitPoints]float64) {
 
 // toPowers turns the values at the points of interpolation into the coefficients of their polynomial.
 var toPowers = sync.OnceValue(func() *mat.Dense {
-	powers := mat.NewDense(fitDegree+1, fitDegree+1, nil)
-	powers.Apply(func(k, j int, _ float64) float64 { return math.Pow(fractions[2*k], float64(j)) }, powers)
-	_ = powers.Inverse(powers) // the points differ, so the matrix is regular
-	return powers
+	var points []float64
+	for k := 0; k < fitPoints; k += 2 {
+		points = append(points, fractions[k])
+	}
+	return newNodeSet(points).toPowers
 })
 
 // fittedPath follows a function by polynomials, on pieces that it halves until they fit.

@@ -63,9 +63,11 @@ func (b *block) reach(output int, w []float64) {
 func (b *block) flush() error {
 	b.closePiece()
 	err := b.take()
-	b.shapes, b.outputs, b.ends = b.shapes[:0], b.outputs[:0], b.ends[:0]
+	b.clear()
 	return err
 }
+
+func (b *block) clear() { b.shapes, b.outputs, b.ends = b.shapes[:0], b.outputs[:0], b.ends[:0] }
 
 // amplitudes are those of some modes, at the end of the latest piece and of the piece before.
 type amplitudes struct{ x, earlier []float64 }
@@ -81,7 +83,11 @@ type marcher struct {
 	peaks *tall
 	// atEnds is nil, or holds the amplitudes at the start of the block, and at the end of each piece.
 	atEnds *tall
+	// follow may be nil.
+	follow follower
 	rules  *rules
+	// feedback is nil unless weights vary.
+	feedback *feedback
 }
 
 // newMarcher returns one for modes, of which there must be some, on a path whose pieces have so many moments.
@@ -96,6 +102,7 @@ func newMarcher(m *modes, sources span, moments int) *marcher {
 func (m *marcher) startFrom(a amplitudes) {
 	m.state.setRow(0, a.x)
 	m.state.setRow(1, a.earlier)
+	m.atEnds, m.follow = nil, nil
 }
 
 func (m *marcher) amplitudes() amplitudes {
@@ -106,7 +113,10 @@ func (m *marcher) amplitudes() amplitudes {
 }
 
 // march takes the pieces of a block, and leaves the amplitudes at its outputs.
-func (m *marcher) march(p path, b *block) {
+func (m *marcher) march(p path, b *block) error {
+	if m.feedback != nil {
+		return m.feedback.march(p, b)
+	}
 	moments := p.moments()
 	multiply(1, m.forces, b.moments, m.drives, moments*len(b.shapes), false)
 	inUse := m.rules.forPieces(p, b.shapes)
@@ -132,6 +142,10 @@ func (m *marcher) march(p path, b *block) {
 			}
 		}
 	}
+	if m.follow != nil {
+		m.follow(b)
+	}
+	return nil
 }
 
 // takePeak returns about the greatest M-norm that the amplitudes have had since their peaks were begun, and ends those.

@@ -31,6 +31,8 @@ type model struct {
 	// isExhausted says that the latest round has found nothing to add.
 	isExhausted bool
 	checker     *checker
+	// latestScales are those of the latest whole check, or nil.
+	latestScales figures
 
 	// The sensors read firstSensors at u₀. SensorsOfInputs has a row for each entry of w, with what that adds through the fixed rows.
 	firstSensors    []float64
@@ -46,6 +48,10 @@ func newModel(p *pencil, plan *policy.Projection, inputs *equation.Inputs, senso
 	if err := p.ops.Team.Agree(err); err != nil {
 		return nil, err
 	}
+	varying, err := d.findVarying(p, plan.Band.Swings())
+	if err := p.ops.Team.Agree(err); err != nil {
+		return nil, err
+	}
 	generators := d.findGenerators(p, used)
 	if len(generators) == 0 {
 		return nil, unfit("nothing drives the model")
@@ -56,7 +62,7 @@ func newModel(p *pencil, plan *policy.Projection, inputs *equation.Inputs, senso
 		generators = append(generators, noise)
 	}
 	m := &model{
-		basis: newBasis(p, plan.Band.Middle(), newFunctionals(p, d, generators, sensors)), drive: d, inputs: inputs, plan: plan, generators: generators,
+		basis: newBasis(p, plan.Band.Middle(), newFunctionals(p, d, generators, sensors), varying), drive: d, inputs: inputs, plan: plan, generators: generators,
 		coarse: &modes{}, fine: &modes{}, columns: newTall(len(initial), 0),
 	}
 	m.readSensorsOfFixed(sensors)
@@ -132,6 +138,9 @@ func (s *State) Fields() (u, earlier []float64) {
 // fit grows the basis until a run from a state meets the tolerance.
 func (m *model) fit(ctx context.Context, from *State, task *Task) (verdict, error) {
 	m.recent = nil
+	if from.elapsed == 0 {
+		m.latestScales = nil
+	}
 	var scales figures // as the latest whole check has found them
 	for {
 		if len(m.misses) >= 2 {
@@ -139,12 +148,15 @@ func (m *model) fit(ctx context.Context, from *State, task *Task) (verdict, erro
 			if isLast {
 				scales = nil
 			}
+			lacksScales := len(m.varying) > 0 && m.latestScales == nil
 			v, err := m.checkToStop(ctx, task, from.onLatestModes(), m.limitsFor(scales, task.Tol))
 			tooMuch := max(excess(v.inNorm, v.pointwise, task.Tol), v.inSensors/task.Tol)
 			switch {
 			case errors.Is(err, errOverLimit):
 			case err != nil || tooMuch <= 1:
 				return v, err
+			case isLast && lacksScales: // its pieces were not cut
+				continue
 			case isLast:
 				return v, unfit("with %d vectors its estimated error is still %.2g times the bound", m.size(), tooMuch)
 			case v.stop == nil: // a later stop may bring greater scales

@@ -29,6 +29,8 @@ type modes struct {
 	readings, forces *mat.Dense
 	// massForm holds the inner products of the modes in M. It is nil without a flow, and the masses are then its diagonal.
 	massForm *mat.Dense
+	// couplings holds the matrix of each term whose weight varies, between the modes.
+	couplings []*mat.Dense
 	// condition is about how many times the modes magnify rounding, since they are not orthogonal.
 	condition float64
 }
@@ -57,15 +59,15 @@ func (m *modes) square(x []float64) (square float64) {
 	return square
 }
 
-// responseOf returns place i of the response at the frequency s, to the force in a column of the forces.
-func (m *modes) responseOf(i, column int, s complex128) complex128 {
+// responseOf returns place i of the response at the frequency s, to the force in a column of some forces.
+func (m *modes) responseOf(i int, forces mat.Matrix, column int, s complex128) complex128 {
 	mass, stiffness := m.masses[i], m.stiffnesses[i]
-	own, force := s*complex(real(mass), 0)+complex(real(stiffness), 0), complex(m.forces.At(i, column), 0)
+	own, force := s*complex(real(mass), 0)+complex(real(stiffness), 0), complex(forces.At(i, column), 0)
 	if imag(mass) == 0 {
 		return force / own
 	}
 	cross := s*complex(imag(mass), 0) + complex(imag(stiffness), 0)
-	return (own*force + cross*complex(m.forces.At(i^1, column), 0)) / (own*own + cross*cross)
+	return (own*force + cross*complex(forces.At(i^1, column), 0)) / (own*own + cross*cross)
 }
 
 // diagonalize returns the modes of the whole basis, unless one of them would grow noticeably in so long a time.
@@ -127,6 +129,9 @@ func (m *modes) findOrthogonal(b *basis) error {
 	m.shapes, m.toModes = product(m.orthonormal, vectors), product(vectors.T(), m.toModes)
 	m.readings = product(m.shapes.T(), b.readings)
 	m.forces = m.readings
+	for _, term := range b.varyingTerms {
+		m.couplings = append(m.couplings, product(m.shapes.T(), product(term, m.shapes)))
+	}
 	return nil
 }
 

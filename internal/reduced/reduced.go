@@ -11,7 +11,7 @@
 //  4. emit.go takes the modes through the inputs once more, and hands out the sensors and the fields.
 //
 // Path.go, fit.go and steps.go cut a run into pieces, and march.go takes the modes through those. Watching.go and follow.go
-// find the sensors' extremes and the first event.
+// find the sensors' extremes and the first event. Weights.go and feedback.go let the weights of A's terms vary.
 package reduced
 
 import (
@@ -55,6 +55,9 @@ func New(eq *equation.Equation, inputs *equation.Inputs, sensors sparse.CSR) (*P
 	}
 	if inputs == nil {
 		p.inputs = equation.NoInputs()
+	}
+	if !eq.IsConstant {
+		p.inputs = p.inputs.WithWeights(eq.Operators)
 	}
 	return p, eq.Team.Agree(err)
 }
@@ -178,6 +181,10 @@ func (p *Projector) beginModel(ctx context.Context, task *Task, used usage) erro
 	plan, err := task.Plan()
 	if err != nil {
 		return err
+	}
+	if middles := plan.Band.Middles(); middles != nil {
+		p.pencil.a.Weights = middles
+		copy(used.offsets[len(used.offsets)-len(middles):], middles)
 	}
 	m, err := newModel(p.pencil, plan, p.inputs, p.sensors, slices.Clone(task.Initial), task.Earlier, used)
 	if err != nil {

@@ -18,10 +18,11 @@ const unseenCorrection = 1e-14
 
 // grow adds a round, so that the fine modes become the coarse modes.
 func (m *model) grow(ctx context.Context) error {
-	probes := m.corrector.probes(len(m.misses), len(m.generators))
+	generators, forces := m.generatorsOfRound()
+	probes := m.corrector.probes(len(m.misses), len(generators))
 	residuals := m.columns.resized(2 * len(probes))
-	responses := m.respond(residuals, probes)
-	m.formResiduals(residuals, probes)
+	responses := m.respond(residuals, probes, forces)
+	m.formResiduals(residuals, probes, generators)
 	columns, err := m.corrector.correct(ctx, residuals, probes)
 	if err := m.ops.Team.Agree(err); err != nil {
 		return err
@@ -56,7 +57,7 @@ func (m *model) grow(ctx context.Context) error {
 }
 
 // respond sets the columns to the responses that the fine modes give. It returns the square of each in the energy.
-func (m *model) respond(columns *tall, probes []probe) (squares []float64) {
+func (m *model) respond(columns *tall, probes []probe, forces mat.Matrix) (squares []float64) {
 	fine := m.fine
 	squares = make([]float64, len(probes))
 	if fine.count() == 0 {
@@ -65,7 +66,7 @@ func (m *model) respond(columns *tall, probes []probe) (squares []float64) {
 	amplitudes := mat.NewDense(fine.count(), columns.cols, nil)
 	for i := range fine.count() {
 		for k, p := range probes {
-			amplitude := fine.responseOf(i, m.functionals.generators.first+p.generator, p.frequency)
+			amplitude := fine.responseOf(i, forces, p.generator, p.frequency)
 			amplitudes.Set(i, 2*k, real(amplitude))
 			amplitudes.Set(i, 2*k+1, imag(amplitude))
 		}
@@ -81,14 +82,14 @@ func (m *model) respond(columns *tall, probes []probe) (squares []float64) {
 }
 
 // formResiduals replaces each response x by generator − (sM + A) x.
-func (m *model) formResiduals(columns *tall, probes []probe) {
+func (m *model) formResiduals(columns *tall, probes []probe, generators [][]float64) {
 	for first := 0; first < len(probes); first += perGroup {
 		group := probes[first:min(first+perGroup, len(probes))]
 		m.eachTile(func(first, end int) {
 			tile := m.out.Rows(first, end).Values
 			clear(tile)
 			for k, p := range group {
-				for i, value := range m.generators[p.generator][first:end] {
+				for i, value := range generators[p.generator][first:end] {
 					tile[i*width+2*k] = value
 				}
 			}
@@ -121,8 +122,14 @@ func (m *model) hasEndedAbruptly() bool {
 func (m *model) contraction() float64 {
 	// The misses are those of a few frequencies, so no faster rate is believed. A slower rate says only that the rounds are stuck.
 	const fastest, slowest = 0.33, 0.9
+	// Where weights vary, a round sees only a few samples of what is fed back.
+	const fastestBySamples = 0.6
 	rounds := len(m.misses)
-	return min(max(m.misses[rounds-1]/m.misses[rounds-2], fastest), slowest)
+	contraction := min(max(m.misses[rounds-1]/m.misses[rounds-2], fastest), slowest)
+	if len(m.varying) > 0 {
+		return max(contraction, fastestBySamples)
+	}
+	return contraction
 }
 
 // isStuck reports whether the latest rounds have gained next to nothing.

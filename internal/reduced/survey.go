@@ -1,6 +1,7 @@
 package reduced
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -9,12 +10,21 @@ import (
 	"github.com/parasine/parasine/internal/scheme"
 )
 
-// Survey returns the band of times that a task needs resolved, and the number of its pieces. Inputs may be nil.
-// It is not collective.
-func Survey(task *Task, inputs *equation.Inputs, isWatched bool) (band policy.Band, pieces int, err error) {
+// Survey returns the band that a task needs resolved, and the number of its pieces. Inputs may be nil. It is not collective.
+func Survey(task *Task, ops *equation.Operators, inputs *equation.Inputs, isWatched bool) (band policy.Band, pieces int, err error) {
 	// A watch reads all times. It resolves so small a share of the run, unless the fastest mode is slower.
 	const shortestWatched = 1e-9
+	var least, greatest []float64
+	if !ops.IsConstant {
+		least, greatest = slices.Repeat([]float64{math.Inf(1)}, len(ops.Terms)), slices.Repeat([]float64{math.Inf(-1)}, len(ops.Terms))
+		inputs = cmp.Or(inputs, equation.NoInputs()).WithWeights(ops).Showing(func(g []float64) {
+			for j, weight := range g[len(g)-len(least):] {
+				least[j], greatest[j] = min(least[j], weight), max(greatest[j], weight)
+			}
+		})
+	}
 	band, pieces, err = surveyOutputs(task, inputs)
+	band.LeastWeights, band.GreatestWeights = least, greatest
 	if isWatched && task.Grid == nil {
 		band.Shortest, pieces = min(band.Shortest, shortestWatched*band.Longest), 2*pieces
 	}

@@ -71,6 +71,13 @@ func (t *tall) setRow(i int, x []float64) {
 	}
 }
 
+// copyRows copies so many rows of another matrix with the same columns, from its row from on, to this matrix from its row to on.
+func (t *tall) copyRows(to int, source *tall, from, count int) {
+	for p, panel := range source.panels {
+		copy(t.panels[p][to*lanes:], panel[from*lanes:(from+count)*lanes])
+	}
+}
+
 // copyColumns copies so many columns of another matrix, from its column from on, to this matrix from its column to on.
 func (t *tall) copyColumns(to int, source *tall, from, count int) {
 	for count > 0 {

@@ -16,35 +16,23 @@ import (
 var errStopped = errors.New("an event has happened")
 
 // watches follows a check. Coarse is nil on the user's own steps, where the outputs are all there is. Both are nil without a watch.
-type watches struct {
-	coarse, fine *watch.Watch
-	followers    []follower
-}
+type watches struct{ coarse, fine *watch.Watch }
 
 func (m *model) newWatches(c *checker, p path, task *Task) (w watches) {
-	c.coarse.atEnds, c.fine.atEnds = nil, nil
 	if task.Watch == nil {
 		return w
 	}
 	w.fine = task.Watch.Clone()
 	if task.Grid != nil {
-		w.followers = []follower{m.followSteps(c.fine, w.fine, task.Times)}
+		c.fine.follow = m.followSteps(c.fine, w.fine, task.Times)
 		return w
 	}
 	w.coarse = task.Watch.WithoutEvents()
-	w.followers = []follower{m.followPieces(c.fine, p, w.fine, task), m.followPieces(c.coarse, p, w.coarse, task)}
+	c.fine.follow, c.coarse.follow = m.followPieces(c.fine, p, w.fine, task), m.followPieces(c.coarse, p, w.coarse, task)
 	return w
 }
 
-func (w watches) take(b *block) error {
-	for _, follow := range w.followers {
-		follow(b)
-		if w.fine.Stop != nil {
-			return errStopped
-		}
-	}
-	return nil
-}
+func (w watches) hasStopped() bool { return w.fine != nil && w.fine.Stop != nil }
 
 // difference returns that of the summaries, relative to the greatest change, of which the outputs have shown so much.
 func (w watches) difference(change float64) float64 {
@@ -60,7 +48,7 @@ func (m *model) agreeOnStop(w watches) *watch.Stop {
 		return nil
 	}
 	earliest, rest := []float64{math.Inf(-1)}, []float64{-1, 0}
-	if w.fine.Stop != nil {
+	if w.hasStopped() {
 		earliest[0] = -w.fine.Stop.Time
 	}
 	m.ops.Team.Max(earliest)

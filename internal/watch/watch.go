@@ -36,9 +36,9 @@ type Watch struct {
 	*Channels
 	// Stop is nil until an event has happened. The watch then takes no more.
 	Stop *Stop
-	// Latest holds the channels at the time end.
-	Latest     []float64
-	start, end float64
+	// first and Latest hold the channels at the times start and end.
+	first, Latest []float64
+	start, end    float64
 
 	// summaries holds the integral in place of each mean.
 	summaries []Summary
@@ -52,13 +52,11 @@ type trigger struct {
 	// side is 1 above the level and −1 below. It is 0 until the value has first been further than slack from the level.
 	side  core.Direction
 	slack float64
-	// first is the value at the start of the run.
-	first float64
 }
 
 // Begin returns a watch from the channels' values at t. Earlier is nil, or the stop from which the run carries on.
 func (c *Channels) Begin(t float64, values []float64, earlier *Stop) *Watch {
-	w := &Watch{Channels: c, Latest: slices.Clone(values), start: t, end: t, triggers: make([]trigger, len(c.Events))}
+	w := &Watch{Channels: c, first: slices.Clone(values), Latest: slices.Clone(values), start: t, end: t, triggers: make([]trigger, len(c.Events))}
 	for _, y := range values[:c.Sensors.Rows] {
 		w.summaries = append(w.summaries, Summary{Min: y, Max: y, TimeOfMin: t, TimeOfMax: t})
 	}
@@ -66,8 +64,7 @@ func (c *Channels) Begin(t float64, values []float64, earlier *Stop) *Watch {
 		if earlier != nil && earlier.Event == k {
 			w.triggers[k].slack = earlier.Slack
 		}
-		w.triggers[k].first = values[c.ofEvents[k]]
-		w.fires(k, w.triggers[k].first)
+		w.fires(k, values[c.ofEvents[k]])
 	}
 	return w
 }
@@ -177,6 +174,24 @@ func (w *Watch) Summaries() []Summary {
 	return summaries
 }
 
+// SummariesWith returns summaries whose extremes hold those of the outputs, which another watch has seen. An extreme
+// that the accuracy cannot tell from the first value is put at the start.
+func (w *Watch) SummariesWith(outputs *Watch, accuracy float64) []Summary {
+	summaries, change := w.Summaries(), w.Change()
+	for sensor, seen := range outputs.summaries {
+		s, unseen := &summaries[sensor], FitShare*accuracy*change*w.Weights[sensor]
+		s.see(seen.TimeOfMin, seen.Min)
+		s.see(seen.TimeOfMax, seen.Max)
+		if w.first[sensor]-s.Min <= unseen {
+			s.TimeOfMin = w.start
+		}
+		if s.Max-w.first[sensor] <= unseen {
+			s.TimeOfMax = w.start
+		}
+	}
+	return summaries
+}
+
 // Difference returns the most by which a sensor's extremes, mean or latest value differ in another watch, over its weight.
 func (w *Watch) Difference(other *Watch) (most float64) {
 	others := other.Summaries()
@@ -210,12 +225,12 @@ func (w *Watch) Warnings() (warnings []fault.Message) {
 
 // StartsBeyond returns a warning for each event whose value has begun past its level, where a user may have counted on a stop.
 func (w *Watch) StartsBeyond() (warnings []fault.Message) {
-	for k, t := range w.triggers {
-		event := w.Events[k]
-		if event.Direction != core.Either && float64(event.Direction)*(t.first-event.Level) >= 0 {
+	for k, event := range w.Events {
+		first := w.first[w.ofEvents[k]]
+		if event.Direction != core.Either && float64(event.Direction)*(first-event.Level) >= 0 {
 			warnings = append(warnings, fault.Messagef(
 				"the value of event %d, counting from 0, starts at %.6g, which is already on or past its level %.6g; only a later crossing would have ended the run",
-				k, t.first, event.Level))
+				k, first, event.Level))
 		}
 	}
 	return warnings
