@@ -128,7 +128,7 @@ func (r *run) try(ctx context.Context) error {
 	}
 	result.Warnings = result.keep(r.eq.WarningsOf(lags))
 	if err == nil {
-		result.Warnings = append(result.Warnings, warnings...)
+		result.Warnings = slices.Concat(result.Warnings, warnings, result.keep(r.masslessWarnings()))
 	}
 	r.describeWatch(err)
 	return cmp.Or(err, r.eq.Team.Agree(nil))

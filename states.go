@@ -38,7 +38,7 @@ func SteadyState(ctx context.Context, problem core.Problem, settings *Settings) 
 }
 
 // PeriodicState returns this rank's rows of the state at Times[0] that one period brings back. The period is Problem.Period,
-// or without one the span of the times. It takes about as long as five to ten periods, however slowly a run would settle.
+// or without one the span of the times. It takes about as long as three to ten periods, however slowly a run would settle.
 //
 // With an accuracy it is the state of the differential equation. Otherwise it is that of the scheme on the times of the first
 // period, which must end on one of them; equal steps are continued if the run is shorter. For BDF2 it is the state of a run

@@ -12,6 +12,9 @@ import (
 	"github.com/parasine/parasine/internal/matrix/halo"
 )
 
+// cancellation is the share of its terms that rounding may leave of a sum that should be zero.
+const cancellation = 1e-14
+
 // insulation holds the parts whose energy only the load can change, since the columns of all their matrices sum to zero.
 // Long steps and large corrections would let that energy drift with their rounding.
 // Other conserved sums, as of species that turn into each other, show only in how the searches go.
@@ -29,9 +32,6 @@ func (m *model) newInsulation(a *matrix, guess []float64) (*insulation, error) {
 	in := &insulation{model: m, isInsulated: make([]bool, m.parts)}
 	in.lumped = m.mass.times(m.spread(slices.Repeat([]float64{1}, m.parts)))
 	in.masses = m.sums(in.lumped)
-	if m.MatrixFree {
-		return in, m.Team.Agree(nil)
-	}
 	leaks, err := m.findLeaks(a)
 	if err := m.Team.Agree(err); err != nil {
 		return nil, err
@@ -46,6 +46,9 @@ func (m *model) newInsulation(a *matrix, guess []float64) (*insulation, error) {
 
 // findLeaks returns a 1 for each row through which energy can leave, or that reads a fixed unknown.
 func (m *model) findLeaks(a *matrix) (leaks []float64, err error) {
+	if m.MatrixFree {
+		return m.findLeaksByProducts(a), nil
+	}
 	leaks = m.newVector()
 	fluxes, own := []sparse.CSR{a.entries}, m.Nonlinear
 	for _, term := range m.Terms { // leaks may cancel in the mean
@@ -72,8 +75,22 @@ func (m *model) findLeaks(a *matrix) (leaks []float64, err error) {
 	return leaks, err
 }
 
+// findLeaksByProducts is findLeaks for matrix-free operators, whose columns show only if they equal the rows.
+func (m *model) findLeaksByProducts(a *matrix) []float64 {
+	leaks := slices.Repeat([]float64{1}, len(m.partOf))
+	if !m.IsSymmetric || !m.IsLinear() || m.Boundary != nil {
+		return leaks
+	}
+	for i, sum := range a.times(leaks) {
+		_, row := a.entries.Row(i)
+		if math.Abs(sum) <= cancellation*(a.magnitude+floats.Norm(row, 1)) {
+			leaks[i] = 0
+		}
+	}
+	return leaks
+}
+
 func (m *model) markLeaks(leaks []float64, flux sparse.CSR) error {
-	const cancellation = 1e-14 // what rounding may leave of a sum that should be zero
 	free, err := m.AmongFree(flux)
 	if err != nil {
 		return err

@@ -185,10 +185,17 @@ func (s *periodicSearch) improve(ctx context.Context, x, end State) (State, erro
 			return x, err
 		}
 	}
+	if !s.IsLinear() && s.corrector.slow == nil && slices.Max(s.ripples) == 0 { // steps that are outrun prove nothing by standing still
+		return x, fault.NotConverged(fault.ErrDiverged, "no periodic state was found: the search has come to rest where the solution "+
+			"grows faster than the steps can follow; it may run away, or need a better guess")
+	}
 	if err := s.checkBalance(gained); err != nil {
 		return x, err
 	}
 	beyond, slow, err := s.corrector.beyond(ctx, gained)
+	if err != nil && s.corrector.isSingular && s.correction != nil && s.is(err, fault.ErrRoundingLimit) { // a drift has led so far
+		return x, insulated("periodic", s.largestIn(floats.MaxIdx(s.relative(s.correction)), s.correction), byDrift)
+	}
 	if err != nil {
 		return x, err
 	}

@@ -63,7 +63,9 @@ func TestConstraintsOnGivenSteps(t *testing.T) {
 			each(t, []parasine.Method{parasine.AutoMethod, parasine.ParaDiag, parasine.Sequential}, func(t *testing.T, method parasine.Method) {
 				s.Method = method
 				result := solveLike(t, want, p, s)
-				assert.Empty(t, result.Warnings)
+				for _, warning := range result.Warnings { // a reaction makes a flux a plain unknown without mass
+					assert.Contains(t, warning, "its initial value does not fit")
+				}
 				assertNothingGrows(t, result)
 			})
 		})
