@@ -130,16 +130,16 @@ static void wait_for_signal(int number) {
 	REQUIRE(!sigwait(&set, &got) && got == number);
 }
 
-/* This takes more room than a goroutine's stack has to spare. */
-static void scribble(int number) {
-	volatile char room[8192];
-	for (size_t k = 0; k < sizeof room; k++) room[k] = -1;
+/* A thread that has been in Go has a signal stack. Off that stack, a handler might overflow a goroutine's. */
+static void require_signal_stack(int number) {
+	stack_t stack;
+	REQUIRE(!sigaltstack(NULL, &stack) && stack.ss_flags & (SS_ONSTACK | SS_DISABLE));
 	caught = number;
 }
 
 static void start_alarms(void) {
 	struct timeval period = {.tv_usec = 500};
-	REQUIRE(signal(SIGALRM, scribble) != SIG_ERR && !setitimer(ITIMER_REAL, &(struct itimerval){period, period}, NULL));
+	REQUIRE(signal(SIGALRM, require_signal_stack) != SIG_ERR && !setitimer(ITIMER_REAL, &(struct itimerval){period, period}, NULL));
 }
 
 static void handle_signal(int number) {

@@ -101,3 +101,10 @@ func TestAgreeGivesAllRanksTheErrorOfTheLowest(t *testing.T) {
 		})
 	}
 }
+
+func TestRowsCanCountFromZero(t *testing.T) {
+	message := fault.Messagef("row 1 of the table, counting from 1, spoils entry (%d, %d), counting from 1", fault.Row(4), fault.Row(6))
+	wording := fault.Wording{Remedies: map[string]string{string(fault.CountingFromOne): "counting from 0"}}
+	assert.Equal(t, "row 1 of the table, counting from 1, spoils entry (5, 7), counting from 1", message.String())
+	assert.Equal(t, "row 1 of the table, counting from 1, spoils entry (4, 6), counting from 0", wording.Say(message))
+}
