@@ -216,7 +216,7 @@ func forecastProjection(r Request, p *Projection, d Demand, tol float64) project
 		// A flow needs so many times the vectors, and its diagonalisations so many times as long.
 		flowVectors, flowCube = 1.5, 6
 		// Weights that vary need so many times the vectors. Each takes so many seconds for a piece and a pair of vectors.
-		weightVectors, perPieceAndPair = 1.3, 2e-8
+		weightVectors, perPieceAndPair = 2.5, 7e-9
 		// Cycles need so many times the vectors that factors do.
 		cycleVectors = 1.5
 		// Beside the vectors, a round holds so many columns for each input and shift or group of frequencies.

@@ -60,9 +60,11 @@ func (r *Run) passOutputs(s step, atTheEnd, inside figures) (reached int, isWith
 	if r.stop != nil {
 		r.Stop(r.Outputs, r.stop)
 	}
-	w.checked, w.checkedUntil = w.accepted, max(w.checkedUntil, s.end)
 	if err := r.handOut(s, reached); err != nil {
 		return 0, false, err
+	}
+	if r.Outputs[reached] > w.checkedUntil {
+		w.checked, w.checkedUntil = w.toOutput, r.Outputs[reached]
 	}
 	if r.stop != nil {
 		copy(r.next, r.outputAt(s, r.stop.Time))

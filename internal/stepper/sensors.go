@@ -15,9 +15,9 @@ import (
 
 // watching is the state of a run's watch. Its watches are nil if nothing is watched.
 type watching struct {
-	// accepted has followed the steps so far, and trial also the step under way.
-	accepted, trial *watch.Watch
-	// checked has followed the steps up to checkedUntil, the end of the latest step with an output.
+	// accepted has followed the steps so far. Trial has also followed the step under way, and toOutput that step up to its last output.
+	accepted, trial, toOutput *watch.Watch
+	// checked has followed the run up to checkedUntil, the time of the latest output that has been handed out.
 	checked      *watch.Watch
 	checkedUntil float64
 	// skipsUntil is checkedUntil as it was when the run last went back. The user has had what lies before it.
@@ -56,21 +56,31 @@ func (r *Run) withWatched(e *estimate, own ratios, forOutputs figures) ratios {
 
 // followStep sets the trial watch. Failures go to the team.
 func (r *Run) followStep(s step) {
-	w := &r.watching
-	w.trial = w.accepted.Clone()
-	from := max(s.fractionOf(w.skipsUntil), 0)
-	if from >= 1 {
-		return
-	}
-	read := r.readerOf(s)
-	stretch := watch.Stretch{Start: max(s.start(), w.skipsUntil), End: s.end}
-	stretch.Read = func(dst [][]float64, fractions []float64) {
-		for k, fraction := range fractions {
-			read(dst[k], from+fraction*(1-from))
-		}
-	}
+	w, read := &r.watching, r.readerOf(s)
 	change := max(r.account.known[sensorPeak], r.size.scale[sensorPeak])
-	w.trial.Follow(stretch, max(watch.FitShare*r.Accuracy*change, r.account.rounding(r.size)[sensorPeak]), r.Accuracy)
+	tolerance := max(watch.FitShare*r.Accuracy*change, r.account.rounding(r.size)[sensorPeak])
+	start, from := max(s.start(), w.skipsUntil), max(s.fractionOf(w.skipsUntil), 0)
+	followTo := func(end, to float64) {
+		if to <= from {
+			return
+		}
+		w.trial.Follow(watch.Stretch{Start: start, End: end, Read: func(dst [][]float64, fractions []float64) {
+			for k, fraction := range fractions {
+				read(dst[k], from+fraction*(to-from))
+			}
+		}}, tolerance, r.Accuracy)
+		start, from = end, to
+	}
+	w.trial = w.accepted.Clone()
+	w.toOutput = w.trial
+	if last := r.Outputs[r.lastOutputOf(s)]; r.lastOutputOf(s) > r.now.reached && last < s.end {
+		followTo(last, s.fractionOf(last))
+		w.toOutput = w.trial.Clone()
+	}
+	followTo(s.end, 1)
+	if w.trial.Stop != nil {
+		w.toOutput = w.trial
+	}
 }
 
 // readerOf returns a function that reads the channels at a fraction of a step. Failures go to the team.

@@ -264,3 +264,20 @@ func TestSummaryAndEventOfAMeltingLump(t *testing.T) {
 	assert.InDelta(t, 12, result.Stop.Time, 1e-7)
 	assert.InDelta(t, (0.5+15+2.5)/12, result.Summaries[0].Mean, 1e-7)
 }
+
+// The steps pass the outputs, but the summary of a run that fails ends with its last output.
+func TestSummaryOfAFailedRunCoversItsOutputs(t *testing.T) {
+	t.Parallel()
+	p := cooling()
+	p.Times = core.UniformTimes(0, 10, 1000)
+	result, err := parasine.Solve(t.Context(), p, &parasine.Settings{Accuracy: 1e-6, Summarize: true, Monitor: func(p parasine.Progress) error {
+		if p.Finished > 300 {
+			return errors.New("enough")
+		}
+		return nil
+	}})
+	require.ErrorContains(t, err, "enough")
+	end := p.Times[result.Finished]
+	assert.Equal(t, end, result.Summaries[0].TimeOfMin)
+	assert.InDelta(t, (math.Log(2*end+1)-math.Log(end+1))/end, result.Summaries[0].Mean, 2e-6)
+}

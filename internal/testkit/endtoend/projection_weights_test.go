@@ -3,6 +3,7 @@ package endtoend_test
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -156,5 +157,38 @@ func TestWeightsThatProjectionCannotTakeGoBySteps(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, parasine.ParaDiag, result.Method)
 		assert.Contains(t, fmt.Sprint(result.Notes), reason)
+	}
+}
+
+// A wall of 3,364 nodes has a film on one side, whose coefficient follows a year of hourly weather. Its field is wanted daily.
+func BenchmarkFilmFromHourlyWeather(b *testing.B) {
+	const cells, hours, diffusionHours, filmPerConduction = 57, 8760, 100, 4.0
+	mass, stiffness := fixture.Insulated(cells)
+	n, edge, weights := order(mass), make([]int, cells+1), make([]float64, cells+1)
+	for i := range edge {
+		edge[i], weights[i] = i, filmPerConduction/cells
+	}
+	film := must(core.FromTriplets(n, n, edge, edge, weights))
+	random := rand.New(rand.NewPCG(1, 2))
+	p := core.Problem{Mass: fixture.Scaled(diffusionHours, mass), Times: core.UniformTimes(0, hours, hours/24)}
+	p.Inputs = &core.Inputs{Load: must(core.FromTriplets(n, 1, edge, make([]int, len(edge)), weights))}
+	var coefficients scheme.Schedule
+	for _, t := range core.UniformTimes(0, hours, hours) {
+		coefficient := math.Exp(0.5 * random.NormFloat64())
+		air := 9*math.Sin(2*math.Pi*t/hours) + 4*math.Sin(2*math.Pi*t/24) + random.NormFloat64()
+		coefficients, p.Breaks = append(coefficients, []float64{t, coefficient}), append(p.Breaks, t)
+		p.Inputs.Schedule = append(p.Inputs.Schedule, []float64{t, coefficient * air})
+	}
+	row := make([]float64, 1)
+	p.Terms = []core.Term{{Stiffness: stiffness}, {Stiffness: film, Weight: func(t float64) float64 {
+		coefficients.At(row, t)
+		return row[0]
+	}}}
+	for _, method := range []parasine.Method{parasine.AutoMethod, parasine.ParaDiag} {
+		b.Run(string(method), func(b *testing.B) {
+			for b.Loop() {
+				b.Log(must(parasine.Solve(b.Context(), p, &parasine.Settings{Accuracy: 1e-6, Method: method, Threads: 1})).Notes)
+			}
+		})
 	}
 }
