@@ -5,6 +5,8 @@ cd "$(dirname "$0")/.."
 
 name=parasine-$VERSION checkout=$PWD dist=$PWD/dist module=$(go list -m) native_tags=${TAGS:-}
 scripts/native.sh
+scripts/native.sh python
+python=${PYTHON:-/usr/bin/python3}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 # The outer make's variables must not steer the inner one. -trimpath lets the two copies share compiled packages.
@@ -61,6 +63,16 @@ check() (
 	[ -z "$(find "$prefix" ! -type d)" ] || fail "make uninstall left $(find "$prefix" ! -type d)"
 )
 
+# check_python REQUIREMENT TAGS NATIVE has pip install the package in a new environment, and runs an example there.
+check_python() (
+	say "pip install ${1//$work\//}, native $3"
+	cd "$(mktemp -d -p "$work")"
+	"$python" -m venv --system-site-packages --without-pip .
+	TAGS=$2 bin/python -m pip install --quiet --no-index "$1"
+	[ "$(bin/python -c 'import parasine; print(parasine.NATIVE)')" = "${3^}" ] || fail "pip has installed the other build"
+	bin/python "$checkout/python/examples/calibrate.py"
+)
+
 say "the binaries"
 (cd "$dist" && sha256sum --check --quiet SHA256SUMS)
 for target in linux/amd64 linux/arm64 darwin/arm64 windows/amd64; do
@@ -79,4 +91,11 @@ for source in "$work/$name" "$work/clone"; do
 	check "$source" "$native_tags" true
 	check "$source" purego false
 done
+
+TAGS=$native_tags "$python" -m pip wheel --quiet --no-index --no-deps -w "$work" "$work/$name/python"
+mkdir "$work/sdist"
+PYTHONPATH=$work/clone/python/backend "$python" -c 'import parasine_backend, sys; parasine_backend.build_sdist(sys.argv[1])' "$work/sdist"
+check_python "$work/$name"-*.whl "$native_tags" true
+check_python "git+file://$work/clone#subdirectory=python" purego false
+check_python "$work/sdist/$name.tar.gz" "$native_tags" true
 say "all passed"

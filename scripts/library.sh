@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds the C library in build/: natively where that is possible, and otherwise around the pure-Go solver.
+# Builds the C library in build/, or in the folder LIBRARY_OUT: natively where that is possible, and otherwise around the pure-Go solver.
 # With the argument "possible" it only says whether it can, through its exit status.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -15,11 +15,12 @@ if [ "$(go env GOOS)" != linux ] || [ "$(go env CGO_ENABLED)" = 0 ]; then
 fi
 [ "${1:-}" != possible ] || exit 0
 
-mkdir -p build
+out=${LIBRARY_OUT:-build}
+mkdir -p "$out"
 # The map hides everything but the header's functions.
 # Go would interrupt its threads with SIGURG, which a host may handle: PETSc aborts on it. No //go:debug line can turn that off.
 no_preemption=-X=runtime.godebugDefault=asyncpreemptoff=1
-go build -buildmode=c-shared -tags "$tags" -o "build/$soname" \
+go build -buildmode=c-shared -tags "$tags" -o "$out/$soname" \
 	-ldflags "$no_preemption -extldflags '-Wl,-soname,$soname \"-Wl,--version-script=$PWD/cmd/libparasine/exports.map\"'" ./cmd/libparasine
-rm -f build/libparasine*.h # cgo's, for the hidden functions
-ln -sf "$soname" build/libparasine.so
+rm -f "$out"/libparasine*.h # cgo's, for the hidden functions
+ln -sf "$soname" "$out/libparasine.so"

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Makes sure that the native build can be compiled, and installs Debian or Ubuntu packages if it cannot.
 # With the argument "cholmod" or "sundials" it does the same for that rival in the benchmark,
-# and with "mpich" for that MPI.
+# with "mpich" for that MPI, and with "python" for the tests of the Python package.
 # Exits 1, after saying what is left out, if that fails. NO_INSTALL=1 forbids installing.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -18,6 +18,11 @@ elif [ "${1:-}" = mpich ]; then
 	packages=(libmpich-dev mpich) # Debian ranks them below Open MPI, which stays the default
 	loss="the tests cannot run on MPICH"
 	works() { command -v mpicc.mpich mpirun.mpich >/dev/null && mpicc.mpich -E -x c - <<<'#include <mpi.h>' >/dev/null; }
+elif [ "${1:-}" = python ]; then
+	# Without libblas-dev, SciPy would draw in OpenBLAS, which then replaces the whole system's BLAS.
+	packages=(python3-pip python3-numpy python3-scipy libblas-dev python3-pytest python3-flake8 python3-mypy)
+	loss="the Python package is not tested"
+	works() { "${PYTHON:-/usr/bin/python3}" -c 'import flake8, mypy, pip, pytest, scipy, venv'; }
 else
 	packages=(gcc libc6-dev pkg-config libfftw3-dev libhypre-dev libopenmpi-dev openmpi-bin)
 	loss="going on in pure Go, without FFTW, hypre and MPI"

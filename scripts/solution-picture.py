@@ -107,8 +107,8 @@ def write_text(picture, text, x, y):
     style.SetFontSize(44)
     size = [0, 0]
     vtk.vtkTextRenderer.GetInstance().RenderString(style, text, image, size, 72)
-    ink = vtk_to_numpy(image.GetPointData().GetScalars()).reshape(*image.GetDimensions()[1::-1], 4)[: size[1], : size[0], 3:]
-    picture[y - size[1] // 2 :, x - size[0] // 2 :][: size[1], : size[0]] *= 1 - 0.85 * ink / 255
+    ink = vtk_to_numpy(image.GetPointData().GetScalars()).reshape(*image.GetDimensions()[1::-1], 4)[:size[1], :size[0], 3:]
+    picture[y - size[1] // 2:, x - size[0] // 2:][:size[1], :size[0]] *= 1 - 0.85 * ink / 255
 
 
 def write_png(picture, name):
@@ -135,7 +135,7 @@ def main(parasine, name):
             draw(picture[:, k * PANEL :], *cut_open(folder / frames[time]))
             write_text(picture, f"after {time} s", k * PANEL + PANEL // 2, HEIGHT - 60)
     left, bottom, top = len(SHOWN) * PANEL + 20, 90, HEIGHT - 140
-    picture[bottom:top, left : left + 40] = colour(np.linspace(LEVELS[0], LEVELS[-1], top - bottom))[:, None]
+    picture[bottom:top, left:left + 40] = colour(np.linspace(LEVELS[0], LEVELS[-1], top - bottom))[:, None]
     for level in LEVELS[::4]:
         write_text(picture, f"{level:g}", left + 90, int(np.interp(level, LEVELS[[0, -1]], (bottom, top))))
     write_text(picture, "°C", left + 50, HEIGHT - 60)

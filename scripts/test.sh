@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the formatter, the linters and the tests, in the native and the pure-Go build.
+# Runs the formatter, the linters and the tests, in the native and the pure-Go build, and those of the Python package.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 . scripts/sundials.sh
@@ -10,9 +10,10 @@ PATH=$tools:$PATH
 rivals=(cholmod sundials) # the benchmark's, each behind a build tag of its name; SUNDIALS is too large to install here
 
 # From a cold cache most of the time goes to compiling. So leave out the debug tables, collect garbage less often,
-# and use the tags with which the two builds have the same standard library.
+# and use the tags with which the two builds have the same standard library. Position-independent code is what
+# the Python package's shared library needs, so that library is only linked.
 export GOGC=400 GOMEMLIMIT=3GiB
-export GOFLAGS="${GOFLAGS:-} -gcflags=all=-dwarf=false -ldflags=-w"
+export GOFLAGS="${GOFLAGS:-} -gcflags=all=-dwarf=false -ldflags=-w -buildmode=pie"
 common="netgo osusergo"
 export TAGS="$common ${TAGS:-}"
 
@@ -61,14 +62,26 @@ if [ -z "$has_native" ] && [ "${CI:-}" = true ]; then
 	exit 1
 fi
 
+if [ -n "$has_native" ]; then
+	scripts/native.sh python & # beside the pure-Go stages
+	installing=$!
+fi
+
 stage formatting formatted
 export CGO_ENABLED=0
 stage "hidden assignments" go run -tags "$common" ./internal/testkit/lint
 check "pure Go" "$common"
 stage "pure Go: tests" run_tests -tags "$common" ${has_native:+-short} ./...
 if [ -z "$has_native" ]; then
-	echo "parasine: the pure-Go build passed; the native build, MPI, the C library and the race detector were left out" >&2
+	echo "parasine: the pure-Go build passed; the native build, MPI, the C library, Python and the race detector were left out" >&2
 	exit 0
+fi
+
+has_python=yes
+wait "$installing" || has_python=
+if [ -z "$has_python" ] && [ "${CI:-}" = true ]; then
+	echo "parasine: Python's packages cannot be installed, and with CI=true its tests may not be left out" >&2
+	exit 1
 fi
 
 export CGO_ENABLED=1
@@ -82,8 +95,14 @@ stage "native: end-to-end tests" run_tests -tags "$TAGS" "./$alone"
 others=$(go list -tags "$TAGS" ./... | grep -v "/$alone\$")
 # shellcheck disable=SC2086
 stage "native: other tests" run_tests -tags "$TAGS" -cpu 1 $others
+if [ -n "$has_python" ]; then
+	stage "Python: linters" scripts/python.sh lint
+	stage "Python: pip install" scripts/python.sh install
+	stage "Python: tests" scripts/python.sh test
+	grep '^SKIPPED' "$log" || true
+fi
 concurrent=$(grep -rlE '^func Test\w*Concurren' --include='*_test.go' . | xargs -n1 dirname | sort -u)
 # The race detector cannot see into C, so the tag gokernels gives it the Go twins to watch.
 # shellcheck disable=SC2086
-stage "race detector" run_tests -race -tags "$TAGS gokernels" -run Concurren $concurrent
+stage "race detector" run_tests -race -buildmode=default -tags "$TAGS gokernels" -run Concurren $concurrent
 echo "all passed in $SECONDS s"
