@@ -79,6 +79,8 @@ module parasine
     real(c_double) :: accuracy = 0
     integer(c_int) :: field_every = 0
     integer(c_size_t) :: summarize = 0
+    type(c_funptr) :: interrupted = c_null_funptr
+    type(c_ptr) :: data = c_null_ptr
   end type
 
   type, bind(c) :: parasine_progress

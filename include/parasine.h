@@ -7,11 +7,11 @@
  * Structs    Zero a struct, set its member "size" to its sizeof, and fill in what you need: zero is every member's
  *            default. Later releases add members at the end only, so a compiled program goes on working.
  * Pointers   No pointer is kept after a call returns, except the callbacks and "data" of parasine_problem, its
- *            materials and its events.
+ *            materials, its events and parasine_settings.
  * Callbacks  They run one at a time, on the thread that called parasine_create or parasine_solve, and during that
  *            call. They return 0 to go on; anything else ends the call with PARASINE_STOPPED. They must not keep
- *            the arrays that they are given, throw or longjmp. Only nonlinear_entry, nonlinear_nodes and a material's
- *            curve run concurrently, and on other threads too.
+ *            the arrays that they are given, throw or longjmp. Only nonlinear_entry, nonlinear_nodes, a material's
+ *            curve and the settings' "interrupted" run concurrently, and on other threads too.
  * Threads    Any thread may use a solver, one at a time. Different solvers work concurrently.
  * Fork       The child of a fork lacks the library's threads. There every function with a status returns PARASINE_FAILED.
  * MPI        With a communicator, create, solve and destroy are collective, and an error on one rank comes back on
@@ -311,6 +311,13 @@ typedef struct parasine_settings {
 	 * which takes more steps. This is no int, since that would lie in the padding of earlier headers.
 	 */
 	size_t summarize;
+	/*
+	 * NULL, or is asked twenty times a second during a call, ON ANOTHER THREAD. Non-zero ends the call with PARASINE_STOPPED.
+	 * Unlike a run's monitor it also reaches a set-up, the search for a state, and a gradient's way back.
+	 */
+	int (*interrupted)(void *data);
+	/* NULL, or an address that goes to that callback. Both are KEPT until parasine_destroy. */
+	void *data;
 } parasine_settings;
 
 /* The state of a solve. The library makes it, and may add members at the end. */

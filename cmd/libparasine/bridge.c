@@ -233,3 +233,10 @@ int bridge_curve(int (*f)(int, const double *, double *, double *, void *), int 
 	end_concurrent_callback();
 	return code;
 }
+
+// And this.
+int bridge_interrupted(int (*f)(void *), uintptr_t data) {
+	int code = f((void *)data);
+	end_concurrent_callback();
+	return code;
+}

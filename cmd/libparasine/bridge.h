@@ -13,6 +13,7 @@ void bridge_set_notes(const char *text, size_t length);
 int bridge_fill(int (*f)(double, double *, void *), double t, double *dst, uintptr_t data);
 int bridge_step(int (*f)(int, double, const double *, void *), int step, double t, const double *u, uintptr_t data);
 int bridge_monitor(int (*f)(const parasine_progress *, void *), const parasine_progress *progress, uintptr_t data);
+int bridge_interrupted(int (*f)(void *), uintptr_t data);
 int bridge_vector(int (*f)(double, const double *, double *, void *), double t, const double *u, double *dst, uintptr_t data);
 int bridge_share(int (*f)(int, double, const double *, double *, double *, void *), int step, double t, const double *u, double *value,
 		double *by_u, uintptr_t data);

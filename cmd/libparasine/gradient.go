@@ -5,7 +5,6 @@ import "C"
 
 import (
 	"cmp"
-	"context"
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/internal/equation"
@@ -21,7 +20,9 @@ func (s *solver) gradient(cRun *C.parasine_run, cObjective *C.parasine_objective
 	if err := s.beginRun(cRun, s.steps, cmp.Or(refusal, badObjective)); err != nil {
 		return nil, err
 	}
-	gradient, err := s.inner.Gradient(context.Background(), s.freshInitial(), equation.Infallible(s.load()), objective)
+	ctx, finish := s.interruptible()
+	defer finish()
+	gradient, err := s.inner.Gradient(ctx, s.freshInitial(), equation.Infallible(s.load()), objective)
 	err = s.outcome(err)
 	if gradient == nil {
 		return nil, err

@@ -25,6 +25,9 @@ type solver struct {
 	comm       core.Communicator
 	fieldEvery int
 	summarizes bool
+	// interrupted is the settings' callback, or nil.
+	interrupted     callback
+	interruptedData C.uintptr_t
 	// These are the sizes of the problem.
 	rows, steps, inputCount, sensorCount int
 	// base is what the host counts from.
@@ -63,7 +66,9 @@ func newSolver(cProblem *C.parasine_problem, cSettings *C.parasine_settings, ref
 		return nil, err
 	}
 	settings.OnStep, settings.OnSensors = s.onStep, s.onSensors
-	s.inner, err = parasine.NewSolver(context.Background(), problem, &settings)
+	ctx, finish := s.interruptible()
+	defer finish()
+	s.inner, err = parasine.NewSolver(ctx, problem, &settings)
 	err = s.outcome(err)
 	if err != nil {
 		return nil, errors.Join(err, s.close())
@@ -100,6 +105,7 @@ func openSolver(cProblem *C.parasine_problem, cSettings *C.parasine_settings, re
 	}
 	s.remember(problem, baseOf(cProblem))
 	s.fieldEvery, s.summarizes = settings.FieldEvery, settings.Summarize
+	s.interrupted, s.interruptedData = given.interrupted, number(&given.data)
 	settings.Comm, settings.Monitor = s.comm, s.monitor
 	return s, problem, settings, nil
 }
@@ -152,7 +158,9 @@ func (s *solver) solve(cRun *C.parasine_run, refusal error) (*parasine.Result, e
 	if err := s.beginRun(cRun, s.steps, refusal); err != nil {
 		return nil, err
 	}
-	result, err := s.inner.Solve(context.Background(), s.freshInitial(), s.load())
+	ctx, finish := s.interruptible()
+	defer finish()
+	result, err := s.inner.Solve(ctx, s.freshInitial(), s.load())
 	return result, s.outcome(err)
 }
 
@@ -165,7 +173,9 @@ func (s *solver) advance(steps C.int, cTimes *C.double, cRun *C.parasine_run, re
 	if err := s.beginRun(cRun, int(steps), cmp.Or(refusal, badTimes)); err != nil {
 		return nil, err
 	}
-	result, err := s.inner.Advance(context.Background(), s.run.initial, times, equation.Infallible(s.load()))
+	ctx, finish := s.interruptible()
+	defer finish()
+	result, err := s.inner.Advance(ctx, s.run.initial, times, equation.Infallible(s.load()))
 	return result, s.outcome(err)
 }
 
@@ -179,7 +189,9 @@ func (s *solver) update(cProblem *C.parasine_problem) error {
 	if err = fault.Agree(s.comm, err); err != nil {
 		return err
 	}
-	if err = s.inner.Update(context.Background(), problem); err != nil {
+	ctx, finish := s.interruptible()
+	defer finish()
+	if err = s.inner.Update(ctx, problem); err != nil {
 		return s.outcome(err)
 	}
 	s.remember(problem, baseOf(cProblem))

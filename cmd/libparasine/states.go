@@ -31,7 +31,9 @@ func findState(search stateSearch, cProblem *C.parasine_problem, cSettings *C.pa
 		return err
 	}
 	problem.Initial, problem.Load = s.freshInitial(), s.load()
-	state, err := search(context.Background(), problem, &settings)
+	ctx, finish := s.interruptible()
+	defer finish()
+	state, err := search(ctx, problem, &settings)
 	if err := s.outcome(err); err != nil {
 		return err
 	}

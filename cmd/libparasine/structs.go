@@ -45,7 +45,10 @@ func olderSizes[T sized](p *T) []uintptr {
 			unsafe.Offsetof(p.nonlinear_species), unsafe.Offsetof(p.material_count), unsafe.Offsetof(p.input_load), unsafe.Offsetof(p.period),
 		}
 	case *C.parasine_settings:
-		return []uintptr{unsafe.Offsetof(p.scheme), unsafe.Offsetof(p.accuracy), unsafe.Offsetof(p.field_every), unsafe.Offsetof(p.summarize)}
+		return []uintptr{
+			unsafe.Offsetof(p.scheme), unsafe.Offsetof(p.accuracy), unsafe.Offsetof(p.field_every), unsafe.Offsetof(p.summarize),
+			unsafe.Offsetof(p.interrupted),
+		}
 	case *C.parasine_run:
 		return []uintptr{unsafe.Offsetof(p.sensor_values), unsafe.Offsetof(p.summaries)}
 	case *C.parasine_result:

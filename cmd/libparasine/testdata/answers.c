@@ -1,4 +1,5 @@
 /* Events, summaries, periods, states and gradients of 2 u' + k u = f, for two bodies with k = 2 and 6, against closed forms. */
+#include <poll.h>
 #include <pthread.h>
 #include <stddef.h>
 #include "model.h"
@@ -223,6 +224,39 @@ static void test_texts(void) {
 	OK(parasine_destroy(solver));
 }
 
+static int is_interrupted(void *data) {
+	REQUIRE(data == &refusal && !pthread_equal(caller, pthread_self()));
+	return __atomic_load_n(&refusal, __ATOMIC_RELAXED);
+}
+
+/* The way back, which no monitor sees, asks to be stopped, and would take 8 seconds. */
+static int slow_share(int step, double t, const double *at, double *value, double *by_u, void *data) {
+	(void)step, (void)t, (void)data;
+	*value = at[0];
+	by_u[0] = 1;
+	__atomic_store_n(&refusal, 7, __ATOMIC_RELAXED);
+	poll(NULL, 0, 2);
+	return 0;
+}
+
+static void test_interruption(void) {
+	enum { STEPS = 4000 };
+	static double times[STEPS + 1];
+	for (int n = 0; n <= STEPS; n++) times[n] = 1e-3 * n;
+	parasine_objective objective = {.size = sizeof objective, .step = slow_share};
+	reset(0);
+	problem.steps = STEPS;
+	problem.times = times;
+	run.solution = NULL;
+	settings.interrupted = is_interrupted;
+	settings.data = &refusal;
+	OK(parasine_create(&solver, &problem, &settings));
+	FAILS(parasine_gradient(solver, &run, &objective, NULL, &result), PARASINE_STOPPED, "the interrupted callback returned 7");
+	refusal = 0;
+	OK(parasine_solve(solver, &run, &result));
+	OK(parasine_destroy(solver));
+}
+
 static void test_is_native(void) {
 	reset(0);
 	settings.spatial = PARASINE_BOOMERAMG;
@@ -239,6 +273,7 @@ int main(void) {
 	test_earlier_header();
 	test_gradient();
 	test_texts();
+	test_interruption();
 	test_is_native();
 	puts("ok");
 	return 0;
