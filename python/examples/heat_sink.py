@@ -15,9 +15,9 @@ MM = 1e-3
 SIZE = np.array([54, 40, 30]) * MM
 BASE, FIN, PITCH, CHIP = 5 * MM, 2 * MM, 13 * MM, 16 * MM
 CONDUCTIVITY, CAPACITY = 200.0, 2.4e6  # aluminium, in W/(m K) and J/(m³ K)
-TRANSFER, AIR = 25.0, 25.0  # in W/(m² K), and °C
+TRANSFER, AIR = 10.0, 25.0  # in W/(m² K), and °C
 PERIOD = 180
-DUTY_CYCLE = [[0, 60], [60, 60], [60, 0], [PERIOD, 0]]  # seconds and watts; a time that comes twice is a jump
+DUTY_CYCLE = [[0, 24], [60, 24], [60, 0], [PERIOD, 0]]  # seconds and watts; a time that comes twice is a jump
 
 
 def is_metal(x):
@@ -69,18 +69,19 @@ print(f"peak in the first 15 minutes  {AIR + warming.summaries[0].max:.1f} °C, 
 print(f"peak in the long run          {AIR + settled.summaries[0].max:.1f} °C")
 print(f"mean loss to the air          {settled.summaries[2].mean:.3f} W")
 
-figure = plt.figure(figsize=(12, 4.5), layout="constrained")
+figure = plt.figure(figsize=(10, 4.5), layout="constrained")
 faces = mesh.locate_entities_boundary(sink, 2, lambda x: np.full(x.shape[1], True))
 triangles = np.array([fem.locate_dofs_topological(V, 2, [face]) for face in faces])
-surface = Poly3DCollection(points[triangles] / MM, array=AIR + settled.u[1][triangles].mean(axis=1), cmap="inferno", antialiased=False)
+at_peak = AIR + settled.u[np.searchsorted(settled.t_fields, 60)]
+surface = Poly3DCollection(points[triangles], array=at_peak[triangles].mean(axis=1), cmap="plasma", edgecolor="black", linewidth=0.1)
 picture = figure.add_subplot(1, 2, 1, projection="3d")
 picture.add_collection3d(surface)
-picture.set(xlim=(0, SIZE[0] / MM), ylim=(0, SIZE[1] / MM), zlim=(0, SIZE[2] / MM), box_aspect=SIZE, xlabel="mm")
-picture.set_title("At the peak in the long run, from below")
+picture.set(xlim=(0, SIZE[0]), ylim=(0, SIZE[1]), zlim=(0, SIZE[2]), box_aspect=SIZE, title="At the peak in the long run, from below")
+picture.set_axis_off()
 picture.view_init(elev=-25, azim=-70)
 figure.colorbar(surface, ax=picture, label="°C", shrink=0.8)
 
-curves = figure.add_subplot(1, 2, 2, xlabel="minutes", ylabel="°C", title="60 W for one minute in three")
+curves = figure.add_subplot(1, 2, 2, xlabel="minutes", ylabel="°C", title="24 W for one minute in three")
 for sensor, name in enumerate(["chip", "tip of a fin"]):
     curves.plot(warming.t / 60, AIR + warming.sensors[:, sensor], f"C{sensor}", label=name)
     curves.plot(settled.t / 60, AIR + settled.sensors[:, sensor], f"C{sensor}:", label=f"{name}, in the long run")

@@ -24,8 +24,8 @@ def test_heat_sink(python, tmp_path):
         if importlib.util.find_spec(module) is None:
             pytest.skip(f"the heat sink needs {module}; on Debian, install python3-{module}")
     printed = python(PROJECT / "examples" / "heat_sink.py")
-    # Over a period the air takes what the chip gives: 60 W for a third of the time.
-    assert number_after("mean loss to the air", printed) == pytest.approx(20, abs=0.01)
+    # Over a period the air takes what the chip gives: 24 W for a third of the time.
+    assert number_after("mean loss to the air", printed) == pytest.approx(8, abs=0.01)
     assert number_after("peak in the long run", printed) > number_after("peak in the first 15 minutes", printed) > 25
     assert (tmp_path / "heat_sink.png").read_bytes().startswith(b"\x89PNG")
 

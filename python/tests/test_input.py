@@ -123,7 +123,7 @@ def test_bad_input_is_named(options, message):
 
 
 def test_a_blow_up_leaves_the_finished_times():
-    with pytest.raises(parasine.NotConvergedError) as caught:
+    with np.errstate(over="ignore"), pytest.raises(parasine.NotConvergedError) as caught:
         parasine.solve(None, [0, 0.5, 0.75, 2], initial=[1], nonlinear=lambda t, u: -u**2, jacobian=lambda t, u: -2 * u, accuracy=1e-6)
     result = pickle.loads(pickle.dumps(caught.value)).result
     assert list(result.t) == [0, 0.5, 0.75]

@@ -105,8 +105,10 @@ def test_ctrl_c_is_never_lost_between_quick_callbacks():
 
 
 def test_ctrl_c_stops_a_set_up():
-    stiffness = cube(64)
-    assert_stops(lambda: parasine.Solver(stiffness, [0, 1], method="sequential", spatial="direct", threads=1), delay=0.5)
+    stiffness = cube(40)
+    solver = parasine.Solver.__new__(parasine.Solver)
+    assert_stops(lambda: solver.__init__(stiffness, [0, 1], method="sequential", spatial="direct", threads=1))
+    assert not solver._handle, "the factorisation has run to its end"
 
 
 def test_another_signal_stops_a_solve_if_its_handler_raises():

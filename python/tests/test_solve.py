@@ -103,10 +103,10 @@ def test_a_nonlinear_decay(jacobian):
 
 
 def test_a_jacobian_whose_entries_vanish_at_first():
-    options = {"nonlinear": lambda t, u: [0, -u[0]**2], "jacobian": lambda t, u: [[0, 0], [-2 * u[0], 0]], "load": [1, 0], "accuracy": 1e-9}
+    options = {"nonlinear": lambda t, u: [0, -u[0]**2], "jacobian": lambda t, u: [[0, 0], [-2 * u[0], 0]], "load": [1, 0]}
     with pytest.raises(parasine.InvalidError, match=r"entry at \(1, 0\).*jacobian_pattern"):
-        parasine.solve(np.zeros((2, 2)), [0, 2], **options)
-    result = parasine.solve(np.zeros((2, 2)), [0, 2], jacobian_pattern=np.ones((2, 2)), **options)
+        parasine.solve(np.zeros((2, 2)), np.arange(40), **options)
+    result = parasine.solve(np.zeros((2, 2)), [0, 2], jacobian_pattern=np.ones((2, 2)), accuracy=1e-9, **options)
     assert result.u[1] == pytest.approx([2, 8 / 3])
 
 
