@@ -132,7 +132,7 @@ def main(parasine, name):
         subprocess.run([Path(parasine).resolve(), *flags.split()], cwd=folder, check=True)
         frames = {round(float(f.get("timestep"))): f.get("file") for f in ElementTree.parse(folder / "sink.pvd").iter("DataSet")}
         for k, time in enumerate(SHOWN):
-            draw(picture[:, k * PANEL :], *cut_open(folder / frames[time]))
+            draw(picture[:, k * PANEL:], *cut_open(folder / frames[time]))
             write_text(picture, f"after {time} s", k * PANEL + PANEL // 2, HEIGHT - 60)
     left, bottom, top = len(SHOWN) * PANEL + 20, 90, HEIGHT - 140
     picture[bottom:top, left:left + 40] = colour(np.linspace(LEVELS[0], LEVELS[-1], top - bottom))[:, None]

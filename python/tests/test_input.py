@@ -72,6 +72,7 @@ WITH_NAN = np.where(np.arange(N) == 3, np.nan, 1)
     ({"stiffness": A[:5]}, r"stiffness has the shape \(5, 12\)"),
     ({"stiffness": [A, A[:5, :5]]}, r"stiffness\[1\] has the shape \(5, 5\), but must have the shape \(12, 12\)"),
     ({"stiffness": [A, A * np.nan]}, r"stiffness\[1\]: entry \(0, 0\) is NaN"),
+    ({"stiffness": A * np.inf}, r"^stiffness: entry \(0, 0\)"),
     ({"stiffness": START}, "must be a matrix"),
     ({"stiffness": "A.mtx"}, "must hold real numbers, but is str"),
     ({"stiffness": None}, "stiffness may be None only"),
@@ -128,6 +129,13 @@ def test_a_blow_up_leaves_the_finished_times():
     result = pickle.loads(pickle.dumps(caught.value)).result
     assert list(result.t) == [0, 0.5, 0.75]
     assert result.u[:, 0] == pytest.approx([1, 2, 4], rel=1e-5)
+
+
+def test_a_failure_in_the_first_step_leaves_the_initial_value():
+    with pytest.raises(parasine.NotConvergedError) as caught:
+        parasine.solve(A, TIMES, initial=START, sensors=[2], method="sequential", spatial="jacobi", max_iterations=1)
+    result = caught.value.result
+    assert np.array_equal(result.u, [START]) and np.array_equal(result.sensors, [[START[2]]])
 
 
 def test_a_warning_points_at_the_caller():

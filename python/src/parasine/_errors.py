@@ -34,6 +34,7 @@ _NAMES = {
     "set parasine_problem.general": "pass general=True",
     "parasine_problem.find_fixed": "find_fixed=True",
     "parasine_result.event_time": "the event",
+    "stiffness term 1 of 1:": "stiffness:",
     "Objective.Step": "objective",
     "; core.Check tells which": "",
 }

@@ -137,7 +137,7 @@ class Solver:
         """
         with self._calling() as warnings:
             run = self._new_run(self._problem.times, load, progress)
-            self._set_start(run, self._problem.state if initial is None else initial, warnings)
+            self._set_start(run, self._problem.state if initial is None else initial)
             return self._complete(run, warnings, "parasine_solve", run.struct)
 
     def advance(
@@ -154,7 +154,7 @@ class Solver:
             if initial is not None:
                 run.start_from(initial)
             elif not self._has_run and own_times[0] == self._problem.times[0]:
-                self._set_start(run, self._problem.state, warnings)
+                self._set_start(run, self._problem.state)
             return self._complete(run, warnings, "parasine_advance", len(own_times) - 1, address(own_times), run.struct)
 
     def gradient(
@@ -255,7 +255,7 @@ class Solver:
         run.report_to(progress, self._guard)
         return run
 
-    def _set_start(self, run: Run, initial: InitialLike, warnings: list[str]) -> None:
+    def _set_start(self, run: Run, initial: InitialLike) -> None:
         state = _problem.state_named(initial)
         if state is not None:
             initial = np.empty(self._problem.unknowns)
