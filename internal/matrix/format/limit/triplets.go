@@ -78,3 +78,6 @@ func FromDense(rows, cols int, at func(i, j int) float64) (a sparse.CSR, err err
 	})
 	return a, err
 }
+
+// IsComplete reports whether there was room for all the entries.
+func (t *Triplets) IsComplete() bool { return t.refusal == nil }

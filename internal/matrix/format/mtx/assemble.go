@@ -38,12 +38,7 @@ func (t *triplets) assemble(h header) (sparse.CSR, error) {
 		}
 	}
 	if mirror {
-		t.Reserve(t.below + t.above)
-		for k, v := range t.V {
-			if i, j := int(t.I[k]), int(t.J[k]); i != j {
-				t.Add(j, i, float64(h.symmetry)*v)
-			}
-		}
+		t.mirror(h.symmetry)
 	}
 	a, err := t.Matrix(h.rows, h.cols)
 	if err != nil {
@@ -55,6 +50,16 @@ func (t *triplets) assemble(h header) (sparse.CSR, error) {
 			"rescale the model", row, a.Index[k]+1)
 	}
 	return a, nil
+}
+
+// mirror adds the mirror image of each entry off the diagonal.
+func (t *triplets) mirror(s symmetry) {
+	t.Reserve(t.below + t.above)
+	for k, v := range t.V {
+		if i, j := int(t.I[k]), int(t.J[k]); i != j {
+			t.Add(j, i, float64(s)*v)
+		}
+	}
 }
 
 // needsMirror judges a symmetric file with entries on both sides of the diagonal. It is safe to read if it

@@ -141,6 +141,9 @@ func (n *Numbers) Finish() error {
 	return nil
 }
 
+// HasComma reports whether any number so far has used a decimal comma.
+func (n *Numbers) HasComma() bool { return n.comma.line != 0 }
+
 // IsNumber reports whether s, taken alone, spells a finite number.
 func IsNumber(s string) bool {
 	_, err := new(Numbers).Parse([]byte(s), 1)

@@ -36,14 +36,8 @@ func ReadNPZ(data []byte, compressed int64, name string) (sparse.CSR, error) {
 		return sparse.CSR{}, fault.Invalidf("the archive holds %d arrays, and is not a SciPy sparse matrix; "+
 			"add :NAME to the file's name to choose from %s", len(z), z.names())
 	}
-	// The zip reader stops at the declared size, so that size can be judged beforehand.
-	var expanded, widened int64
-	for _, f := range z {
-		size := int64(min(f.UncompressedSize64, 1<<56))
-		expanded, widened = expanded+size, widened+size*8/min(elementSize(f), 8)
-		if err := limit.ArrayExpansion(compressed, expanded, widened); err != nil {
-			return sparse.CSR{}, err
-		}
+	if err := z.checkExpansion(compressed); err != nil {
+		return sparse.CSR{}, err
 	}
 	if len(z) > 1 {
 		return z.sparseMatrix()
@@ -53,6 +47,19 @@ func ReadNPZ(data []byte, compressed int64, name string) (sparse.CSR, error) {
 		return sparse.CSR{}, err
 	}
 	return a.matrix()
+}
+
+// checkExpansion judges the declared sizes, at which the zip reader stops.
+func (z archive) checkExpansion(compressed int64) error {
+	var expanded, widened int64
+	for _, f := range z {
+		size := int64(min(f.UncompressedSize64, 1<<56))
+		expanded, widened = expanded+size, widened+size*8/min(elementSize(f), 8)
+		if err := limit.ArrayExpansion(compressed, expanded, widened); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // elementSize returns the bytes to an element of a member, or 1 if it is damaged, which reading it will report.
