@@ -1,8 +1,6 @@
 package main
 
 import (
-	"cmp"
-	"context"
 	"time"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/label"
@@ -30,16 +28,19 @@ type answers struct {
 }
 
 // answer reports how hot the run has become, and when. It is collective.
-func (r *solveRun) answer(ctx context.Context) error {
+func (r *solveRun) answer() error {
 	p, report := r.problem, &r.report
 	date := func(t float64) string { return label.Date(p.Origin, t, label.Shortest) }
 	if stop := r.result.Stop; stop != nil {
 		report.StoppedAt, report.DateOfStop = jsonNumber(stop.Time), date(stop.Time)
 		report.StoppedBy = r.flags.spec.Stops[stop.Event].String()
 	}
-	err := r.includeEarlierSummaries(ctx)
-	if err = cmp.Or(err, r.hottest.gather(r.w.comm)); err != nil {
+	if err := r.hottest.gather(r.w.comm); err != nil {
 		return err
+	}
+	report.Seconds.Solve += report.summarizing.Seconds()
+	if r.hasGap() {
+		report.Warnings = append(report.Warnings, gapWarning)
 	}
 	for k, s := range r.result.Summaries {
 		report.Sensors = append(report.Sensors, sensorReport{

@@ -75,6 +75,8 @@ type solveReport struct {
 
 	// verifying is all the time that --verify has added.
 	verifying time.Duration
+	// summarizing is the time that a resumed run has spent on the sensors of earlier outputs.
+	summarizing time.Duration
 	// evaluated names what Evaluations counts.
 	evaluated string
 	// answers is nil unless the solver has succeeded.

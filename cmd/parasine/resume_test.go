@@ -324,3 +324,74 @@ func TestAStopIsNoPlaceToResumeFrom(t *testing.T) {
 	assert.InDelta(t, math.Ln2, report["stopped_at"], 1e-7)
 	assert.InDelta(t, 1-0.5/math.Ln2, sensorsOf(t, report)[0]["mean"], 1e-7)
 }
+
+// pulseRun has the peak of pulse.csv between its outputs 1 and 2, and stores output 2 but not 3.
+const pulseRun = bodyFlags + "--input pulse.csv --end 1 --steps 4 --every 2 --accuracy 1e-8 --probe 0 --out u.npy --resume "
+
+func TestOnlyProjectionSolvesAgainForLostPeaks(t *testing.T) {
+	enterBody(t)
+	failingAtTheEnd(t)
+	const kept = "u.partial.sensors.json"
+	for _, lose := range []func(){
+		func() { require.NoError(t, os.Remove(kept)) },
+		func() { putFile(t, kept, strings.Replace(contentOf(t, kept), `"max":0.2`, `"max":0.3`, 1)) },
+	} {
+		call(t, pulseRun+"--method paradiag --probes-out /dev/full").expect(t, 1)
+		lose()
+		report := call(t, pulseRun+"--method paradiag").expect(t, 0, "after output 2").object(t)
+		assert.Equal(t, []any{gapWarning}, report["warnings"])
+		assertFigures(t, map[string]float64{"max": 1 - math.Exp(-0.25), "time_of_max": 0.25}, sensorsOf(t, report)[0], 1e-7)
+	}
+
+	call(t, pulseRun+"--method reduced --probes-out /dev/full").expect(t, 1)
+	require.NoError(t, os.Remove(kept))
+	report := call(t, pulseRun+"--method reduced").expect(t, 0, "after output 2").object(t)
+	assert.Empty(t, report["warnings"])
+	assertFigures(t, pulseFigures(), sensorsOf(t, report)[0], 1e-7)
+}
+
+// The checkpoint in testdata/resume-sensors is of pulseRun, with summaries that go past its step. Never write it again.
+func TestResumeFromACheckpointWithSummaries(t *testing.T) {
+	stored, err := filepath.Abs("testdata/resume-sensors")
+	require.NoError(t, err)
+	enterBody(t)
+	failingAtTheEnd(t)
+	require.NoError(t, os.CopyFS(".", os.DirFS(stored)))
+	call(t, pulseRun+"--method paradiag --probes-out /dev/full").expect(t, 1)
+	assert.Contains(t, contentOf(t, "u.partial.sensors.json"), `"end":0.5,`, "the overlap is solved only once")
+	report := call(t, pulseRun+"--method paradiag").expect(t, 0, "after output 2").object(t)
+	assert.Empty(t, report["warnings"])
+	assertFigures(t, pulseFigures(), sensorsOf(t, report)[0], 1e-7)
+	assert.Equal(t, []string{"one", "pulse.csv", "u.npy"}, namesIn(t, "."))
+}
+
+// The body cools from 5 under pulses, so its mean depends on every part of the run. Only troughs fall on the outputs.
+func TestSummariesOutliveSignals(t *testing.T) {
+	enterBody(t)
+	const (
+		periods = 3000
+		line    = bodyFlags + "--input pulse.csv --period 1 --initial 5 --end 3000 --steps 3000 --every 3 --accuracy 1e-8 --probe 0 --out u.npy --resume "
+		// The cycles only take time, so that a signal finds the run unfinished.
+		slowly = "--method paradiag --spatial jacobi --cycles 1000 --threads 1"
+	)
+	interrupt := func(signals ...os.Signal) {
+		for _, signal := range signals {
+			cmd := process(t, line+slowly)
+			wait := launchUntilSaved(t, cmd)
+			require.NoError(t, cmd.Process.Signal(signal))
+			require.NotZero(t, wait().status)
+		}
+	}
+	trough := pulseFigures()["max"] * math.Exp(-0.7) / (1 - math.Exp(-1))
+	want := map[string]float64{"max": 5, "min": trough, "mean": 0.3 + (5-trough)/periods} // the integral of u' + u = g
+
+	interrupt(syscall.SIGTERM, syscall.SIGTERM)
+	report := call(t, line+"--method paradiag").expect(t, 0, "resumed after").object(t)
+	assert.Empty(t, report["warnings"])
+	assertFigures(t, want, sensorsOf(t, report)[0], 1e-7)
+
+	interrupt(syscall.SIGTERM, os.Kill, syscall.SIGTERM)
+	report = call(t, line+"--method paradiag").expect(t, 0, "resumed after").object(t)
+	assert.Equal(t, []any{gapWarning}, report["warnings"])
+	assertFigures(t, want, sensorsOf(t, report)[0], 1e-2)
+}

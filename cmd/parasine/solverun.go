@@ -37,6 +37,8 @@ type solveRun struct {
 	frost               setup.Frost
 	hottest             hotSpot
 	held                heldStep
+	// summaries describe the sensors from the problem's start: up to the resumed step, and once the solver has run, to the finished one.
+	summaries output.Summaries
 }
 
 func (r *solveRun) steps() int { return len(r.problem.Times) - 1 }
@@ -63,7 +65,11 @@ func (r *solveRun) execute(ctx context.Context) error {
 	r.report.Files = []string{}
 	err := r.solve(ctx)
 	if err == nil {
-		err = r.answer(ctx)
+		err = r.projectEarlierSummaries(ctx)
+	}
+	r.joinSummaries()
+	if err == nil {
+		err = r.answer()
 	}
 
 	start := time.Now()
@@ -82,6 +88,7 @@ func (r *solveRun) execute(ctx context.Context) error {
 			r.report.Files = append(r.report.Files, name)
 		}
 	}
+	r.keepSummaries()
 	if note := r.recorder.Abandon(r.finished, r.estimate); note != "" && !errors.Is(err, parasine.ErrWeakMultigrid) {
 		r.w.notef("%s", note)
 	}
@@ -109,6 +116,9 @@ func (r *solveRun) solve(ctx context.Context) (err error) {
 	}
 	settings, r.tol = withBound(settings, tol), tol
 	settings.RefuseWeakMultigrid = r.flags.settings.SpaceRanks == 0 // the command has shared the rows, and can take that back
+	if err := r.recallSummaries(ctx, remaining, settings); err != nil {
+		return err
+	}
 	solver, err := parasine.NewSolver(ctx, remaining, &settings)
 	if err != nil {
 		return err

@@ -22,15 +22,16 @@ func slotsOf(target string) [2]slot {
 	return [2]slot{slot(stem + ".partial"), slot(stem + ".partial2")}
 }
 
-func (s slot) solution() string { return string(s) + ".npy" }
-func (s slot) trace() string    { return string(s) + ".trace.npy" }
-func (s slot) history() string  { return string(s) + ".history.npy" }
-func (s slot) sums() string     { return string(s) + ".sums" }
-func (s slot) sidecar() string  { return string(s) + ".json" }
+func (s slot) solution() string  { return string(s) + ".npy" }
+func (s slot) trace() string     { return string(s) + ".trace.npy" }
+func (s slot) history() string   { return string(s) + ".history.npy" }
+func (s slot) sums() string      { return string(s) + ".sums" }
+func (s slot) summaries() string { return string(s) + ".sensors.json" }
+func (s slot) sidecar() string   { return string(s) + ".json" }
 
 // paths ends with the sidecar, which marks the other files as ours for as long as they exist.
 func (s slot) paths() []string {
-	return []string{s.solution(), s.trace(), s.history(), s.sums(), s.sidecar() + draftEnding, s.sidecar()}
+	return []string{s.solution(), s.trace(), s.history(), s.sums(), s.summaries() + draftEnding, s.summaries(), s.sidecar() + draftEnding, s.sidecar()}
 }
 
 func (s slot) remove() {
@@ -59,7 +60,7 @@ func (s slot) inspect() finding {
 	if hasSidecar && err != nil {
 		return finding{slot: s, foreign: fmt.Errorf("%s: %w", s.sidecar(), err)}
 	}
-	for _, path := range []string{s.trace(), s.history(), s.sums(), s.solution()} {
+	for _, path := range []string{s.trace(), s.history(), s.sums(), s.summaries(), s.solution()} {
 		switch info, err := os.Lstat(path); {
 		case err != nil && path == s.solution():
 			return finding{slot: s}

@@ -108,6 +108,11 @@ func (s state) write(path string) error {
 	if err != nil {
 		return err
 	}
+	return replaceFile(path, data)
+}
+
+// replaceFile writes a line of text in one step, and waits for the disk.
+func replaceFile(path string, data []byte) error {
 	draft := path + draftEnding
 	outfile.Remove(draft)
 	file, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)

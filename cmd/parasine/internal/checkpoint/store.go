@@ -144,6 +144,7 @@ func (s *Store) Start() (err error) {
 		// An older checkpoint has no sums, and gets its first record here.
 		return cmp.Or(s.writeSums([]Progress{s.state.Progress}), s.truncate())
 	}
+	outfile.Remove(s.slot.summaries()) // those of the run whose place this one takes
 	if s.state.Trace != "" {
 		s.Trace, err = openTable(s.slot.trace(), os.O_CREATE|os.O_TRUNC, s.state.TraceColumns)
 		if err != nil {

@@ -2,10 +2,7 @@ package output
 
 import (
 	"cmp"
-	"math"
-	"slices"
 
-	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
@@ -52,37 +49,4 @@ func (r *Recorder) resumable(finished int) int {
 		finished = max(finished-1, 0)
 	}
 	return min(finished, r.steps()-1) / r.Every * r.Every
-}
-
-// EarlierSummaries describes the straight lines between the sensors' values at the steps that a resumed run has already.
-// It is collective.
-func (r *Recorder) EarlierSummaries() (summaries []parasine.Summary, err error) {
-	if r.traceTable != nil {
-		summaries, err = summarize(r.traceSheet(r.earlier.Step))
-	}
-	if err := fault.Agree(r.comm, err); err != nil {
-		return nil, err
-	}
-	err = broadcast(r.comm, &summaries)
-	return summaries, err
-}
-
-func summarize(trace sheet) ([]parasine.Summary, error) {
-	cols, last := trace.table.Cols, trace.rows-1
-	summaries := slices.Repeat([]parasine.Summary{{Min: math.Inf(1), Max: math.Inf(-1)}}, cols)
-	span := trace.time(last) - trace.time(0)
-	err := trace.table.Scan(trace.rows, func(firstRow int, values []float64) error {
-		for k, value := range values {
-			row, s := firstRow+k/cols, &summaries[k%cols]
-			if value < s.Min {
-				s.Min, s.TimeOfMin = value, trace.time(row)
-			}
-			if value > s.Max {
-				s.Max, s.TimeOfMax = value, trace.time(row)
-			}
-			s.Mean += value * (trace.time(min(row+1, last)) - trace.time(max(row-1, 0))) / (2 * span) // the trapezoidal rule
-		}
-		return nil
-	})
-	return summaries, err
 }
