@@ -14,8 +14,8 @@ TIMES = np.linspace(0, 0.2, 9)
 def rod(n=N):
     """Return the stiffness and the mass of linear elements on a unit rod whose ends are held at 0."""
     h = 1 / (n + 1)
-    stiffness = scipy.sparse.diags([-1, 2, -1], [-1, 0, 1], (n, n)) / h
-    mass = scipy.sparse.diags([1, 4, 1], [-1, 0, 1], (n, n)) * h / 6
+    stiffness = scipy.sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (n, n)) / h
+    mass = scipy.sparse.diags([1.0, 4.0, 1.0], [-1, 0, 1], (n, n)) * h / 6
     return stiffness.tocsr(), mass.tocsr()
 
 

@@ -80,7 +80,7 @@ WITH_NAN = np.where(np.arange(N) == 3, np.nan, 1)
     ({"stiffness": damaged(data=A.data[:5])}, "stiffness is damaged"),
     ({"stiffness": damaged(indices=A.indices.astype(np.int64) + 2**32)}, "stiffness is damaged"),
     ({"stiffness": scipy.sparse.triu(A)}, "pass general=True"),
-    ({"mass": scipy.sparse.diags(np.where(np.arange(N) == 3, -1, 1))}, "row 3, counting from 0"),
+    ({"mass": scipy.sparse.diags(np.where(np.arange(N) == 3, -1.0, 1.0))}, "row 3, counting from 0"),
     ({"stiffness": np.diag([1, 0]), "mass": np.diag([1, 0])}, "unknown 1 .*`fixed`"),
     ({"times": [0]}, "at least one later time"),
     ({"times": 1.0}, "times has the shape"),
