@@ -22,8 +22,10 @@ const (
 )
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal kills
+	// SIGTERM is caught to the end: Slurm sends it for the step and again for the job, and the run must still save.
+	ctx, _ := signal.NotifyContext(context.Background(), syscall.SIGTERM)
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt)
+	context.AfterFunc(ctx, stop) // a further Ctrl-C kills
 
 	w, err := joinWorld()
 	memory.CollectWithin(memory.Available()) // after MPI has taken its part

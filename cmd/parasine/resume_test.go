@@ -81,6 +81,20 @@ func TestResumeAfterCtrlCAndAKill(t *testing.T) {
 	finishLongRun(t, p)
 }
 
+// Slurm and mpirun each send their own SIGTERM.
+func TestRepeatedSIGTERMStillSaves(t *testing.T) {
+	p := enterPlate(t, longSteps)
+	cmd := process(t, longRun+slowly)
+	wait := launchUntilSaved(t, cmd)
+	go func() {
+		for cmd.Process.Signal(syscall.SIGTERM) == nil {
+			time.Sleep(100 * time.Microsecond)
+		}
+	}()
+	wait().expect(t, 1, "interrupted", "--resume")
+	finishLongRun(t, p)
+}
+
 func TestResumeAfterAFullDisk(t *testing.T) {
 	p := enterPlate(t, longSteps)
 	putFile(t, "u.npy", "earlier")
