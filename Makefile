@@ -16,7 +16,7 @@ export CGO_CFLAGS CGO_LDFLAGS
 endif
 export TAGS NO_INSTALL SUNDIALS_DIR VERSION PREFIX LIBDIR DESTDIR
 
-.PHONY: build library demo test test-mpich recipes bench install uninstall dist distcheck clean
+.PHONY: build library demo test test-mpich test-cluster recipes bench install uninstall dist distcheck clean
 # Two targets at once might both install packages.
 .NOTPARALLEL:
 
@@ -34,6 +34,9 @@ test:
 
 test-mpich:
 	@scripts/test-mpich.sh
+
+test-cluster:
+	@scripts/test-cluster.sh $(CHECKS)
 
 recipes: build
 	@scripts/recipes.sh

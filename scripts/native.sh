@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Makes sure that the native build can be compiled, and installs Debian or Ubuntu packages if it cannot.
 # With the argument "cholmod" or "sundials" it does the same for that rival in the benchmark,
-# with "mpich" for that MPI, and with "python" for the tests of the Python package.
+# with "mpich" for that MPI, with "python" for the tests of the Python package, and with "cluster" for those on Slurm.
 # Exits 1, after saying what is left out, if that fails. NO_INSTALL=1 forbids installing.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -23,6 +23,10 @@ elif [ "${1:-}" = python ]; then
 	packages=(python3-pip python3-numpy python3-scipy libblas-dev python3-pytest python3-flake8 python3-mypy)
 	loss="the Python package is not tested"
 	works() { "${PYTHON:-/usr/bin/python3}" -c 'import flake8, mypy, pip, pytest, scipy, venv'; }
+elif [ "${1:-}" = cluster ]; then
+	packages=(iproute2 python3-numpy libpmix-dev libhwloc15 liblz4-1 libnuma1 libreadline8) # none has a daemon
+	loss="the tests cannot run on Slurm"
+	works() { [ "$(dpkg-query --show --showformat '${db:Status-Status}\n' "${packages[@]}" 2>&1 | sort -u)" = installed ]; }
 else
 	packages=(gcc libc6-dev pkg-config libfftw3-dev libhypre-dev libopenmpi-dev openmpi-bin)
 	loss="going on in pure Go, without FFTW, hypre and MPI"
