@@ -127,7 +127,7 @@ func (f *runFlags) check(w *world, flags *pflag.FlagSet) error {
 func (f *runFlags) share(w *world) (setup.Share, error) {
 	node, err := placement.Find(w.comm)
 	return setup.Share{
-		Rank: w.comm.Rank(), Ranks: w.comm.Size(), SpaceRanks: setup.SpaceRanksFor(f.settings, w.comm.Size()),
+		Comm: w.comm, Rank: w.comm.Rank(), Ranks: w.comm.Size(), SpaceRanks: setup.SpaceRanksFor(f.settings, w.comm.Size()),
 		Memory: cmp.Or(float64(f.settings.MemoryLimit), node.Memory), IsSequential: f.settings.Method == parasine.Sequential,
 	}, err
 }

@@ -102,14 +102,15 @@ func gatherInfo(ctx context.Context, w *world, f *runFlags, flags *pflag.FlagSet
 			err = fault.Invalidf("%q: %w", file, failure)
 		}
 	}
-	var contents *setup.Contents
-	if err == nil {
-		contents, report.Matrices, err = readMatrixFacts(ctx, f.spec, files)
-	}
 	if err = fault.Agree(w.comm, err); err != nil {
 		return nil, err
 	}
-	if err := w.same("flags", fmt.Sprint(hasProblem)); err != nil || !hasProblem {
+	if err := w.same("flags", fmt.Sprint(hasProblem, len(files))); err != nil {
+		return nil, err
+	}
+	var contents *setup.Contents
+	contents, report.Matrices, err = readMatrixFacts(ctx, w.comm, f.spec, files)
+	if err != nil || !hasProblem {
 		return report, err
 	}
 	report.Run, err = tryRun(ctx, w, f, contents)
@@ -139,7 +140,7 @@ func tryRun(ctx context.Context, w *world, f *runFlags, contents *setup.Contents
 		return nil, err
 	}
 	p, err := contents.Problem(ctx, share)
-	if err = fault.Agree(w.comm, err); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	settings := f.settingsFor(p)

@@ -6,7 +6,7 @@ import (
 
 	"github.com/parasine/parasine/cmd/parasine/internal/setup"
 	"github.com/parasine/parasine/core"
-	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/matrix/spread"
 )
 
 type matrixFacts struct {
@@ -20,18 +20,17 @@ type matrixFacts struct {
 	Symmetry string `json:"symmetry"`
 }
 
-// readMatrixFacts describes a spec's matrices and some further files.
-func readMatrixFacts(ctx context.Context, spec setup.Spec, files []string) (*setup.Contents, []matrixFacts, error) {
-	contents, err := setup.Read(ctx, spec)
+// readMatrixFacts describes a spec's matrices and some further files. It is collective.
+func readMatrixFacts(ctx context.Context, comm core.Communicator, spec setup.Spec, files []string) (*setup.Contents, []matrixFacts, error) {
+	contents, err := setup.ReadShares(ctx, comm, spec)
 	if err != nil {
 		return nil, nil, err
 	}
 	var facts []matrixFacts
-	add := func(role string, paths []string, matrices ...*core.Matrix) {
-		for k, m := range matrices {
-			if m != nil {
-				a := sparse.View(m)
-				f := matrixFacts{Role: role, File: paths[k], Rows: a.Rows, Cols: a.Cols, Entries: len(a.Value)}
+	add := func(role string, paths []string, matrices ...*spread.Matrix) {
+		for k, a := range matrices {
+			if a != nil {
+				f := matrixFacts{Role: role, File: paths[k], Rows: a.Rows, Cols: a.Cols, Entries: a.Entries}
 				symmetry := setup.SymmetryOf(a, nil)
 				f.Symmetric, f.Symmetry = symmetry.IsSymmetric, symmetry.Words
 				facts = append(facts, f)
@@ -41,9 +40,11 @@ func readMatrixFacts(ctx context.Context, spec setup.Spec, files []string) (*set
 	add("mass", spec.Mass, contents.Mass...)
 	add("stiffness", spec.Stiffness, contents.Stiffness...)
 	add("radiation", []string{spec.Radiation}, contents.Radiation)
-	add("load", []string{spec.Load}, contents.Load)
+	if contents.Load != nil {
+		add("load", []string{spec.Load}, spread.Whole(contents.Load))
+	}
 	for k := range files { // one at a time, since their sizes need not agree
-		further, err := setup.Read(ctx, setup.Spec{Stiffness: files[k : k+1]})
+		further, err := setup.ReadShares(ctx, comm, setup.Spec{Stiffness: files[k : k+1]})
 		if err != nil {
 			return nil, nil, err
 		}

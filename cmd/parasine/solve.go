@@ -166,11 +166,11 @@ func (f *solveFlags) solve(ctx context.Context, w *world, flags *pflag.FlagSet, 
 // load builds this rank's rows of the problem, and makes sure that all ranks are about to do the same. It is collective.
 func (f *solveFlags) load(ctx context.Context, w *world, share setup.Share) (*setup.Problem, error) {
 	problem, err := setup.Load(ctx, f.spec, share)
-	if err = fault.Agree(w.comm, err); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	if err := w.same("problems", problem.Fingerprint); err != nil {
 		return nil, err
 	}
-	return problem, w.same("flags", fmt.Sprintln(f.request, f.verify, f.spec.Responses, problem.ProbeNames, problem.Part.Parts, f.bound()))
+	return problem, w.same("flags", fmt.Sprintln(f.request, f.verify, f.spec.Responses, problem.ProbeNames, f.bound()))
 }

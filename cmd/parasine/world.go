@@ -1,16 +1,14 @@
 package main
 
 import (
-	"bytes"
-	"crypto/sha256"
 	"fmt"
 	"io"
 	"os"
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/core"
-	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/machine/launcher"
+	"github.com/parasine/parasine/internal/matrix/spread"
 )
 
 // world is the ranks that run a command together: those of a launcher, or this process alone.
@@ -45,15 +43,7 @@ func (w *world) notef(format string, args ...any) {
 }
 
 // same returns an error on all ranks unless they pass the same value. It is collective.
-func (w *world) same(what, value string) error {
-	own := sha256.Sum256([]byte(value))
-	first := own
-	err := w.comm.Broadcast(first[:], 0)
-	if err == nil && !bytes.Equal(own[:], first[:]) {
-		err = fault.Invalidf("this rank and rank 0 have different %s; give all ranks the same", what)
-	}
-	return fault.Agree(w.comm, err)
-}
+func (w *world) same(what, value string) error { return spread.Among(w.comm).Same(what, value) }
 
 // warmUp starts MPI in the background if the spatial solver will need it for hypre.
 // That takes tens of milliseconds, which then pass while the matrices are read or assembled.

@@ -113,11 +113,7 @@ func (g *Graph) appendReachable(dst []int32, root int32, visited []bool) []int32
 // Left in, such a vertex would be scanned at nearly every elimination, which takes quadratic time.
 func denseLast(g Graph, method func(Graph) []int32) []int32 {
 	const denseFactor = 10 // times √n, the usual limit in approximate minimum degree
-	return lastAboveDegree(int(denseFactor*math.Sqrt(float64(g.Vertices()))), g, method)
-}
-
-// lastAboveDegree orders the vertices with more neighbors than the limit last, and the rest by the given method.
-func lastAboveDegree(limit int, g Graph, method func(Graph) []int32) []int32 {
+	limit := int(denseFactor * math.Sqrt(float64(g.Vertices())))
 	var dense []int32
 	rest := make([]int32, 0, g.Vertices())
 	for v := range g.Vertices() {

@@ -7,28 +7,42 @@ import (
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/matrix/ordering"
+	"github.com/parasine/parasine/internal/matrix/spread"
 )
 
 // OfMatrices returns a part of the unknowns of some square matrices of one size. Every rank finds the same numbering,
 // without a message. That is the user's own, if it serves as well as a new one.
 func OfMatrices(parts, index int, matrices ...*core.Matrix) Part {
-	return ofMatrices(parts, index, 1, matrices, matrices)
+	return ofWhole(parts, index, 1, matrices, 0)
 }
 
-// ofMatrices keeps together the species of a node, which are a run of the unknowns.
+// ofWhole keeps together the species of a node, which are a run of the unknowns. The first so many matrices may be triangles.
+func ofWhole(parts, index, species int, matrices []*core.Matrix, general int) Part {
+	var patterns, doubted []*spread.Matrix
+	for k, m := range matrices {
+		pattern := patternOfNodes(sparse.View(m), species)
+		patterns = append(patterns, spread.New(spread.Among(nil), pattern.Rows, pattern))
+		if k >= general {
+			doubted = append(doubted, spread.Whole(m))
+		}
+	}
+	return ofNodes(parts, index, species, patterns, doubted)
+}
+
+// OfSpread finds the part that OfMatrices would, where ranks share the matrices. It is collective.
 // It also takes those of the matrices that the solver refuses if they hold one triangle. Renumbering must
 // neither hide such a triangle, nor make one, as it can of a flow that goes one way.
-func ofMatrices(parts, index, species int, matrices, doubted []*core.Matrix) Part {
-	total, _ := matrices[0].Dims()
-	nodes := total / species
+func OfSpread(parts, index int, matrices, doubted []*spread.Matrix) Part {
+	return ofNodes(parts, index, 1, matrices, doubted)
+}
+
+// ofNodes takes patterns with a row for each node.
+func ofNodes(parts, index, species int, patterns, doubted []*spread.Matrix) Part {
+	nodes := patterns[0].Rows
 	first, end := parallel.Share(nodes, parts, index)
-	part := Part{Numbering: AsGiven{}, First: first * species, End: end * species, Total: total, Parts: parts}
+	part := Part{Numbering: AsGiven{}, First: first * species, End: end * species, Total: nodes * species, Parts: parts}
 	if parts == 1 || nodes <= parts || hasTriangle(AsGiven{}, doubted) {
 		return part
-	}
-	patterns := make([]sparse.CSR, len(matrices))
-	for k, m := range matrices {
-		patterns[k] = patternOfNodes(sparse.View(m), species)
 	}
 	order := ordering.Runs(parts, patterns...)
 	given, ours := scatterOf(AsGiven{}, parts, patterns), scatterOf(newPermutation(order, 1), parts, patterns)
@@ -62,18 +76,18 @@ func patternOfNodes(a sparse.CSR, species int) sparse.CSR {
 	return pattern
 }
 
-// hasTriangle reports whether, in the numbering, a matrix has entries on just one side of its diagonal.
-func hasTriangle(numbering Numbering, matrices []*core.Matrix) bool {
-	return slices.ContainsFunc(matrices, func(m *core.Matrix) bool {
-		a, hasLower, hasUpper := sparse.View(m), false, false
-		for i := 0; i < a.Rows && (!hasLower || !hasUpper); i++ {
-			cols, _ := a.Row(i)
+// hasTriangle reports whether, in the numbering, a matrix has entries on just one side of its diagonal. It is collective.
+func hasTriangle(numbering Numbering, matrices []*spread.Matrix) bool {
+	return slices.ContainsFunc(matrices, func(a *spread.Matrix) bool {
+		hasLower, hasUpper := false, false
+		for k := 0; k < a.Own.Rows && (!hasLower || !hasUpper); k++ {
+			cols, _ := a.Own.Row(k)
 			for _, col := range cols {
-				offset := numbering.Place(int(col)) - numbering.Place(i)
+				offset := numbering.Place(int(col)) - numbering.Place(a.First+k)
 				hasLower, hasUpper = hasLower || offset < 0, hasUpper || offset > 0
 			}
 		}
-		return hasLower != hasUpper
+		return a.Ranks.Any(hasLower) != a.Ranks.Any(hasUpper)
 	})
 }
 
@@ -96,25 +110,30 @@ func (p *permutation) Unknown(place int) int { return int(p.unknowns[place]) }
 
 // scatter says how bad a numbering is. Entries that cross between parts cost messages. The distance of the others from
 // the diagonal costs misses of the cache.
-type scatter struct{ crossings, distance int64 }
+type scatter struct{ crossings, distance int }
 
-// scatterOf sums over a sample of the rows.
-func scatterOf(numbering Numbering, parts int, patterns []sparse.CSR) (s scatter) {
+// scatterOf sums over a sample of the rows. It is collective.
+func scatterOf(numbering Numbering, parts int, patterns []*spread.Matrix) (s scatter) {
 	const enoughRows = 5000 // in each part
 	for index := range parts {
 		first, end := parallel.Share(patterns[0].Rows, parts, index)
 		for place := first; place < end; place += 1 + (end-first)/enoughRows {
+			row := numbering.Unknown(place)
+			if !patterns[0].Owns(row) {
+				continue
+			}
 			for _, a := range patterns {
-				cols, _ := a.Row(numbering.Unknown(place))
+				cols, _ := a.Own.Row(row - a.First)
 				for _, col := range cols {
 					if other := numbering.Place(int(col)); other < first || other >= end {
 						s.crossings++
 					} else {
-						s.distance += int64(max(other-place, place-other))
+						s.distance += max(other-place, place-other)
 					}
 				}
 			}
 		}
 	}
-	return s
+	ranks := patterns[0].Ranks
+	return scatter{ranks.Sum(s.crossings), ranks.Sum(s.distance)}
 }

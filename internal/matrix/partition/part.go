@@ -8,6 +8,7 @@ import (
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/parallel"
+	"github.com/parasine/parasine/internal/matrix/spread"
 )
 
 // Numbering pairs the user's unknowns with places.
@@ -81,6 +82,22 @@ func (p Part) Matrix(whole *core.Matrix) (*core.Matrix, error) {
 		return whole, nil
 	}
 	return p.withPlaces(p.Rows(sparse.View(whole)))
+}
+
+// Fetch is Matrix for a matrix that ranks share. It is collective, and so is its error.
+func (p Part) Fetch(a *spread.Matrix) (*core.Matrix, error) {
+	if whole := a.Unspread(); whole != nil {
+		return p.Matrix(whole)
+	}
+	if a.Ranks.Size == 1 && p.Parts == 1 {
+		return core.FromCSR(a.Rows, a.Cols, a.Own.Start, a.Own.Index, a.Own.Value)
+	}
+	rows := make([]int32, p.End-p.First)
+	for i := range rows {
+		rows[i] = int32(p.Unknown(p.First + i))
+	}
+	own, err := p.withPlaces(a.Pick(rows))
+	return own, a.Ranks.Agree(err)
 }
 
 // Renumber returns a matrix with the unknowns of its columns replaced by their places.

@@ -14,6 +14,7 @@ import (
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/matrix/model"
 	"github.com/parasine/parasine/internal/matrix/partition"
+	"github.com/parasine/parasine/internal/matrix/spread"
 	"github.com/parasine/parasine/internal/testkit/fixture"
 	"github.com/parasine/parasine/internal/testkit/memcomm"
 )
@@ -161,5 +162,33 @@ func TestTheShuttleGoesBothWays(t *testing.T) {
 			assert.NoError(t, err)
 			assert.Equal(t, p.Vector(whole), got, name)
 		})
+	}
+}
+
+func TestRanksFindThePartsOfOneProcess(t *testing.T) {
+	square := mesh(t, 2, 25).Mass()
+	const n = 24 * 24
+	spokes := make([]int, n)
+	hub, err := core.FromTriplets(n, n, spokes, rand.New(rand.NewPCG(1, 2)).Perm(n), slices.Repeat([]float64{1}, n))
+	require.NoError(t, err)
+	for name, m := range map[string]*core.Matrix{
+		"a cube": mesh(t, 3, 11).Mass(), "a chain, which is gathered": mesh(t, 1, 1200).Mass(), "a hub that goes one way": fixture.Sum(1, square, 1, hub),
+		"pieces": fixture.Beside(square, fixture.Beside(fixture.Diagonal(1, 2, 3), square)),
+	} {
+		m = shuffled(m)
+		for _, grid := range []struct{ ranks, parts int }{{2, 2}, {6, 3}, {11, 11}} {
+			want := partition.OfMatrices(grid.parts, 0, m)
+			require.True(t, want.IsRenumbered(), name)
+			memcomm.Run(grid.ranks, func(comm core.Communicator) {
+				a := spread.FromFirst(spread.Among(comm), m)
+				got := partition.OfSpread(grid.parts, comm.Rank()%grid.parts, []*spread.Matrix{a}, nil)
+				assert.Equal(t, want.Numbering, got.Numbering, name)
+				fetched, err := got.Fetch(a)
+				assert.NoError(t, err)
+				cut, err := got.Matrix(m)
+				assert.NoError(t, err)
+				assert.Equal(t, cut, fetched, name)
+			})
+		}
 	}
 }

@@ -33,11 +33,11 @@ func OfProblem(parts, index int, whole core.Problem) (Part, error) {
 	if err = cmp.Or(err, checkData(whole, total), checkNonlinear(whole.Nonlinear, total, parts)); err != nil {
 		return Part{}, err
 	}
-	doubted := matrices
+	general := 0
 	if whole.General {
-		doubted = matrices[len(stiffnesses):]
+		general = len(stiffnesses)
 	}
-	return ofMatrices(parts, index, speciesOf(whole.Nonlinear), matrices, doubted), nil
+	return ofWhole(parts, index, speciesOf(whole.Nonlinear), matrices, general), nil
 }
 
 // operatorsOf lists the stiffness, in whichever form, and the mass. Each includes its materials. For StiffnessAt it takes the first step's.

@@ -135,7 +135,7 @@ func (a *Matrix) pick(rows []int32, withValues bool) sparse.CSR {
 		arrivedStarts[k+1] = arrivedStarts[k] + int(length)
 	}
 	picked := sparse.CSR{Rows: len(rows), Cols: a.Cols, Start: make([]int, len(rows)+1)}
-	if a.Ranks.Any(a.Ranks.failure != nil) { // the lengths may not fit the entries
+	if !a.Ranks.HaveDelivered() { // the lengths may not fit the entries
 		return picked
 	}
 	for k, position := range order {

@@ -36,6 +36,9 @@ func (r *Ranks) note(err error) {
 // Agree returns on every rank the error of the lowest rank that has an error, or whose messages have failed.
 func (r *Ranks) Agree(err error) error { return fault.Agree(r.comm, cmp.Or(r.failure, err)) }
 
+// HaveDelivered reports whether all messages so far have arrived, on every rank.
+func (r *Ranks) HaveDelivered() bool { return !r.Any(r.failure != nil) && r.failure == nil }
+
 // Same returns an error on all ranks unless they pass the same value.
 func (r *Ranks) Same(what, value string) error {
 	own := sha256.Sum256([]byte(value))
@@ -60,6 +63,9 @@ func (r *Ranks) Max(value float64) float64 {
 	r.note(r.comm.Max(x))
 	return x[0]
 }
+
+// Min returns the least of the ranks' numbers.
+func (r *Ranks) Min(number int) int { return -int(r.Max(-float64(number))) }
 
 // Any reports whether a condition holds on some rank.
 func (r *Ranks) Any(holds bool) bool {

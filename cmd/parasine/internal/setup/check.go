@@ -10,6 +10,7 @@ import (
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/machine/memory"
+	"github.com/parasine/parasine/internal/matrix/spread"
 )
 
 // bytesPerStep covers the times, the solver's copy of them, and its record of each window.
@@ -43,16 +44,17 @@ func (b *builder) checkFits(share Share) error {
 // checkFilesFit refuses matrices whose checks and set-up would run out of memory before the solver has made its count.
 // A --memory-limit is left to that count, since passing it is no crash.
 func (b *builder) checkFilesFit() error {
-	// The whole matrices may be mirrored, negated and partitioned. The rank's rows are then merged, renumbered and coarsened.
+	// The rows that were read may be mirrored, negated and partitioned. The rank's rows are then merged, renumbered and coarsened.
 	const perEntry, perRow, perOwnEntry, perOwnRow = 12, 40, 24, 160
-	entries := 0.0
-	for _, m := range slices.Concat(b.contents.Mass, b.contents.Stiffness, []*core.Matrix{b.contents.Radiation}) {
-		if m != nil {
-			entries += float64(len(sparse.View(m).Value))
+	var entries, entriesRead float64
+	for _, a := range slices.Concat(b.contents.Mass, b.contents.Stiffness, []*spread.Matrix{b.contents.Radiation}) {
+		if a != nil {
+			entries += float64(a.Entries)
+			entriesRead += float64(len(a.Own.Value))
 		}
 	}
 	rows := float64(b.Unknowns)
-	need := perEntry*entries + perRow*rows + (perOwnEntry*entries+perOwnRow*rows)/float64(b.Part.Parts)
+	need := perEntry*entriesRead + perRow*rows + (perOwnEntry*entries+perOwnRow*rows)/float64(b.Part.Parts)
 	if available := memory.AvailableFor(need); need > available {
 		return fault.Invalidf("%s, and setting them up needs about %s of memory, but %s is available; "+
 			"raise the limit on memory, or use more --space-ranks on more machines", b.size(), memory.Format(need), memory.Format(available))
@@ -89,8 +91,8 @@ func (b *builder) checkShapes() (err error) {
 	return err
 }
 
-func (b *builder) checkSquare(path string, a *core.Matrix) error {
-	switch rows, cols := a.Dims(); {
+func (b *builder) checkSquare(path string, a *spread.Matrix) error {
+	switch rows, cols := a.Rows, a.Cols; {
 	case rows != cols || rows == 0:
 		return fault.Invalidf("%s: the matrix is %d × %d, but a mass or stiffness matrix is square, with a row for each unknown%s",
 			path, rows, cols, input.LayoutHint(cols))

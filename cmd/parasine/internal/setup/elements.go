@@ -7,8 +7,6 @@ import (
 	"slices"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/format/vtk"
-	"github.com/parasine/parasine/core"
-	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
@@ -94,14 +92,18 @@ func (b *builder) cellsIn(first, end int) (vtk.Cells, error) {
 func (b *builder) cellsOf(nodes []int32, size int) (vtk.Cells, error) {
 	const sample = 1000
 	cells, judged, strangers := len(nodes)/size, 0, make([]int, size)
+	var sampled []int32
 	for k := range min(cells, sample) {
-		cell := nodes[k*cells/min(cells, sample)*size:][:size]
-		if slices.ContainsFunc(cell, func(node int32) bool { return !b.isJoined(node, func(int32) bool { return true }) }) {
+		sampled = append(sampled, nodes[k*cells/min(cells, sample)*size:][:size]...)
+	}
+	neighbours := b.neighboursOf(sampled)
+	for cell := range slices.Chunk(sampled, size) {
+		if slices.ContainsFunc(cell, func(node int32) bool { return len(neighbours[node]) == 0 }) {
 			continue
 		}
 		judged++
 		for column, node := range cell {
-			if !b.isJoined(node, func(other int32) bool { return slices.Contains(cell, other) }) {
+			if !slices.ContainsFunc(neighbours[node], func(other int32) bool { return slices.Contains(cell, other) }) {
 				strangers[column]++
 			}
 		}
@@ -112,10 +114,16 @@ func (b *builder) cellsOf(nodes []int32, size int) (vtk.Cells, error) {
 	return vtk.NewCells(b.Coordinates, nodes, size)
 }
 
-// isJoined reports whether the node's row of M or A has an entry for another node that is wanted.
-func (b *builder) isJoined(node int32, isWanted func(other int32) bool) bool {
-	return slices.ContainsFunc(slices.Concat(b.contents.Mass, b.contents.Stiffness), func(m *core.Matrix) bool {
-		others, _ := sparse.View(m).Row(int(node))
-		return slices.ContainsFunc(others, func(other int32) bool { return other != node && isWanted(other) })
-	})
+// neighboursOf returns for each of some nodes the others for which its row of M or A has an entry. It is collective.
+func (b *builder) neighboursOf(nodes []int32) map[int32][]int32 {
+	nodes = slices.Compact(slices.Sorted(slices.Values(nodes)))
+	neighbours := map[int32][]int32{}
+	for _, a := range slices.Concat(b.contents.Mass, b.contents.Stiffness) {
+		rows := a.PickPattern(nodes)
+		for k, node := range nodes {
+			row := rows.Index[rows.Start[k]:rows.Start[k+1]]
+			neighbours[node] = append(neighbours[node], slices.DeleteFunc(row, func(other int32) bool { return other == node })...)
+		}
+	}
+	return neighbours
 }

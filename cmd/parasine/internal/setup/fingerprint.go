@@ -10,7 +10,7 @@ import (
 )
 
 // setFingerprint hashes what determines the solution. Checkpoints store the result, so a change here needs a new
-// version of their format.
+// version of their format. It is collective.
 func (b *builder) setFingerprint() error {
 	d, c := digest.New(), b.contents
 	if b.Model != nil {
@@ -18,11 +18,15 @@ func (b *builder) setFingerprint() error {
 	}
 	d.Text(fmt.Sprintf("stiffness %d %t", len(c.Stiffness), b.spec.Negate))
 	for _, a := range c.Stiffness {
-		d.Matrix(a)
+		if err := d.Spread(a); err != nil {
+			return err
+		}
 	}
 	for _, m := range c.Mass {
 		d.Text("mass")
-		d.Matrix(m)
+		if err := d.Spread(m); err != nil {
+			return err
+		}
 	}
 	if c.Load != nil {
 		d.Text("load")
@@ -79,7 +83,9 @@ func (b *builder) setFingerprint() error {
 	}
 	if c.Radiation != nil {
 		d.Text("radiation matrix")
-		d.Matrix(c.Radiation)
+		if err := d.Spread(c.Radiation); err != nil {
+			return err
+		}
 	}
 	digestProperties(d, "capacity", b.capacities)
 	digestProperties(d, "conductivity", b.conductivities)

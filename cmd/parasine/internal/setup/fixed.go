@@ -40,6 +40,9 @@ func (b *builder) checkFixed() error {
 	return b.checkFixedValues()
 }
 
+// fixedAmongRead marks the fixed unknowns in the rows that this rank has read.
+func (b *builder) fixedAmongRead() []bool { return marked(b.Unknowns, b.fixed)[b.firstRead:b.endRead] }
+
 // isMask recognises a vector of zeros and ones, or one that gives each unknown one of a few marks.
 // Read as a list, it would fix the first few unknowns.
 func isMask(list []float64, unknowns int) bool {

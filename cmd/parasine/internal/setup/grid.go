@@ -2,6 +2,7 @@ package setup
 
 import (
 	"github.com/parasine/parasine"
+	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/spatial"
 )
 
@@ -11,6 +12,8 @@ const leastRowsPerRank = 10_000
 // Share says which rank a problem is built for.
 type Share struct {
 	Rank, Ranks int
+	// Comm joins those ranks, which then read a share of each matrix. With nil, this rank reads the matrices whole.
+	Comm core.Communicator
 	// SpaceRanks share the rows. Zero leaves their number to the size of the problem.
 	SpaceRanks int
 	// Memory is the bytes that the rank may take. A sequential solver needs fewer of them.

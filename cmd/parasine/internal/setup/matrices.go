@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/matrix/model"
 	"github.com/parasine/parasine/internal/matrix/partition"
+	"github.com/parasine/parasine/internal/matrix/spread"
 )
 
 // ownModel returns the rank's rows of the built-in model.
@@ -47,51 +49,55 @@ func (b *builder) buildModel(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(b.setMass([]*core.Matrix{mass}, b.Part.Renumber), b.setStiffness(stiffness, b.Part.Renumber))
+	matrices := append(stiffness, mass)
+	for k, m := range matrices {
+		matrices[k], err = b.Part.Renumber(m)
+		if err != nil {
+			return err
+		}
+	}
+	return cmp.Or(b.setMass(matrices[len(stiffness):]), b.setStiffness(matrices[:len(stiffness)]))
 }
 
-// cutMatrices partitions the matrices of the files, and takes the rank's rows.
+// cutMatrices partitions the matrices of the files, and fetches the rank's rows. It is collective.
 func (b *builder) cutMatrices() (err error) {
 	start, c := time.Now(), b.contents
-	patterns := core.Problem{General: b.General}
-	for _, a := range c.Stiffness {
-		patterns.Terms = append(patterns.Terms, core.Term{Stiffness: a})
-	}
-	for _, m := range c.Mass {
-		patterns.Materials = append(patterns.Materials, core.Material{Matrix: m, IsStorage: true})
-	}
+	matrices := slices.Concat(c.Stiffness, c.Mass)
+	patterns := matrices
 	if c.Radiation != nil {
-		patterns.Materials = append(patterns.Materials, core.Material{Matrix: c.Radiation})
+		patterns = slices.Concat(matrices, []*spread.Matrix{c.Radiation})
 	}
-	b.Part, err = partition.OfProblem(b.Part.Parts, b.index, patterns)
-	if err != nil {
-		return err
+	doubted := patterns
+	if b.General {
+		doubted = c.Mass
 	}
-	masses := c.Mass
+	b.Part = partition.OfSpread(b.Part.Parts, b.index, patterns, doubted)
+	own := make([]*core.Matrix, len(matrices))
+	for k, a := range matrices {
+		own[k], err = b.Part.Fetch(a)
+		if err != nil {
+			return err
+		}
+		collectAfter(a)
+	}
+	terms, masses := own[:len(c.Stiffness)], own[len(c.Stiffness):]
 	if len(masses) == 0 && b.capacities != nil {
-		identity, err := toMatrix(sparse.Identity(0, b.Unknowns, b.Unknowns))
+		identity, err := toMatrix(sparse.Identity(b.First, b.End-b.First, b.Unknowns))
 		if err != nil {
 			return err
 		}
 		masses = []*core.Matrix{identity}
 	}
-	err = cmp.Or(b.setMass(masses, b.Part.Matrix), b.setStiffness(c.Stiffness, b.Part.Matrix))
+	err = cmp.Or(b.setMass(masses), b.setStiffness(terms))
 	if b.Part.Parts > 1 {
 		b.Partitioning = time.Since(start)
 	}
 	return err
 }
 
-// rowPicker gives the rank's rows of a matrix, in the solver's numbering.
-type rowPicker func(*core.Matrix) (*core.Matrix, error)
-
 // setMass makes a material of each mass whose capacity varies, and adds up the others.
-func (b *builder) setMass(masses []*core.Matrix, ownRows rowPicker) error {
-	for j, mass := range masses {
-		own, err := ownRows(mass)
-		if err != nil {
-			return err
-		}
+func (b *builder) setMass(masses []*core.Matrix) (err error) {
+	for j, own := range masses {
 		if isVarying(b.capacities, j) {
 			err = b.addMaterial(core.Material{Matrix: own, IsStorage: true}, b.capacities[j])
 		} else {
@@ -106,11 +112,10 @@ func (b *builder) setMass(masses []*core.Matrix, ownRows rowPicker) error {
 
 // setStiffness makes a material of each term of A whose conductivity varies. The others stay linear: a term each
 // if there are weights, and otherwise one sum.
-func (b *builder) setStiffness(terms []*core.Matrix, ownRows rowPicker) error {
+func (b *builder) setStiffness(terms []*core.Matrix) (err error) {
 	weights := b.weightFunctions(len(terms))
-	for j, term := range terms {
-		own, err := ownRows(term)
-		if err == nil && b.spec.Negate {
+	for j, own := range terms {
+		if b.spec.Negate {
 			own, err = addScaled(nil, -1, own)
 		}
 		switch {

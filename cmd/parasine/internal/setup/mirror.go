@@ -8,21 +8,22 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/matrix/spread"
 )
 
 // largestBlock is more than the unknowns that a node or a cell commonly has. Larger blocks are subdomains, coupled one way.
 const largestBlock = 64
 
 // mirrorTriangles does the work of --symmetric. Without that flag it refuses the triangles that the solver would not.
+// It is collective, as is all in this file.
 func (b *builder) mirrorTriangles() error {
 	if !b.spec.Symmetric {
 		return b.refuseTriangles()
 	}
 	c := b.contents
-	paths, matrices := slices.Clone(b.spec.Stiffness), []**core.Matrix{}
+	paths, matrices := slices.Clone(b.spec.Stiffness), []**spread.Matrix{}
 	for j := range c.Stiffness {
 		matrices = append(matrices, &c.Stiffness[j])
 	}
@@ -34,17 +35,14 @@ func (b *builder) mirrorTriangles() error {
 	}
 	hasMirrored := false
 	for k, m := range matrices {
-		a := sparse.View(*m)
+		a := *m
 		block := triangleBlock(a)
 		if block == 0 {
 			b.warnIfSkewed(paths[k], a)
 			continue
 		}
-		full, err := mirrored(a, block)
-		if err != nil {
-			return err
-		}
-		*m, hasMirrored = full, true
+		*m, hasMirrored = mirrored(a, block), true
+		collectAfter(a)
 	}
 	if !hasMirrored {
 		b.Notes = append(b.Notes, "--symmetric changes nothing, since no matrix holds just one triangle")
@@ -53,7 +51,7 @@ func (b *builder) mirrorTriangles() error {
 }
 
 // warnIfSkewed is for a matrix that --symmetric leaves alone. It may be a flow beside a triangle of M, so it is not refused.
-func (b *builder) warnIfSkewed(path string, a sparse.CSR) {
+func (b *builder) warnIfSkewed(path string, a *spread.Matrix) {
 	if s := SymmetryOf(a, b.fixed); s.isSkewed {
 		b.Warnings = append(b.Warnings, fmt.Sprintf("%s: --symmetric cannot mirror this matrix, which has entries on both sides of its diagonal, "+
 			"so it is solved as it is, %s; unless that is meant, export one triangle or the whole matrix", path, s.Words))
@@ -64,8 +62,7 @@ func (b *builder) warnIfSkewed(path string, a sparse.CSR) {
 func (b *builder) refuseTriangles() (err error) {
 	const orGeneral = ", or pass --general if it is whole as it is"
 	s, c := b.spec, b.contents
-	refuse := func(path string, m *core.Matrix, isMaterial bool, otherRemedy string) error {
-		a := sparse.View(m)
+	refuse := func(path string, a *spread.Matrix, isMaterial bool, otherRemedy string) error {
 		block := triangleBlock(a)
 		if block == 0 || block == 1 && !isMaterial {
 			return nil
@@ -93,8 +90,8 @@ func (b *builder) refuseTriangles() (err error) {
 
 // triangleBlock returns 1 if a square matrix holds one triangle, the size of the blocks if it holds one triangle of blocks,
 // and otherwise 0. In a triangle of blocks, as PETSc's SBAIJ stores it, the blocks on the diagonal are whole and symmetric.
-func triangleBlock(a sparse.CSR) int {
-	if a.IsOneTriangle() {
+func triangleBlock(a *spread.Matrix) int {
+	if isOneTriangle(a) {
 		return 1
 	}
 	for block := 2; block <= largestBlock; block++ {
@@ -113,46 +110,50 @@ func triangleBlock(a sparse.CSR) int {
 	return 0
 }
 
+func isOneTriangle(a *spread.Matrix) bool {
+	below, above := sidesOfBlocks(a, 1)
+	return below != above
+}
+
 // sidesOfBlocks reports whether a has entries below and above the blocks on its diagonal.
-func sidesOfBlocks(a sparse.CSR, block int) (below, above bool) {
-	for i := range a.Rows {
-		cols, _ := a.Row(i)
+func sidesOfBlocks(a *spread.Matrix, block int) (below, above bool) {
+	for k := 0; k < a.Own.Rows && (!below || !above); k++ {
+		cols, _ := a.Own.Row(k)
 		if len(cols) == 0 {
 			continue
 		}
+		i := a.First + k
 		below = below || int(cols[0])/block < i/block
 		above = above || int(cols[len(cols)-1])/block > i/block
-		if below && above {
-			break
-		}
 	}
-	return below, above
+	return a.Ranks.Any(below), a.Ranks.Any(above)
 }
 
-func hasSymmetricBlocks(a sparse.CSR, block int) bool {
-	for i := range a.Rows {
-		cols, values := a.Row(i)
+func hasSymmetricBlocks(a *spread.Matrix, block int) bool {
+	mirror, differs := a.Mirror(), false
+	for row := 0; row < a.Own.Rows && !differs; row++ {
+		cols, values := a.Own.Row(row)
 		limit := asymmetryLimit * floats.Norm(values, math.Inf(1))
 		for k, col := range cols {
-			j := int(col)
-			if j/block == i/block && math.Abs(values[k]-a.At(j, i)) > limit {
-				return false
-			}
+			i, j := a.First+row, int(col)
+			differs = differs || j/block == i/block && math.Abs(values[k]-mirror(i, j)) > limit
 		}
 	}
-	return true
+	return !a.Ranks.Any(differs)
 }
 
 // mirrored completes a triangle of blocks of that size.
-func mirrored(a sparse.CSR, block int) (*core.Matrix, error) {
-	other := a.Transpose()
-	for i := range other.Rows {
-		cols, values := other.Row(i)
+func mirrored(a *spread.Matrix, block int) *spread.Matrix {
+	other := a.Transpose().Own
+	for row := range other.Rows {
+		cols, values := other.Row(row)
 		for k, col := range cols {
-			if int(col)/block == i/block {
+			if int(col)/block == (a.First+row)/block {
 				values[k] = 0 // the blocks on the diagonal count once
 			}
 		}
 	}
-	return toMatrix(sparse.Sum(1, 1, a, 1, other))
+	full := sparse.Sum(1, 1, a.Own, 1, other)
+	full.Normalize()
+	return spread.New(a.Ranks, a.Rows, full)
 }

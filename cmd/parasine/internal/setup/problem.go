@@ -3,6 +3,7 @@ package setup
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"runtime/debug"
 	"slices"
 	"time"
@@ -11,8 +12,10 @@ import (
 	"github.com/parasine/parasine/cmd/parasine/internal/format/vtk"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/matrix/model"
 	"github.com/parasine/parasine/internal/matrix/partition"
+	"github.com/parasine/parasine/internal/matrix/spread"
 	"github.com/parasine/parasine/internal/scheme"
 )
 
@@ -25,7 +28,7 @@ type Problem struct {
 	Part partition.Part
 	// The rank stores the user's unknowns First to End−1, of Unknowns. It solves for equally many.
 	Unknowns, First, End int
-	// Partitioning is the time that it took to share out whole matrices.
+	// Partitioning is the time that it took to partition the matrices of files, and to fetch the rank's rows.
 	Partitioning time.Duration
 	// Scheme takes the steps.
 	Scheme *scheme.Scheme
@@ -66,18 +69,18 @@ type Problem struct {
 	sensors      *core.Matrix
 }
 
-// Load checks a spec, reads its files and builds the problem.
+// Load checks a spec, reads its files and builds the problem. It is collective among the ranks of the share's Comm.
 func Load(ctx context.Context, s Spec, share Share) (*Problem, error) {
-	if err := s.Check(); err != nil {
+	if err := spread.Among(share.Comm).Agree(s.Check()); err != nil {
 		return nil, err
 	}
-	contents, err := Read(ctx, s)
+	contents, err := ReadShares(ctx, share.Comm, s)
 	if err != nil {
 		return nil, err
 	}
 	p, err := contents.Problem(ctx, share)
-	if err == nil && p.Model == nil && p.Part.Parts > 1 {
-		debug.FreeOSMemory() // the whole matrices
+	if err == nil && p.Model == nil && share.Ranks > 1 {
+		debug.FreeOSMemory() // the rows as they were read
 	}
 	return p, err
 }
@@ -86,6 +89,9 @@ func Load(ctx context.Context, s Spec, share Share) (*Problem, error) {
 type builder struct {
 	*Problem
 	contents *Contents
+	// ranks share the contents. The rows that this rank has of them, and checks, are firstRead to endRead−1.
+	ranks              *spread.Ranks
+	firstRead, endRead int
 	// index says which of the space ranks this is.
 	index int
 	// fixed lists the fixed unknowns of all ranks. With a file of values, fixedValues has a row for each.
@@ -99,25 +105,23 @@ type builder struct {
 	plainNames []string
 	// radiation is nil, or r for all unknowns, or the diagonal of R.
 	radiation []float64
+	// ownExchange is nil, or the rank's rows of R.
+	ownExchange *core.Matrix
 	// These are nil without their table, or hold a factor for each mass and for each stiffness.
 	capacities, conductivities []input.Property
 }
 
-// Problem builds the problem, if the spec has passed its check.
+// Problem builds the problem, if the spec has passed its check. It is collective among the ranks that have read the contents.
 func (c *Contents) Problem(ctx context.Context, share Share) (*Problem, error) {
-	b := &builder{Problem: &Problem{spec: c.spec, Accuracy: c.spec.Accuracy}, contents: c}
+	b := &builder{Problem: &Problem{spec: c.spec, Accuracy: c.spec.Accuracy}, contents: c, ranks: c.ranks}
 	b.General = c.spec.General
 	if c.initialNote != "" {
 		b.Notes = []string{c.initialNote}
 	}
 	for _, stage := range []func() error{
 		b.findScheme, b.findUnknowns,
-		func() error {
-			var spaceRanks int
-			spaceRanks, b.index = share.Grid(b.Unknowns)
-			b.SetPart(partition.New(partition.AsGiven{}, b.Unknowns, spaceRanks, b.index))
-			return b.checkFits(share)
-		},
+		func() error { return b.setGrid(share) },
+		func() error { return b.checkFits(share) },
 		b.checkShapes, b.checkFixed, b.mirrorTriangles, b.checkRadiation, b.setTimes, b.setProbes, b.setEvents,
 		b.setCoordinates, b.setCells,
 		func() error {
@@ -125,16 +129,37 @@ func (c *Contents) Problem(ctx context.Context, share Share) (*Problem, error) {
 		},
 		b.checkDates, b.nameInputs, b.checkSign, b.checkMaterials,
 		func() error {
-			return together(ctx, func() error { return b.setMatrices(ctx) }, b.setFingerprint, b.findSkew)
+			return b.togetherIfAlone(ctx, func() error { return b.setMatrices(ctx) }, b.setFingerprint, b.findSkew)
 		},
 		func() error { return together(ctx, b.setData, b.setFixed, b.setRadiation, b.attendToPulses) },
 		b.setInputs, b.setSensors,
 	} {
-		if err := stage(); err != nil {
+		if err := b.ranks.Agree(stage()); err != nil {
 			return nil, err
 		}
 	}
 	return b.Problem, nil
+}
+
+// togetherIfAlone runs collective tasks. Several ranks must take them one after another.
+func (b *builder) togetherIfAlone(ctx context.Context, tasks ...func() error) error {
+	if b.ranks.Size == 1 {
+		return together(ctx, tasks...)
+	}
+	for _, task := range tasks {
+		if err := b.ranks.Agree(cmp.Or(task(), ctx.Err())); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *builder) setGrid(share Share) error {
+	var spaceRanks int
+	spaceRanks, b.index = share.Grid(b.Unknowns)
+	b.SetPart(partition.New(partition.AsGiven{}, b.Unknowns, spaceRanks, b.index))
+	b.firstRead, b.endRead = parallel.Share(b.Unknowns, b.ranks.Size, b.ranks.Rank)
+	return b.ranks.Same("flags", fmt.Sprint(spaceRanks))
 }
 
 // IsNonlinear reports whether there is radiation, or a property that depends on u.
@@ -152,7 +177,7 @@ func (b *builder) findScheme() (err error) {
 
 func (b *builder) findUnknowns() error {
 	if b.spec.Model == "" {
-		b.Unknowns, _ = slices.Concat(b.contents.Stiffness, b.contents.Mass)[0].Dims()
+		b.Unknowns = slices.Concat(b.contents.Stiffness, b.contents.Mass)[0].Rows
 		return nil
 	}
 	m, err := model.Parse(b.spec.Model, cmp.Or(b.spec.Cells, defaultCells))
@@ -170,12 +195,18 @@ func (b *builder) termCount() int {
 	return len(b.contents.Stiffness)
 }
 
-// setMatrices also settles the numbering.
-func (b *builder) setMatrices(ctx context.Context) error {
+// setMatrices also settles the numbering. It is collective.
+func (b *builder) setMatrices(ctx context.Context) (err error) {
 	if b.Model != nil {
-		return b.buildModel(ctx)
+		err = b.buildModel(ctx)
+	} else {
+		err = b.cutMatrices()
 	}
-	return b.cutMatrices()
+	if err := b.ranks.Agree(err); err != nil || b.contents.Radiation == nil {
+		return err
+	}
+	b.ownExchange, err = b.Part.Fetch(b.contents.Radiation)
+	return err
 }
 
 // setData sets the initial value and the load.

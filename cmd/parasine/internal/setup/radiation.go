@@ -9,6 +9,7 @@ import (
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/matrix/spread"
 )
 
 // undershoot is how far below zero a mesh may take a temperature, as a share of the highest.
@@ -43,20 +44,21 @@ func (b *builder) checkRadiation() error {
 	return b.checkKelvin()
 }
 
-// checkExchange takes the diagonal of R for r: it says which unknowns radiate.
-func (b *builder) checkExchange() error {
+// checkExchange takes the diagonal of R for r: it says which unknowns radiate. It is collective.
+func (b *builder) checkExchange() (err error) {
 	sizes := sizesOf(b.contents.Radiation)
-	for _, i := range b.fixed {
-		sizes.diagonal[i], sizes.others[i] = 0, 0
-	}
-	for i, diagonal := range sizes.diagonal {
-		if sizes.lacksDiagonal(i) {
-			return fault.Invalidf("%s: the diagonal is %g in row %d, counting from 1, but must be positive: R u⁴ is the heat that leaves, "+
-				"whatever the sign of the stiffness; so R has each exchange factor negated, and their sum on its diagonal", b.spec.Radiation, diagonal, i+1)
+	for i, isFixed := range b.fixedAmongRead() {
+		if isFixed {
+			sizes.diagonal[i], sizes.others[i] = 0, 0
+		}
+		if err == nil && sizes.lacksDiagonal(i) {
+			err = fault.Invalidf("%s: the diagonal is %g in row %d, counting from 1, but must be positive: R u⁴ is the heat that leaves, "+
+				"whatever the sign of the stiffness; so R has each exchange factor negated, and their sum on its diagonal",
+				b.spec.Radiation, sizes.diagonal[i], b.firstRead+i+1)
 		}
 	}
-	b.radiation = sizes.diagonal
-	return nil
+	b.radiation, _ = spread.Gather(b.ranks, sizes.diagonal)
+	return b.ranks.FirstRefusal(err)
 }
 
 // radiating lists the unknowns on which r acts.
@@ -105,10 +107,9 @@ func (b *builder) setRadiation() error {
 		return nil
 	}
 	b.radiatingPlaces, _ = b.Part.Find(unknowns)
-	if b.contents.Radiation != nil {
-		exchange, err := b.Part.Matrix(b.contents.Radiation)
-		b.Materials = append(b.Materials, core.Material{Matrix: exchange, Curve: fourthPower})
-		return err
+	if b.ownExchange != nil {
+		b.Materials = append(b.Materials, core.Material{Matrix: b.ownExchange, Curve: fourthPower})
+		return nil
 	}
 	b.Nonlinear = b.Part.Nonlinear(&core.Nonlinear{Rows: unknowns, Entry: func(i int, u, _ float64) (value, slope float64) {
 		conductance := r[i] * u * u * math.Abs(u)

@@ -8,7 +8,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
 )
 
@@ -16,7 +15,7 @@ import (
 const leastPenalty = 1e6
 
 // checkSign recognises a stiffness in the opposite convention: at the first step and the last, all its diagonal is negative.
-// Where only a part is, that may be a reaction.
+// Where only a part is, that may be a reaction. It is collective.
 func (b *builder) checkSign() error {
 	if b.Model != nil {
 		return nil
@@ -46,7 +45,7 @@ func (b *builder) checkSign() error {
 func (b *builder) countSigns(t float64) (right, wrong int) {
 	const rounding = 1e-11
 	diagonal := b.interiorDiagonal(t)
-	negligible := rounding * floats.Norm(diagonal, math.Inf(1))
+	negligible := rounding * b.ranks.Max(floats.Norm(diagonal, math.Inf(1)))
 	for _, d := range diagonal {
 		switch {
 		case math.Abs(d) <= negligible:
@@ -56,25 +55,24 @@ func (b *builder) countSigns(t float64) (right, wrong int) {
 			wrong++
 		}
 	}
-	return right, wrong
+	return b.ranks.Sum(right), b.ranks.Sum(wrong)
 }
 
 // isConstraint reports whether row i has no mass, while others have, and lacks the diagonal entry of diffusion.
 // Such a row may have either sign.
 func (b *builder) isConstraint(i int, diagonal float64) bool {
 	othersHaveMass := false
-	for _, matrix := range b.contents.Mass {
-		mass := sparse.View(matrix)
-		if mass.At(i, i) != 0 {
+	for _, mass := range b.contents.Mass {
+		if mass.Own.At(i-mass.First, i) != 0 {
 			return false
 		}
-		othersHaveMass = othersHaveMass || len(mass.Value) > 0
+		othersHaveMass = othersHaveMass || mass.Entries > 0
 	}
 	isDiffusion := diagonal != 0 && (diagonal < 0) == b.spec.Negate
 	return othersHaveMass && !isDiffusion
 }
 
-// interiorDiagonal returns the diagonal of A at time t, without the rows of boundary conditions, whose sign and
+// interiorDiagonal returns the diagonal of A at time t in the rows read, without those of boundary conditions, whose sign and
 // size say nothing of the model's. Those are the fixed rows, the constraints and, if any others remain, Dirichlet rows and penalties.
 func (b *builder) interiorDiagonal(t float64) []float64 {
 	weights := slices.Repeat([]float64{1}, b.termCount())
@@ -84,13 +82,12 @@ func (b *builder) interiorDiagonal(t float64) []float64 {
 	for j := range weights {
 		weights[j] *= greatestFactor(b.conductivities, j)
 	}
-	diagonal, coupling := make([]float64, b.Unknowns), make([]float64, b.Unknowns)
-	for j, matrix := range b.contents.Stiffness {
-		a := sparse.View(matrix)
+	diagonal, coupling := make([]float64, b.endRead-b.firstRead), make([]float64, b.endRead-b.firstRead)
+	for j, a := range b.contents.Stiffness {
 		for i := range diagonal {
-			cols, values := a.Row(i)
+			cols, values := a.Own.Row(i)
 			for k, col := range cols {
-				if int(col) == i {
+				if int(col) == a.First+i {
 					diagonal[i] += weights[j] * values[k]
 				} else {
 					coupling[i] += math.Abs(weights[j] * values[k])
@@ -98,22 +95,23 @@ func (b *builder) interiorDiagonal(t float64) []float64 {
 			}
 		}
 	}
-	isFixed := marked(b.Unknowns, b.fixed)
+	isFixed := b.fixedAmongRead()
 	for i, d := range diagonal {
 		if isFixed[i] {
 			diagonal[i] = 0
-		} else if coupling[i] > 0 && b.isConstraint(i, d) {
+		} else if coupling[i] > 0 && b.isConstraint(b.firstRead+i, d) {
 			diagonal[i] = 0
 			b.hasConstraints = true
 		}
 	}
+	b.hasConstraints = b.ranks.Any(b.hasConstraints)
 	var interior []float64
 	for i, d := range diagonal {
 		if d != 0 && math.Abs(d) < leastPenalty*coupling[i] {
 			interior = append(interior, d)
 		}
 	}
-	if interior == nil {
+	if !b.ranks.Any(interior != nil) {
 		return diagonal
 	}
 	return interior

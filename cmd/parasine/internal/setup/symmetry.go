@@ -7,7 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/matrix/spread"
 )
 
 // asymmetryLimit is how far an entry may differ from its mirror image, relative to its row's largest, as the solver has it.
@@ -21,14 +21,16 @@ type Symmetry struct {
 	isSkewed bool
 }
 
-// findSkew looks at the matrices of the files.
+// findSkew looks at the matrices of the files. It is collective.
 func (b *builder) findSkew() error {
 	for _, a := range b.contents.Stiffness {
-		s := SymmetryOf(sparse.View(a), b.fixed)
+		s := SymmetryOf(a, b.fixed)
 		b.IsSkewed = b.IsSkewed || s.isSkewed || b.spec.General && !s.IsSymmetric
+		collectAfter(a)
 	}
 	for _, mass := range b.contents.Mass {
-		b.hasSkewedMass = b.hasSkewedMass || SymmetryOf(sparse.View(mass), b.fixed).isSkewed
+		b.hasSkewedMass = b.hasSkewedMass || SymmetryOf(mass, b.fixed).isSkewed
+		collectAfter(mass)
 	}
 	return nil
 }
@@ -42,32 +44,58 @@ func marked(length int, list []int) []bool {
 	return marks
 }
 
-// SymmetryOf leaves out the rows and columns of the fixed unknowns.
-func SymmetryOf(a sparse.CSR, fixed []int) Symmetry {
+// diagonalRows marks the rows of the whole that have only their diagonal entry. It is collective.
+func diagonalRows(a *spread.Matrix) []bool {
+	var own []int32
+	for row := range a.Own.Rows {
+		if cols, _ := a.Own.Row(row); len(cols) == 1 && int(cols[0]) == a.First+row {
+			own = append(own, cols[0])
+		}
+	}
+	all, _ := spread.Gather(a.Ranks, own)
+	marks := make([]bool, a.Rows)
+	for _, i := range all {
+		marks[i] = true
+	}
+	return marks
+}
+
+// countDistinct counts the rows that any rank lists. It is collective.
+func countDistinct(ranks *spread.Ranks, rows []int32) int {
+	slices.Sort(rows)
+	all, _ := spread.Gather(ranks, slices.Compact(rows))
+	slices.Sort(all)
+	return len(slices.Compact(all))
+}
+
+// SymmetryOf leaves out the rows and columns of the fixed unknowns. It is collective.
+func SymmetryOf(a *spread.Matrix, fixed []int) Symmetry {
 	if a.Rows != a.Cols {
 		return Symmetry{Words: "not square"}
 	}
 	isRounded, example := false, ""
-	dirichlet, isFixed := make([]bool, a.Rows), marked(a.Rows, fixed)
-	for i := range a.Rows {
-		cols, values := a.Row(i)
+	var dirichlet []int32
+	mirrorOf, isDiagonal, isFixed := a.Mirror(), diagonalRows(a), marked(a.Rows, fixed)
+	for row := range a.Own.Rows {
+		cols, values := a.Own.Row(row)
 		limit := asymmetryLimit * floats.Norm(values, math.Inf(1))
 		for k, col := range cols {
-			j := int(col)
-			mirror := a.At(j, i)
-			switch others, _ := a.Row(j); {
+			i, j := a.First+row, int(col)
+			mirror := mirrorOf(i, j)
+			switch {
 			case isFixed[i] || isFixed[j]:
 			case math.Abs(values[k]-mirror) <= limit:
 				isRounded = isRounded || values[k] != mirror
-			case slices.Equal(others, []int32{col}):
-				dirichlet[j] = true
+			case isDiagonal[j]:
+				dirichlet = append(dirichlet, col)
 			case example == "":
 				example = fmt.Sprintf("entry (%d, %d) is %g, but entry (%[2]d, %[1]d) is %[4]g, counting from 1", i+1, j+1, values[k], mirror)
 			}
 		}
 	}
-	switch count := len(slices.DeleteFunc(dirichlet, func(is bool) bool { return !is })); {
-	case (example != "" || count > 0) && a.IsOneTriangle(): // in a triangle, a row may look like a Dirichlet row
+	isRounded, example = a.Ranks.Any(isRounded), a.Ranks.FirstText(example)
+	switch count := countDistinct(a.Ranks, dirichlet); {
+	case (example != "" || count > 0) && isOneTriangle(a): // in a triangle, a row may look like a Dirichlet row
 		return Symmetry{isSkewed: example != "", Words: "not symmetric: it holds only one triangle"}
 	case example != "" && triangleBlock(a) > 1:
 		return Symmetry{isSkewed: true, Words: fmt.Sprintf("not symmetric: it holds only one triangle of %d × %[1]d blocks", triangleBlock(a))}
