@@ -74,7 +74,7 @@ func (r *run) startFrom(p core.Problem, j job, e *engine) error {
 func (r *run) startAt(begin *point, j job, e *engine) {
 	settings := &r.solver.settings
 	r.job, r.engine, r.begin = j, e, begin
-	r.load = j.inputs.AddedTo(r.load)
+	r.load = j.inputs.AddedTo(r.load, j.eq.Team.Threads())
 	r.observer = &observer{settings: settings, times: j.times, result: r.result, handedOut: -1}
 	r.observer.sensors = sensorLog{ranks: j.eq.Ranks, matrix: j.sensors, times: j.times, onSensors: settings.OnSensors, result: r.result}
 	if j.options.Keep {

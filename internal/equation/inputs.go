@@ -11,6 +11,7 @@ import (
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
+	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/scheme"
 )
 
@@ -153,19 +154,27 @@ func (in *Inputs) At(dst []float64, t float64) error {
 
 // AddedTo returns B g(t) plus another load, which may be nil. Without inputs it returns that load.
 // It reads g even without B, since the function for the fixed values cannot report a failure.
-func (in *Inputs) AddedTo(other Load) Load {
+func (in *Inputs) AddedTo(other Load, workers int) Load {
 	if in == nil || in.Load.Start == nil && in.function == nil {
 		return other
 	}
+	const entriesPerWorker = 16384 // fewer take less time than waking a thread
+	workers = min(workers, 1+len(in.Load.Value)/entriesPerWorker)
 	return func(dst []float64, t float64) error {
 		err := in.At(in.g, t)
 		if other != nil {
 			err = cmp.Or(err, other(dst, t))
 		}
-		if in.Load.Start != nil {
-			in.Load.MulVec(in.work, in.g)
-			floats.Add(dst, in.work)
-		}
+		parallel.Runs(workers, in.Load.Rows, func(_, first, end int) {
+			rows := in.Load
+			rows.Rows, rows.Start = end-first, rows.Start[first:end+1]
+			if other == nil {
+				rows.MulVec(dst[first:end], in.g)
+				return
+			}
+			rows.MulVec(in.work[first:end], in.g)
+			floats.Add(dst[first:end], in.work[first:end])
+		})
 		return err
 	}
 }

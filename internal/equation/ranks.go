@@ -121,3 +121,17 @@ func indicator(holds bool) float64 {
 
 // checksumOf returns a number by which ranks can compare their data.
 func checksumOf(data []byte) float64 { return float64(crc32.ChecksumIEEE(data)) }
+
+// InTurn lets time ranks that all take the same steps take turns at handing them out. It is not collective.
+func (r Ranks) InTurn(emit func(step int, u []float64) error) func(step int, u []float64) error {
+	timeRanks := r.Team.Time()
+	if timeRanks.Size() == 1 {
+		return emit
+	}
+	return func(step int, u []float64) error {
+		if step%timeRanks.Size() != timeRanks.Rank() {
+			return nil
+		}
+		return emit(step, u)
+	}
+}

@@ -252,3 +252,34 @@ func TestPeakFindsTheGreatestMagnitude(t *testing.T) {
 	testPeak[float32](t)
 	testPeak[float64](t)
 }
+
+// Threads sweep the parts at once, and then those of the seam, so no entry may join two parts of one stage.
+func TestNoEntryJoinsTwoParts(t *testing.T) {
+	const side, layers, parts = 40, 8, 3
+	const n = side * side * layers
+	var rows, cols []int
+	for i := range n {
+		for _, stride := range []int{0, 1, side, side * side} {
+			if i >= stride {
+				rows, cols = append(rows, i, i-stride), append(cols, i-stride, i)
+			}
+		}
+	}
+	pattern := sparse.FromTriplets(n, n, rows, cols, slices.Repeat([]float64{1}, len(rows)))
+	a := Split[float64](2, NewPencil(1, []sparse.CSR{pattern, pattern}, []float64{1, 1}), parts)
+	require.Len(t, a.SeamParts, parts+1)
+	require.Len(t, slices.Compact(slices.Sorted(slices.Values(a.Order))), n)
+	assert.Less(t, n-a.SeamParts[parts], n/100, "the rows that one thread sweeps alone")
+	for _, bounds := range [][]int{a.Parts, a.SeamParts} {
+		partOf := make([]int, n)
+		for part := range parts {
+			for _, i := range a.Order[bounds[part]:bounds[part+1]] {
+				partOf[i] = part + 1
+			}
+		}
+		for k, i := range rows {
+			own, other := partOf[i], partOf[cols[k]]
+			require.True(t, own == other || own == 0 || other == 0, "rows %d and %d", i, cols[k])
+		}
+	}
+}

@@ -35,6 +35,8 @@ type Pencil[T Float] struct {
 	// and the seam at the last entry of Parts. Both are nil, for the natural order, unless [Split] has set them.
 	Order []int32
 	Parts []int
+	// SeamParts is nil, or cuts the seam likewise.
+	SeamParts []int
 	// Kind guides the set-up of a cycle. The kernels assume nothing, and rounded or split copies do not keep it.
 	Kind
 }
@@ -176,7 +178,7 @@ func Round[T Float](workers int, a *Pencil[float64]) *Pencil[T] {
 		return same
 	}
 	return &Pencil[T]{
-		Size: a.Size, Terms: a.Terms, Order: a.Order, Parts: a.Parts,
+		Size: a.Size, Terms: a.Terms, Order: a.Order, Parts: a.Parts, SeamParts: a.SeamParts,
 		Lower: RoundRows[T](workers, a.Lower), Upper: RoundRows[T](workers, a.Upper),
 		Diagonal: roundValues[T](workers, a.Diagonal), Excess: ExcessOf[T](workers, a),
 	}

@@ -8,31 +8,61 @@ import (
 
 // Split returns a in the precision T, with its sweeps reordered, so that several threads can share one and
 // it is still Gauss-Seidel. The rows are cut into equal runs. Those that are coupled to a later run form the seam, and move to the end of the
-// order. What is left of each run, its part, then depends on no other. The vectors keep their layout.
-// The pencil must be square and in its natural order.
+// order. What is left of each run, its part, then depends on no other. A long seam is cut once more in the same way.
+// The vectors keep their layout. The pencil must be square and in its natural order.
 func Split[T Float](workers int, a *Pencil[float64], parts int) *Pencil[T] {
+	const leastSeam = 256 // rows for each thread; fewer take less time than the threads' meeting
 	if parts <= 1 {
 		return Round[T](workers, a)
 	}
-	isSeam := findSeam(a, parts)
 	split := &Pencil[T]{
 		Size: a.Size, Terms: a.Terms, Diagonal: roundValues[T](workers, a.Diagonal), Excess: ExcessOf[T](workers, a),
-		Order: make([]int32, 0, a.Size), Parts: []int{0},
+		Order: make([]int32, 0, a.Size),
 	}
 	var seam []int32
-	for part := range parts {
-		for i, end := parallel.Share(a.Size, parts, part); i < end; i++ {
-			if isSeam[i] {
-				seam = append(seam, int32(i))
-			} else {
-				split.Order = append(split.Order, int32(i))
-			}
-		}
-		split.Parts = append(split.Parts, len(split.Order))
+	split.Parts, seam = split.addParts(findSeam(a, parts), parts, a.Size, func(k int) int32 { return int32(k) })
+	if first := seam; len(first) >= leastSeam*parts {
+		split.SeamParts, seam = split.addParts(findSeamWithin(a, first, parts), parts, len(first), func(k int) int32 { return first[k] })
 	}
 	split.Order = append(split.Order, seam...)
 	split.sortEntries(workers, a)
 	return split
+}
+
+// addParts cuts so many rows into equal runs, and adds each run to the order without its seam.
+// It returns where those parts begin and the last ends, and the rows of the seam.
+func (a *Pencil[T]) addParts(isSeam []bool, parts, count int, row func(k int) int32) (bounds []int, seam []int32) {
+	bounds = []int{len(a.Order)}
+	for part := range parts {
+		for k, end := parallel.Share(count, parts, part); k < end; k++ {
+			if i := row(k); isSeam[i] {
+				seam = append(seam, i)
+			} else {
+				a.Order = append(a.Order, i)
+			}
+		}
+		bounds = append(bounds, len(a.Order))
+	}
+	return bounds, seam
+}
+
+// findSeamWithin is findSeam among some rows.
+func findSeamWithin(a *Pencil[float64], rows []int32, parts int) []bool {
+	isSeam, runOf := make([]bool, a.Size), make([]int32, a.Size) // from 1; other rows have 0
+	for part := range parts {
+		first, end := parallel.Share(len(rows), parts, part)
+		for _, i := range rows[first:end] {
+			runOf[i] = int32(part + 1)
+		}
+	}
+	for _, i := range rows {
+		for _, col := range slices.Concat(a.Lower.columns(int(i)), a.Upper.columns(int(i))) {
+			if runOf[col] != 0 && runOf[col] != runOf[i] {
+				isSeam[min(i, col)] = true
+			}
+		}
+	}
+	return isSeam
 }
 
 // findSeam looks at both triangles, since a stored zero need not have a mirror image.

@@ -83,14 +83,17 @@ func directSeconds(facts equation.Facts, cache *spatial.Cache, w work) float64 {
 
 // guessFactorSize returns a low guess at the flops and bytes of a Cholesky factor, for a small part of an analysis's cost.
 func guessFactorSize(a equation.Stiffness) (flops, bytes float64) {
-	var fullest sparse.CSR
+	return guessFactorSizeOf(fullestTerm(a))
+}
+
+func fullestTerm(a equation.Stiffness) (fullest sparse.CSR) {
 	for _, term := range a.Terms {
 		matrix := sparse.View(term.Matrix)
 		if len(matrix.Index) >= len(fullest.Index) {
 			fullest = matrix
 		}
 	}
-	return guessFactorSizeOf(fullest)
+	return fullest
 }
 
 func guessFactorSizeOf(pattern sparse.CSR) (flops, bytes float64) {
@@ -121,6 +124,8 @@ func (r Request) windowSeconds() float64 {
 		localWindow, materialWindow, coupledWindow = 3.5, 4, 7
 		// Each further thread adds gainPerThread of the first one's speed, if it has enough rows.
 		gainPerThread, leastRowsPerThread = 0.6, 8000
+		// Each further time rank adds less, since longer windows need more iterations.
+		gainPerTimeRank = 0.3
 	)
 	eq := r.Equation
 	windows := firstWindow + r.Workload.runs()*math.Ceil(panelsFor(eq))
@@ -133,6 +138,7 @@ func (r Request) windowSeconds() float64 {
 	default:
 		windows *= coupledWindow
 	}
+	windows /= 1 + gainPerTimeRank*float64(eq.Team.Time().Size()-1)
 	oneThread := multigridSeconds(eq.Size, work{setups: 1}) + windows*kernel.Slowness()*panelWindow.seconds(eq.Size)
 	threads := min(eq.MostThreads, 1+eq.MostRows/leastRowsPerThread)
 	return windows*secondsPerWindow + oneThread/(1+gainPerThread*float64(threads-1))

@@ -38,7 +38,7 @@ func (r Request) chooseForStorage(ctx context.Context, asked Method) (Decision, 
 	if asked.Name == Sequential {
 		return loop, nil
 	}
-	if r.mayStep() && !eq.Rows.Shared() && f.smoothDirect < r.windowSeconds() {
+	if r.mayStep() && !eq.Rows.Shared() && !eq.IsAny(f.smoothDirect >= r.windowSeconds()) {
 		loop.Reason = steppingIsFastest
 		return loop, nil
 	}

@@ -30,7 +30,7 @@ func (task Task) freeze(t float64) (p core.Problem, load []float64, _ error) {
 	var badInitial, badLoad error
 	p.Initial, badInitial = eq.Initial(p.Initial)
 	load = make([]float64, eq.Rows.Rows())
-	whole := task.Inputs.AddedTo(task.ownLoad())
+	whole := task.Inputs.AddedTo(task.ownLoad(), 1)
 	if whole != nil {
 		badLoad = eq.ReadLoad(load, whole, t)
 	}

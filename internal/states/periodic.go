@@ -69,7 +69,7 @@ func newPeriodicSearch(task Task) (_ *periodicSearch, guess State, _ error) {
 	s := &periodicSearch{task: task, orbit: orbit{tol: task.Tol}, leastTol: min(tightestTol, task.Tol)}
 	guess.U, err = eq.Initial(task.Problem.Initial)
 	if err == nil {
-		err = eq.SetGiven(guess.U, slices.Clone(guess.U), task.Inputs.AddedTo(task.ownLoad()), eq.Times[eq.Steps()])
+		err = eq.SetGiven(guess.U, slices.Clone(guess.U), task.Inputs.AddedTo(task.ownLoad(), 1), eq.Times[eq.Steps()])
 	}
 	if err := eq.Team.Agree(err); err != nil {
 		return nil, guess, err

@@ -81,15 +81,10 @@ func (s *stepper) Solve(ctx context.Context, w driver.Window) (*driver.Candidate
 	}
 	c.GrowthRate = e.growthRate()
 	c.Carry = func(probe *driver.State) ([]float64, error) { return s.carry(ctx, probe) }
-	timeRanks := eq.Team.Time()
-	isOwn := (w.First+1)%timeRanks.Size() == timeRanks.Rank() // they take turns
 	c.Peek = func(emit func(int, []float64) error) error {
-		if !isOwn {
-			return nil
-		}
 		end := slices.Clone(e.endOf(s.u))
 		eq.Boundary.Restore(end, e.fixed[e.stages-1])
-		return emit(w.First+1, end)
+		return eq.InTurn(emit)(w.First+1, end)
 	}
 	c.Commit = func(state *driver.State, emit func(int, []float64) error) (err error) {
 		for j, u := range e.stagesOf(s.u) {
@@ -100,10 +95,7 @@ func (s *stepper) Solve(ctx context.Context, w driver.Window) (*driver.Candidate
 		if e.enthalpy != nil {
 			e.enthalpy.close(eq.Lengths[w.First])
 		}
-		if !isOwn {
-			return err
-		}
-		return cmp.Or(err, emit(w.First+1, end))
+		return cmp.Or(err, eq.InTurn(emit)(w.First+1, end))
 	}
 	return c, w.Progress(0, c.Estimate)
 }

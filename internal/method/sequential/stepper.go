@@ -102,7 +102,7 @@ func (s *stepper) Solve(ctx context.Context, w driver.Window) (*driver.Candidate
 	a.Peek = func(emit func(int, []float64) error) error {
 		u := slices.Clone(s.u)
 		a.eq.Boundary.Restore(u, a.boundary)
-		return emit(a.n+1, u)
+		return a.eq.InTurn(emit)(a.n+1, u)
 	}
 	a.Commit = func(state *driver.State, emit func(int, []float64) error) error {
 		s.massU, s.massLatest = s.massLatest, s.massU
@@ -112,7 +112,7 @@ func (s *stepper) Solve(ctx context.Context, w driver.Window) (*driver.Candidate
 		s.committedWith = s.solver.ops
 		u := state.Push(s.u)
 		a.eq.Boundary.Restore(u, a.boundary)
-		return cmp.Or(s.record(a.eq, s.u, a.n+1), emit(a.n+1, u))
+		return cmp.Or(s.record(a.eq, s.u, a.n+1), a.eq.InTurn(emit)(a.n+1, u))
 	}
 	return &a.Candidate, nil
 }

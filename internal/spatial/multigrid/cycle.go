@@ -101,10 +101,12 @@ func (c *Cycle[T]) sweepDown(level *level[T], x, b, coarse []T) {
 		first, end = parallel.Share(len(coarse), level.parts(), part)
 		clear(coarse[first:end])
 	})
+	level.eachSeamPart(func(first, end int) { c.kernels.SweepDown(level.a, c.weights, x, b, first, end) })
 	c.kernels.SweepDown(level.a, c.weights, x, b, level.seam(), level.a.Size)
 }
 
 func (c *Cycle[T]) sweepUp(level *level[T], x, b []T) {
 	c.kernels.SweepUp(level.a, c.weights, x, b, level.seam(), level.a.Size)
+	level.eachSeamPart(func(first, end int) { c.kernels.SweepUp(level.a, c.weights, x, b, first, end) })
 	level.eachPart(func(_, first, end int) { c.kernels.SweepUp(level.a, c.weights, x, b, first, end) })
 }

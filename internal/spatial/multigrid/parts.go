@@ -25,7 +25,17 @@ func (l *level[T]) seam() int {
 	if l.a.Parts == nil {
 		return l.a.Size
 	}
+	if l.a.SeamParts != nil {
+		return l.a.SeamParts[l.parts()]
+	}
 	return l.a.Parts[l.parts()]
+}
+
+// eachSeamPart gives each thread its piece of a seam that has been cut again.
+func (l *level[T]) eachSeamPart(visit func(first, end int)) {
+	if bounds := l.a.SeamParts; bounds != nil {
+		parallel.Runs(l.parts(), l.parts(), func(part, _, _ int) { visit(bounds[part], bounds[part+1]) })
+	}
 }
 
 // eachPart gives each thread its piece of the order.

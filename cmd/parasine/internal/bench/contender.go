@@ -1,6 +1,8 @@
 package bench
 
 import (
+	"slices"
+
 	"github.com/parasine/parasine"
 )
 
@@ -11,6 +13,8 @@ type solver struct {
 	// Threads is 0 for every core, and Ranks is 0 for no launcher. SpaceRanks is 0 for the grid that the command picks.
 	Threads, Ranks, SpaceRanks, Window, Restart int
 	Cholmod, PureGo                             bool
+	// IsPair runs two such processes at once, which shows what a second core can give on this machine.
+	IsPair bool
 	// WithoutInputs gives our default a load of the form B g(t) as a mere function, which rules out projection.
 	WithoutInputs bool
 	// Loop, if set, takes the place of our solver.
@@ -27,29 +31,33 @@ type contender struct {
 	leastSeconds, patience float64
 	// allowance is the seconds that its timed runs on a problem may take together.
 	allowance float64
-	// isExtra marks the runs that only serve a target, on heat3d. Some of them enlarge that problem.
-	isExtra bool
+	// onlyOn is nil, or lists the problems of a run that only serves a target. Some of those runs enlarge the problem.
+	onlyOn  []string
 	enlarge func(Problem) Problem
 }
 
 // The names of the contenders that targets refer to.
 const (
 	// Default is our solver with no settings, which every other contender is compared with.
-	Default      = "default"
-	cg           = "cg"
-	paraDiag     = "paradiag"
-	noProjection = "no-projection"
-	oneThread    = "one-thread"
-	twoRanks     = "two-ranks"
-	twoTimeRanks = "two-time-ranks"
-	pureGo       = "pure-go"
-	boomerAMG    = "boomeramg"
-	paper        = "paper"
-	allSteps     = "window-all"
-	allOneThread = "window-all-one-thread"
-	allTwoRanks  = "window-all-two-ranks"
-	moreSteps    = "ten-times-steps"
-	moreUnknowns = "ten-times-unknowns"
+	Default       = "default"
+	cg            = "cg"
+	paraDiag      = "paradiag"
+	noProjection  = "no-projection"
+	oneThread     = "one-thread"
+	twoRanks      = "two-ranks"
+	twoTimeRanks  = "two-time-ranks"
+	twoRuns       = "two-runs"
+	longOneRank   = "long-one-rank"
+	longTimeRanks = "long-two-time-ranks"
+	longTwoRuns   = "long-two-runs"
+	pureGo        = "pure-go"
+	boomerAMG     = "boomeramg"
+	paper         = "paper"
+	allSteps      = "window-all"
+	allOneThread  = "window-all-one-thread"
+	allTwoRanks   = "window-all-two-ranks"
+	moreSteps     = "ten-times-steps"
+	moreUnknowns  = "ten-times-unknowns"
 )
 
 // contenders lists the default first. Those that a target names are waited for until it is decided.
@@ -59,7 +67,13 @@ func contenders() []contender {
 	}
 	extra := func(name string, s solver, enlarge func(Problem) Problem) contender {
 		c := ours(name, s)
-		c.isExtra, c.enlarge = true, enlarge
+		c.onlyOn, c.enlarge = []string{heat3d}, enlarge
+		return c
+	}
+	long := func(name string, s solver) contender {
+		s.Method, s.Threads = parasine.ParaDiag, 1
+		c := ours(name, s)
+		c.onlyOn, c.enlarge, c.allowance = []string{heat3d, moving}, withFourTimesTheSteps, 20
 		return c
 	}
 	stepper := func(name, family string, s solver) contender {
@@ -82,6 +96,7 @@ func contenders() []contender {
 		ours(oneThread, solver{Threads: 1}),
 		ours(twoRanks, solver{Threads: 1, Ranks: 2}),
 		ours(twoTimeRanks, solver{Threads: 1, Ranks: 2, SpaceRanks: 1}),
+		ours(twoRuns, solver{Threads: 1, IsPair: true}),
 		{name: pureGo, solver: solver{PureGo: true}, leastSeconds: 20, patience: 9, allowance: 3},
 		baseline,
 		stepper("boomeramg-two-ranks", boomerAMG, solver{Spatial: parasine.BoomerAMG, Ranks: 2}),
@@ -102,6 +117,9 @@ func contenders() []contender {
 		extra(allSteps, solver{Method: parasine.CG, Window: parasine.AllSteps}, nil),
 		extra(allOneThread, solver{Method: parasine.CG, Window: parasine.AllSteps, Threads: 1}, nil),
 		extra(allTwoRanks, solver{Method: parasine.CG, Window: parasine.AllSteps, Threads: 1, Ranks: 2, SpaceRanks: 1}, nil),
+		long(longOneRank, solver{}),
+		long(longTimeRanks, solver{Ranks: 2, SpaceRanks: 1}),
+		long(longTwoRuns, solver{IsPair: true}),
 		extra(moreSteps, solver{}, withTenTimesTheSteps),
 		extra(moreUnknowns, solver{}, withTenTimesTheUnknowns),
 	}
@@ -109,8 +127,8 @@ func contenders() []contender {
 
 // isFor reports whether the contender runs on a problem. Only our default method meets every kind of rival.
 func (c contender) isFor(problem string) bool {
-	if c.isExtra {
-		return problem == heat3d
+	if c.onlyOn != nil {
+		return slices.Contains(c.onlyOn, problem)
 	}
 	if c.WithoutInputs {
 		return mayHaveInputs(problem)

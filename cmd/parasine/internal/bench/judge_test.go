@@ -121,17 +121,21 @@ func TestTheFastestRivalCountsWhereItHasTheCores(t *testing.T) {
 	}, judge([]Race{{Name: tets, Results: results}, {Name: heat2d, Results: results}})[2:])
 }
 
-func TestEachKindOfRankIsJudgedOnItsOwnProblems(t *testing.T) {
-	results := []Result{
-		{Name: oneThread, Status: Finished, Seconds: 9, SolveSeconds: 6, PeakMemory: 100},
-		{Name: twoRanks, Status: Finished, Seconds: 4.5, SolveSeconds: 4, PeakMemory: 70},
-		{Name: twoTimeRanks, Status: Finished, Seconds: 8, SolveSeconds: 4},
+func TestRanksAreJudgedAgainstTheMachinesLimit(t *testing.T) {
+	ran := func(name string, seconds float64, memory int64) Result {
+		return Result{Name: name, Status: Finished, Seconds: seconds, PeakMemory: memory, Error: new(0.0)}
 	}
+	large := []Result{ran(Default, 7.5, 0), ran(oneThread, 9, 100), ran(twoRanks, 6, 70), ran(twoRuns, 12, 0)}
+	long := []Result{ran(longOneRank, 6, 0), ran(longTimeRanks, 4, 0), ran(longTwoRuns, 7.5, 0)}
 	assert.Equal(t, []Target{
-		{Name: "speed-up of two ranks over one", Problem: tetsLarge, Goal: 1.7, Measured: 2, Verdict: Met},
+		{Name: "speed-up of two independent runs at once, the machine's limit", Problem: tetsLarge, Goal: 1, Measured: 1.5, Verdict: Met},
+		{Name: "speed-up of the default's threads, as a share of that limit", Problem: tetsLarge, Goal: 0.9, Measured: 0.8, Verdict: Missed},
+		{Name: "speed-up of two ranks, as a share of that limit", Problem: tetsLarge, Goal: 0.9, Measured: 1, Verdict: Met},
+		{Name: "speed-up of two ranks over one", Problem: tetsLarge, Goal: 1, Measured: 1.5, Verdict: Met},
 		{Name: "memory of each of two ranks over one", Problem: tetsLarge, Goal: 0.6, AtMost: true, Measured: 0.7, Verdict: Missed},
-		{Name: "speed-up of two time ranks over one, without set-up", Problem: moving, Goal: 1.4, Measured: 1.5, Verdict: Met},
-	}, judge([]Race{{Name: moving, Results: results}, {Name: tetsLarge, Results: results}}))
+		{Name: "speed-up of two time ranks over one, four times the steps", Problem: moving, Goal: 1.4, Measured: 1.5, Verdict: Met},
+		{Name: "speed-up of two independent runs at once, four times the steps", Problem: moving, Goal: 1, Measured: 1.6, Verdict: Met},
+	}, judge([]Race{{Name: moving, Results: long}, {Name: tetsLarge, Results: large}})[1:])
 }
 
 func TestTargetsAgainstCGLeaveOutTheSetUpAndOtherProblems(t *testing.T) {

@@ -35,7 +35,7 @@ func (race *Race) panel() *plot.Plot {
 	labels, base := &plotter.Labels{Offset: vg.Point{X: 6}}, race.Results[0].Seconds
 	for _, c := range contenders() {
 		r := race.find(c.name)
-		if r.Seconds == 0 || c.isExtra {
+		if r.Seconds == 0 || c.onlyOn != nil {
 			continue
 		}
 		y := -float64(len(names))

@@ -241,6 +241,11 @@ func roughenRail(p *setup.Problem, load sparse.CSR, end float64) (err error) {
 	return err
 }
 
+func withFourTimesTheSteps(p Problem) Problem {
+	p.Spec.Steps *= 4
+	return p
+}
+
 func withTenTimesTheSteps(p Problem) Problem {
 	p.Spec.Steps *= 10
 	return p

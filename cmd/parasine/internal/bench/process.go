@@ -17,6 +17,7 @@ import (
 
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/internal/kernel"
+	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/spatial/native"
 )
 
@@ -67,11 +68,26 @@ func (r *runner) command(ctx context.Context, s solver, encoded string) *exec.Cm
 
 // run carries out an order in a new process, and waits until that has gone. Its own failure is part of the outcome.
 func (r *runner) run(ctx context.Context, o order) outcome {
+	if o.Solver.IsPair {
+		return r.runPair(ctx, o)
+	}
 	out, err := r.launch(ctx, o)
 	if err = cmp.Or(ctx.Err(), err); err != nil {
 		return outcome{Failure: err.Error()}
 	}
 	return out
+}
+
+// runPair carries out an order twice at once, and returns the mean of the times.
+func (r *runner) runPair(ctx context.Context, o order) outcome {
+	o.Solver.IsPair = false
+	var first, second outcome
+	parallel.Beside(func() { first = r.run(ctx, o) }, func() { second = r.run(ctx, o) })
+	if !(trial{outcome: second}).isComplete() {
+		return second
+	}
+	first.Seconds, first.SolveSeconds, first.Cores = (first.Seconds+second.Seconds)/2, (first.SolveSeconds+second.SolveSeconds)/2, 2
+	return first
 }
 
 func (r *runner) launch(ctx context.Context, o order) (out outcome, err error) {

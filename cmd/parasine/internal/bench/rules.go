@@ -19,16 +19,30 @@ func speedOver(base string) func(*Race, Result) figure {
 	return func(race *Race, r Result) figure { return timeOver(r.Name)(race, race.find(base)) }
 }
 
+// limitOver returns the work that a pair of runs does in the time of one run alone.
+func limitOver(alone string) func(*Race, Result) figure {
+	return func(race *Race, pair Result) figure {
+		f := speedOver(alone)(race, pair)
+		f.value *= 2
+		return f
+	}
+}
+
+// shareOfLimit compares a contender on two cores with a pair of independent runs.
+func shareOfLimit(name string) func(*Race, Result) figure {
+	return func(race *Race, _ Result) figure {
+		f := timeOver(name)(race, race.find(twoRuns))
+		f.value /= 2
+		return f
+	}
+}
+
 // solveRatio compares two times without set-up. A run that was cut off does not say how long its set-up took.
 func solveRatio(a, b Result) figure {
 	return figure{value: a.SolveSeconds / b.SolveSeconds, isKnown: min(a.SolveSeconds, b.SolveSeconds) > 0}
 }
 
 func solveOverParaDiag(race *Race, r Result) figure { return solveRatio(r, race.paraDiag()) }
-
-func solveSpeedOver(base string) func(*Race, Result) figure {
-	return func(race *Race, r Result) figure { return solveRatio(race.find(base), r) }
-}
 
 func memoryOfParaDiagOver(race *Race, r Result) figure {
 	return memoryOver(r.Name)(race, race.paraDiag())
@@ -105,9 +119,13 @@ var rules = []rule{
 	{"peak bytes per unknown per step, one window", 80, true, allSteps, nil, bytesPerValue},
 	{"time ratio for ten times the steps", 13, true, moreSteps, nil, timeOver(Default)},
 	{"time ratio for ten times the unknowns", 13, true, moreUnknowns, nil, timeOver(Default)},
-	{"speed-up of two ranks over one", 1.7, false, twoRanks, repaysRanks, speedOver(oneThread)},
+	{"speed-up of two independent runs at once, the machine's limit", 1, false, twoRuns, repaysRanks, limitOver(oneThread)},
+	{"speed-up of the default's threads, as a share of that limit", 0.9, false, twoRuns, repaysRanks, shareOfLimit(Default)},
+	{"speed-up of two ranks, as a share of that limit", 0.9, false, twoRanks, repaysRanks, shareOfLimit(twoRanks)},
+	{"speed-up of two ranks over one", 1, false, twoRanks, nil, speedOver(oneThread)},
 	{"memory of each of two ranks over one", 0.6, true, twoRanks, repaysRanks, memoryOver(oneThread)},
-	{"speed-up of two time ranks over one, without set-up", 1.4, false, twoTimeRanks, hasMovingSource, solveSpeedOver(oneThread)},
+	{"speed-up of two time ranks over one, four times the steps", 1.4, false, longTimeRanks, nil, speedOver(longOneRank)},
+	{"speed-up of two independent runs at once, four times the steps", 1, false, longTwoRuns, nil, limitOver(longOneRank)},
 	{"speed-up of two ranks over one, one window", 1.7, false, allTwoRanks, nil, speedOver(allOneThread)},
 	{"memory of each of two ranks over one, one window", 0.6, true, allTwoRanks, nil, memoryOver(allOneThread)},
 }
@@ -126,8 +144,6 @@ func racesElsewhere(race *Race) bool {
 
 // defeatsTheGuess picks the two problems on which a first guess leaves the iteration its work.
 func defeatsTheGuess(race *Race) bool { return race.Name == moving || race.Name == Rail }
-
-func hasMovingSource(race *Race) bool { return race.Name == moving }
 
 func repaysRanks(race *Race) bool {
 	return slices.Contains([]string{heat3dLarge, tetsLarge, own}, race.Name)
