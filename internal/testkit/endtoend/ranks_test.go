@@ -7,6 +7,7 @@ import (
 	"maps"
 	"runtime"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -118,7 +119,10 @@ func TestRanksAreRightOnEveryUnknown(t *testing.T) {
 			each(t, g.methods(engines), func(t *testing.T, method parasine.Method) {
 				s := parasine.Settings{Method: method}
 				each(t, slices.Sorted(maps.Keys(problems)), func(t *testing.T, name string) {
-					assert.Equal(t, name == "penalty", len(g.solveRight(t, problems[name], s).Warnings) > 0)
+					warnings := strings.Join(g.solveRight(t, problems[name], s).Warnings, "\n")
+					_, lacksMass := masslessProblems(4, 40)[name] // their initial values are noise
+					assert.Equal(t, name == "penalty" || lacksMass, warnings != "", warnings)
+					assert.Equal(t, lacksMass, strings.Contains(warnings, "its initial value does not fit"), warnings)
 				})
 				refuse(t, g.own(floatingPlate(func(int) float64 { return 1 })), g.settings(s), "nothing determines unknown 9 ")
 				if g.space > 1 {

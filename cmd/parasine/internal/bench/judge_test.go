@@ -91,7 +91,7 @@ func TestTargetsAreMetMissedOrLeftOpen(t *testing.T) {
 		verdict  Verdict
 	}{
 		{2e-8, Missed}, {1, Met}, {1.5, Met}, {0, NotMeasured}, {5, Undecided}, {1.5, Missed}, {10, Missed},
-		{70, Met}, {10, Undecided}, {0, NotMeasured}, {2, Met}, {0.7, Missed},
+		{70, Met}, {10, Undecided}, {0, NotMeasured}, {0, NotMeasured}, {2, Met}, {0.7, Missed},
 	}
 	require.Len(t, targets, len(want))
 	for k, target := range targets {
