@@ -19,7 +19,7 @@ import (
 var documentedRun = regexp.MustCompile("(?s)```sh\nparasine (.*?)```\n\n```\n(.*?)```")
 
 func TestTheHeatSinkOfTheManual(t *testing.T) {
-	runs := documentedRun.FindAllStringSubmatch(contentOf(t, "../../docs/heatsink.md"), -1)
+	runs := documentedRun.FindAllStringSubmatch(contentOf(t, "../../docs/tutorial.md"), -1)
 	require.Len(t, runs, 3)
 	enterCopy(t, "../../docs/heatsink")
 	var report map[string]any
