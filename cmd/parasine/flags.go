@@ -51,6 +51,7 @@ func (f *runFlags) groups() []*pflag.FlagSet {
 	problem.Var(pathValue(&spec.Radiation), "radiation", "adds R u⁴ on the left, in kelvin: a `FILE` of R or its diagonal, or a number")
 	problem.Var(pathValue(&spec.Load), "load", "the n × m matrix B of f(t) = B g(t) (default: f = 0)")
 	problem.Var(pathValue(&spec.Input), "input", "a table of rows t, g_1, ..., g_m (default: every g_j = 1)")
+	problem.Var(columnsValue(&spec.Columns), "columns", "the columns of --input to read, by name or by number from 1")
 	problem.Var(pathValue(&spec.Initial), "initial", "the initial value: a `FILE`, an earlier --out, a number, steady or periodic (default 0)")
 	problem.Var(pathValue(&spec.Fixed), "fixed", "a list of the unknowns whose values are given, from 0, or auto")
 	problem.Var(pathValue(&spec.FixedValues), "fixed-values", "G in their values G g(t), or one number (default: their initial values)")
@@ -64,6 +65,7 @@ func (f *runFlags) groups() []*pflag.FlagSet {
 	times.Var(wholeValue(&spec.Steps, 1, largestCount), "steps", "the number of equal steps, or outputs (default for a model: 256)")
 	times.Var(durationValue(&spec.LogFrom), "log-from", "logarithmic times, from X after the start (default --steps: 10 a decade)")
 	times.Var(pathValue(&spec.Times), "times", "the time points t_0 ... t_N, in place of the four above")
+	times.Var(durationValue(&spec.Interval), "interval", "the rows of the schedules are X apart from t = 0, whatever their dates")
 	times.Var(durationValue(&spec.Period), "period", "the schedules repeat every X, and hold only one period")
 
 	solver := newFlagGroup("Solver")

@@ -108,6 +108,17 @@ func TestATypicalYearIsNamedAndNeverToBeSorted(t *testing.T) {
 	assert.NotContains(t, call(t, integrate).expect(t, 0).stderr, "warning")
 }
 
+func TestColumnsAndAnIntervalReadATypicalYear(t *testing.T) {
+	enterIntegrator(t)
+	putFile(t, "g", "A made-up place\nyear,month,flag,wind,power\n1999,1,A7,9,1\n1999,1,?9,9,3\n1987,2,A7,9,2\nTotal,,,27,6\n")
+	call(t, integrate).expect(t, 2, "--columns", `5 "power"`, "--interval")
+	call(t, integrate+" --columns wind,power").expect(t, 2, "the problem has 1 input")
+	call(t, integrate+" --columns power --interval 1h").expect(t, 0)
+	assert.InEpsilon(t, 3600*(3+2), loadNPY(t, "u.npy")[2][0], 1e-8)
+	call(t, integrate+" --columns 5 --interval 30min --period 90min").expect(t, 0)
+	assert.InEpsilon(t, 3600*(2+3), loadNPY(t, "u.npy")[2][0], 1e-8)
+}
+
 func TestSummerTimeIsNoticedDespiteJitter(t *testing.T) {
 	enterIntegrator(t)
 	random := rand.New(rand.NewPCG(1, 2))

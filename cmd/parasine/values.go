@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/csv"
 	"errors"
 	"fmt"
 	"math"
@@ -94,6 +95,28 @@ func parsePath(text string) (string, error) {
 }
 
 func pathValue(target *string) pflag.Value { return parsedValue[string]{target, "FILE", parsePath} }
+
+// columnsValue is a list of columns between commas, in which a name may be quoted as in CSV. A repeated flag continues the list.
+func columnsValue(target *[]string) pflag.Value { return columnList{target} }
+
+type columnList struct{ target *[]string }
+
+func (columnList) Type() string { return "A,B" }
+
+func (v columnList) String() string { return strings.Join(*v.target, ",") }
+
+func (v columnList) Set(text string) error {
+	reader := csv.NewReader(strings.NewReader(text))
+	reader.TrimLeadingSpace = true
+	columns, err := reader.Read()
+	if err != nil || slices.Contains(columns, "") {
+		return errors.New("it must list names or numbers between commas, as in T2m,5")
+	}
+	for _, column := range columns {
+		*v.target = append(*v.target, strings.TrimSpace(column))
+	}
+	return nil
+}
 
 func windowValue(target *int) pflag.Value {
 	return parsedValue[int]{target, "N|all", func(text string) (int, error) {

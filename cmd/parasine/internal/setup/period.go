@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/parasine/parasine/cmd/parasine/internal/format/input"
+	"github.com/parasine/parasine/cmd/parasine/internal/format/stamp"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/scheme"
@@ -22,8 +23,8 @@ func (s Spec) checkPeriod() error {
 
 // readRepeated is readSchedule for a file that holds one period. The run's schedule covers at least a whole period, which
 // the periodic state depends on.
-func (b *builder) readRepeated(path string, columns int) (given scheme.Schedule, run *input.PiecewiseLinear, _ error) {
-	cycle, err := input.Cycle(path, columns)
+func (b *builder) readRepeated(path string, columns int, selection input.Selection) (given scheme.Schedule, run *input.PiecewiseLinear, _ error) {
+	cycle, err := input.Cycle(path, columns, selection)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -33,6 +34,11 @@ func (b *builder) readRepeated(path string, columns int) (given scheme.Schedule,
 	}
 	if warning := describeGap(cycle.Schedule, period); warning != "" {
 		cycle.Warnings = append(cycle.Warnings, path+": "+warning)
+	}
+	first := cycle.Schedule[0][0]
+	if stamp.UnixUnit(first, first) != 0 && first > times[len(times)-1] {
+		cycle.Warnings = append(cycle.Warnings, fmt.Sprintf("%s: the times look like Unix times, but with --period they are taken as they stand, "+
+			"so the run need not begin at the first row; if it should, pass --interval, or --start %.0f", path, first))
 	}
 	cycle.Schedule, err = cycle.Repeated(period, times[0], times[len(times)-1])
 	if err != nil {

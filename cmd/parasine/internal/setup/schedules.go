@@ -10,26 +10,37 @@ import (
 	"github.com/parasine/parasine/internal/scheme"
 )
 
+func (s Spec) checkSchedules() error {
+	switch {
+	case s.Columns != nil && s.Input == "":
+		return fault.Invalidf("--columns picks the columns of --input; pass that, or drop --columns")
+	case s.Interval != 0 && s.Input == "" && s.Weights == "":
+		return fault.Invalidf("--interval spaces the rows of a schedule, but there is none; pass --input or --weights, or for the time steps --steps")
+	}
+	return nil
+}
+
 func (b *builder) readWeights() (err error) {
 	if b.spec.Weights != "" {
-		b.givenWeights, b.weights, err = b.readSchedule(b.spec.Weights, b.termCount())
+		b.givenWeights, b.weights, err = b.readSchedule(b.spec.Weights, b.termCount(), input.Selection{Interval: b.spec.Interval})
 	}
 	return err
 }
 
 func (b *builder) readInputs() (err error) {
 	if b.spec.Input != "" {
-		b.givenInputs, b.inputs, err = b.readSchedule(b.spec.Input, b.inputCount())
+		selection := input.Selection{Picks: b.spec.Columns, CanPick: true, Interval: b.spec.Interval}
+		b.givenInputs, b.inputs, err = b.readSchedule(b.spec.Input, b.inputCount(), selection)
 	}
 	return err
 }
 
 // readSchedule returns the rows of a file, and the schedule that the run reads.
-func (b *builder) readSchedule(path string, columns int) (given scheme.Schedule, run *input.PiecewiseLinear, _ error) {
+func (b *builder) readSchedule(path string, columns int, selection input.Selection) (given scheme.Schedule, run *input.PiecewiseLinear, _ error) {
 	if b.spec.Period != 0 {
-		return b.readRepeated(path, columns)
+		return b.readRepeated(path, columns, selection)
 	}
-	schedule, err := input.Schedule(path, columns, b.Times[0], b.Times[len(b.Times)-1])
+	schedule, err := input.Schedule(path, columns, b.Times[0], b.Times[len(b.Times)-1], selection)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -16,6 +16,10 @@ import (
 type Spec struct {
 	Mass, Stiffness      []string
 	Weights, Load, Input string
+	// Columns picks the inputs from their table, by name or number.
+	Columns []string
+	// Interval, if set, is the time between the rows of each schedule.
+	Interval float64
 	// Capacity and Conductivity are tables, with a factor for each mass and each stiffness.
 	Capacity, Conductivity     string
 	Negate, Symmetric, General bool
@@ -65,7 +69,7 @@ const findFixed = "auto"
 // Check refuses flags that are missing or contradict each other. It opens no file.
 func (s Spec) Check() error {
 	return cmp.Or(s.checkMatrices(), checkNumber("--initial", s.Initial), checkNumber("--fixed-values", s.FixedValues),
-		checkNumber("--radiation", s.Radiation), s.checkResponses(), s.checkData(), s.checkTimes(), s.checkPeriod(), s.checkStops())
+		checkNumber("--radiation", s.Radiation), s.checkResponses(), s.checkData(), s.checkTimes(), s.checkSchedules(), s.checkPeriod(), s.checkStops())
 }
 
 func (s Spec) checkMatrices() error {

@@ -19,16 +19,17 @@ import (
 
 // A source is an open file, with what the caller wants from it.
 type source struct {
-	in      *stream.Reader
-	lines   *text.Lines // nil until the binary formats have been ruled out
-	name    string      // the NAME of FILE:NAME, or empty
-	columns int         // the expected number, or anyColumns
-	dates   bool        // a table's first column may hold dates
-	isState bool        // the file may be an earlier solution
+	in        *stream.Reader
+	lines     *text.Lines     // nil until the binary formats have been ruled out
+	name      string          // the NAME of FILE:NAME, or empty
+	columns   int             // the expected number, or anyColumns
+	dates     bool            // a table's first column may hold dates
+	selection table.Selection // of a schedule
+	isState   bool            // the file may be an earlier solution
 }
 
 func (s source) tableOptions() table.Options {
-	return table.Options{Columns: s.columns, Dates: s.dates}
+	return table.Options{Columns: s.columns, Dates: s.dates, Selection: s.selection}
 }
 
 // A format is a kind of file. The first in its list that detects a file reads it.

@@ -30,7 +30,7 @@ func TestWrongMeansOfShortTables(t *testing.T) {
 		"slow peak":            {rows: "0 0;4.5 5;10 0"},
 		"flicker":              {rows: "0 20;3.2 20;3.3 20.1;3.4 20;10 20"},
 	} {
-		s, err := Schedule(save(t, strings.ReplaceAll(c.rows, ";", "\n")+"\n"), 1, 0, 10)
+		s, err := Schedule(save(t, strings.ReplaceAll(c.rows, ";", "\n")+"\n"), 1, 0, 10, Selection{})
 		require.NoError(t, err, name)
 		steps := core.UniformTimes(0, 10, 10)
 		s, err = s.ForRun(steps)

@@ -57,7 +57,7 @@ func TestMissedPulsesOfShortTables(t *testing.T) {
 		"slow peak":         {"0 0;4.5 5;10 0", nil},
 		"outside the run":   {"-2 0;-1 5;-0.5 0;10.2 0;10.3 5;10.4 0", nil},
 	} {
-		s, err := Schedule(save(t, strings.ReplaceAll(c.rows, ";", "\n")+"\n"), 1, 0, 10)
+		s, err := Schedule(save(t, strings.ReplaceAll(c.rows, ";", "\n")+"\n"), 1, 0, 10, Selection{})
 		require.NoError(t, err, name)
 		var got spans
 		for _, p := range s.MissedPulses(core.UniformTimes(0, 10, 10)) {
@@ -68,14 +68,14 @@ func TestMissedPulsesOfShortTables(t *testing.T) {
 }
 
 func TestMissedPulsesNameTheirColumnsInOrderOfTime(t *testing.T) {
-	s, err := Schedule(save(t, "t,fan,heater\n0,0,0\n0.1,0,1\n0.2,0,0\n1.1,0,0\n1.2,1,0\n1.3,0,0\n4,0,0\n"), 2, 0, 4)
+	s, err := Schedule(save(t, "t,fan,heater\n0,0,0\n0.1,0,1\n0.2,0,0\n1.1,0,0\n1.2,1,0\n1.3,0,0\n4,0,0\n"), 2, 0, 4, Selection{})
 	require.NoError(t, err)
 	assert.Equal(t, []Pulse{{`column 3 ("heater")`, 0, 0.2}, {`column 2 ("fan")`, 1.1, 1.3}}, s.MissedPulses([]float64{0, 1, 4}))
 	assert.Empty(t, s.MissedPulses([]float64{0, 0.1, 1.2, 4}))
 }
 
 func TestAStepThatPassesAJumpByRoundingStillSeesThePulse(t *testing.T) {
-	s, err := Schedule(save(t, "0 0\n0.29 0\n0.29 1\n0.3 1\n0.3 0\n1 0\n"), 1, 0, 1)
+	s, err := Schedule(save(t, "0 0\n0.29 0\n0.29 1\n0.3 1\n0.3 0\n1 0\n"), 1, 0, 1, Selection{})
 	require.NoError(t, err)
 	times := []float64{0, math.Nextafter(0.3, 1), 1}
 	s, err = s.ForRun(times)

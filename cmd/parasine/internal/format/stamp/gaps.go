@@ -18,7 +18,7 @@ const (
 
 	zoneRemedy        = "write the times in UTC, or with their offsets, as in 2024-10-27T02:30+02:00"
 	typicalYearRemedy = "if this is a typical year, whose months come from different years, " +
-		"keep the order of the rows and write the same year in all of them"
+		"keep the order of the rows and pass --interval, as in --interval 1h"
 )
 
 // goesBack explains why a row may lie so many seconds before the row above it.
@@ -27,14 +27,16 @@ func goesBack(r row, back float64, isClock bool) error {
 	isNight := r.hours <= 3 || r.hours >= 22
 	switch {
 	case back <= hour+jitter && !r.hasZone && (isClock || hasDate) && isNight:
-		return text.ErrorAt(r.line, "the time goes back by %g s, as local time does when summer time ends; %s, "+
+		return Refusal(r.line, "the time goes back by %g s, as local time does when summer time ends; %s, "+
 			"or else sort the rows", back, zoneRemedy)
 	case isClock:
-		return text.ErrorAt(r.line, "the time goes back by %g s; sort the rows, or add dates if this is the next day", back)
+		return Refusal(r.line, "the time goes back by %g s; sort the rows, or add dates if this is the next day", back)
 	case hasDate && back >= yearJump:
 		return text.ErrorAt(r.line, "the date goes back by %.0f days, but the times must not decrease; %s", back/day, typicalYearRemedy)
+	case hasDate && back >= day:
+		return Refusal(r.line, "the date goes back by %.0f days, but the times must not decrease; correct or move the row", back/day)
 	}
-	return text.ErrorAt(r.line, "the time goes back by %g s; sort the rows, the earliest first", back)
+	return Refusal(r.line, "the time goes back by %g s; sort the rows, the earliest first", back)
 }
 
 // doubts describes the intervals between dated rows that are probably not the time that passed.
@@ -43,11 +45,60 @@ func (s *Series) doubts(o order, seconds []float64) string {
 	for k := range intervals {
 		intervals[k] = seconds[k+1] - seconds[k]
 	}
-	doubts := s.gapOfYears(intervals)
-	if !s.rows[0].hasZone {
+	var doubts []string
+	if o != 0 {
+		doubts = s.gapOfYears(intervals)
+	}
+	first := s.rows[0]
+	if o != 0 && !first.hasZone && first.zoneName[0] == 0 && !first.lacksYear {
 		doubts = append(doubts, s.clockChange(o, intervals)...)
 	}
-	return strings.Join(doubts, "; ")
+	return strings.Join(append(doubts, s.missingRows(intervals)...), "; ")
+}
+
+// missingRows describes the gaps among rows that are otherwise evenly spaced, apart from those of years.
+func (s *Series) missingRows(intervals []float64) []string {
+	const oneMissing = 1.75 // a missing row doubles an interval, give or take the jitter
+	if !isRegular(intervals) {
+		return nil
+	}
+	usual := usualInterval(intervals)
+	gaps, longest := 0, 0
+	for k, interval := range intervals {
+		if interval < oneMissing*usual || interval >= yearJump {
+			continue
+		}
+		if gaps == 0 || interval > intervals[longest] {
+			longest = k
+		}
+		gaps++
+	}
+	if gaps == 0 {
+		return nil
+	}
+	others := ""
+	if gaps > 1 {
+		others = fmt.Sprintf(", the longest of %d", gaps)
+	}
+	return []string{fmt.Sprintf("line %d: the rows are %.9g s apart, but this one follows a gap of %.9g s%s; "+
+		"the values go in a straight line across it, so fill in the missing rows unless that will do",
+		s.rows[longest+1].line, usual, intervals[longest], others)}
+}
+
+// isRegular reports whether the rows come at a steady rate, as a logger's do and a hand-written plan's do not.
+func isRegular(intervals []float64) bool {
+	const (
+		fewest    = 3    // equal intervals that are no accident
+		share     = 0.75 // of all intervals
+		tolerance = 0.1  // lets months count as equal
+	)
+	usual, steady := usualInterval(intervals), 0
+	for _, interval := range intervals {
+		if interval != 0 && math.Abs(interval-usual) <= tolerance*math.Abs(usual) {
+			steady++
+		}
+	}
+	return steady >= fewest && float64(steady) >= share*float64(len(intervals))
 }
 
 // gapOfYears describes the first gap of a year or more among rows that are otherwise much closer.
@@ -91,11 +142,11 @@ func (s *Series) clockChange(o order, intervals []float64) []string {
 
 // usualInterval returns the median of the intervals that are not jumps, or 0 if all are.
 func usualInterval(intervals []float64) float64 {
-	positive := slices.DeleteFunc(slices.Sorted(slices.Values(intervals)), func(interval float64) bool { return interval == 0 })
-	if len(positive) == 0 {
+	sorted := slices.DeleteFunc(slices.Sorted(slices.Values(intervals)), func(interval float64) bool { return interval == 0 })
+	if len(sorted) == 0 {
 		return 0
 	}
-	return positive[(len(positive)-1)/2]
+	return sorted[(len(sorted)-1)/2]
 }
 
 // spansNightOfChange reports whether the time between two instants meets a night in spring or autumn,

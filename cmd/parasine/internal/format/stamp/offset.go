@@ -43,6 +43,9 @@ func (st Stamp) InZone(offset Offset) Stamp {
 // HasZone reports whether the stamp states its time zone.
 func (st Stamp) HasZone() bool { return st.hasZone }
 
+// HasDate reports whether the stamp tells the day.
+func (st Stamp) HasDate() bool { return st.orders != 0 }
+
 func offsetSeconds(sign, hours, minutes string) int {
 	seconds := hour*number(hours) + 60*number(minutes)
 	if sign == "-" {

@@ -22,11 +22,12 @@ var (
 
 // A Series collects the stamps of a table's rows. Only all of them together tell how each is to be read.
 type Series struct {
-	rows      []row
-	first     string // as written
-	orders    order  // those that every date allows
-	inMinutes bool   // 10:30 is minutes and seconds
-	inHours   bool
+	rows        []row
+	first, last string // as written
+	orders      order  // those that every date allows
+	stated      order  // the one that the heading names, if any
+	inMinutes   bool   // 10:30 is minutes and seconds
+	inHours     bool
 }
 
 type row struct {
@@ -36,13 +37,15 @@ type row struct {
 
 // A Timeline is a series in seconds.
 type Timeline struct {
-	Seconds []float64 // since the first row; they do not decrease
-	Note    string    // tells the user how the stamps were read
-	Warning string    // empty, unless the clock seems to have been changed, or years to be missing
-	Start   *Start
+	Seconds []float64 // since the earliest row; they do not decrease
+	// IsReversed says that the table has its newest row first, so that Seconds begins with its last row.
+	IsReversed bool
+	Note       string // tells the user how the stamps were read
+	Warning    string // empty, unless the clock seems to have been changed, or rows to be missing
+	Start      *Start
 }
 
-// Start is the moment of a series' first row.
+// Start is the moment of a series' earliest row.
 type Start struct {
 	Written string
 	// Date is zero unless the rows tell the day. Its location is time.UTC if they have no zone.
@@ -54,7 +57,7 @@ type Start struct {
 
 // Differs reports whether two series begin at different moments. Nil stands for a series of plain numbers.
 func (s *Start) Differs(other *Start) bool {
-	if s == nil || other == nil {
+	if s == nil || other == nil || s.Written == other.Written {
 		return false
 	}
 	gap := s.seconds - other.seconds
@@ -64,10 +67,16 @@ func (s *Start) Differs(other *Start) bool {
 	return gap != 0 || s.nanos != other.nanos
 }
 
-// NewSeries takes the text above the rows, which may say h:mm or mm:ss.
-func NewSeries(heading string) *Series {
+// NewSeries takes the text above the rows, which may say h:mm, mm:ss or an order such as MM/DD/YYYY.
+// A comment may state the order too.
+func NewSeries(heading, comment string) *Series {
 	h, m := saysHours.MatchString(heading), saysMinutes.MatchString(heading)
-	return &Series{inHours: h && !m, inMinutes: m && !h}
+	return &Series{inHours: h && !m, inMinutes: m && !h, stated: statedOrder(heading + comment)}
+}
+
+// Refusal returns an error about the date on a line, with the remedy that serves for all dates.
+func Refusal(line int, format string, args ...any) error {
+	return text.ErrorAt(line, format+"; or, if the rows are evenly spaced, pass --interval, which ignores the dates", args...)
 }
 
 // Add appends a stamp, which is written so on that line.
@@ -82,19 +91,22 @@ func (s *Series) Add(st Stamp, written string, line int) error {
 	if err != nil {
 		return err
 	}
-	s.rows = rows
+	s.rows, s.last = rows, written
 	first, possible := s.rows[0], st.possibleOrders()
 	switch {
 	case st.isImpossible || st.orders != 0 && possible == 0:
-		return text.ErrorAt(line, "there is no such date or time as %s; correct it", text.Quote(written))
+		return Refusal(line, "there is no such date or time as %s; correct it", text.Quote(written))
 	case st.isShort && !s.inHours:
-		return text.ErrorAt(line, "%s is ambiguous: it may be hours and minutes, or minutes and seconds; "+
+		return Refusal(line, "%s is ambiguous: it may be hours and minutes, or minutes and seconds; "+
 			"write h:mm:ss, or put h:mm or mm:ss in the header", text.Quote(written))
 	case st.hasZone != first.hasZone:
-		return text.ErrorAt(line, "only one of %s and %s on line %d has a time zone; give one in every row, or in none",
+		return Refusal(line, "only one of %s and %s on line %d has a time zone; give one in every row, or in none",
 			text.Quote(written), text.Quote(s.first), first.line)
-	case (st.orders == 0) != (first.orders == 0), st.orders != 0 && s.orders&possible == 0:
-		return text.ErrorAt(line, "%s is not written as the times above it are, from %s on; write them all alike, as in 2024-12-31 23:59:00",
+	case st.zoneName != first.zoneName:
+		return Refusal(line, "%s and %s on line %d do not name the same time zone, and a name does not tell the offset; %s",
+			text.Quote(written), text.Quote(s.first), first.line, zoneRemedy)
+	case (st.orders == 0) != (first.orders == 0), st.lacksYear != first.lacksYear, st.orders != 0 && s.orders&possible == 0:
+		return Refusal(line, "%s is not written as the times above it are, from %s on; write them all alike, as in 2024-12-31 23:59:00",
 			text.Quote(written), text.Quote(s.first))
 	}
 	s.orders &= possible
@@ -102,23 +114,49 @@ func (s *Series) Add(st Stamp, written string, line int) error {
 }
 
 // Timeline converts the stamps, of which there must be one at least.
-func (s *Series) Timeline() (t Timeline, err error) {
-	chosen := s.orders & -s.orders
-	for other := chosen << 1; other != 0 && other <= s.orders; other <<= 1 {
-		if s.orders&other == 0 {
-			continue
-		}
-		// The order does not matter if it changes no interval, as within one day.
-		for _, r := range s.rows {
-			if r.instant(chosen)-s.rows[0].instant(chosen) != r.instant(other)-s.rows[0].instant(other) {
-				one, _ := r.day(chosen)
-				two, _ := r.day(other)
-				return t, text.ErrorAt(r.line, "the dates are ambiguous: this one may be %s or %s, and no row tells which; "+
-					"write them as year-month-day, as in 2024-12-31", one.Format("2 January 2006"), two.Format("2 January 2006"))
-			}
+func (s *Series) Timeline() (Timeline, error) {
+	chosen, remark, err := s.chooseOrder()
+	if err != nil {
+		return Timeline{}, err
+	}
+	isReversed := chosen != 0 && runsBackwards(s.intervals(chosen))
+	origin := "first row"
+	if isReversed {
+		slices.Reverse(s.rows)
+		s.first, s.last = s.last, s.first
+		origin = "last row, which is the earliest"
+	}
+	t, err := s.timeline(chosen)
+	t.IsReversed = isReversed
+	t.Note = fmt.Sprintf("the times are read as seconds since the %s, %s%s%s", origin, text.Quote(s.first), t.Note, remark)
+	return t, err
+}
+
+// runsBackwards reports whether most intervals are negative. One alone may be a slip, or a change of the clock.
+func runsBackwards(intervals []float64) bool {
+	backwards, forwards := 0, 0
+	for _, interval := range intervals {
+		if interval < 0 {
+			backwards++
+		} else if interval > 0 {
+			forwards++
 		}
 	}
-	return s.timeline(chosen)
+	return backwards > max(forwards, 1)
+}
+
+// intervals returns the seconds from each row to the next. It gives dates without a year those of that order.
+func (s *Series) intervals(o order) []float64 {
+	s.assignYears(o)
+	intervals := make([]float64, len(s.rows)-1)
+	for k := range intervals {
+		from, to := s.rows[k], s.rows[k+1]
+		intervals[k] = float64(to.instant(o)-from.instant(o)) + float64(to.nanos-from.nanos)/1e9
+		if o == 0 && intervals[k] <= -day/2 { // a clock passes midnight
+			intervals[k] += day
+		}
+	}
+	return intervals
 }
 
 // instant returns whole seconds, from an origin that all rows share.
@@ -151,20 +189,17 @@ func (s *Series) timeline(o order) (t Timeline, err error) {
 		}
 		t.Seconds[i] = since(r)
 	}
-	t.Note = fmt.Sprintf("the times are read as seconds since the first row, %s", text.Quote(s.first))
 	if midnights > 0 {
-		t.Note += fmt.Sprintf(", and the last row as %d day(s) later, since they pass midnight", midnights)
+		t.Note = fmt.Sprintf(", and the last row as %d day(s) later, since they pass midnight", midnights)
 	}
-	if o != 0 {
-		t.Warning = s.doubts(o, t.Seconds)
-	}
+	t.Warning = s.doubts(o, t.Seconds)
 	return t, nil
 }
 
-// firstDate returns the moment of the first row, or zero if that has no date, or another order would give another.
+// firstDate returns the moment of the first row, or zero if that has no date or year, or another order would give another.
 func (s *Series) firstDate(o order) time.Time {
 	first := s.rows[0]
-	if o == 0 {
+	if o == 0 || first.lacksYear {
 		return time.Time{}
 	}
 	for other := dayMonthYear; other <= yearMonthDay; other <<= 1 {

@@ -1,4 +1,7 @@
 // Package stamp reads the dates and clock times that begin the rows of a table, and turns them into seconds.
+//
+// No library does this. Those for Go judge one date at a time, so they must guess at 01/02/2024 or always refuse it,
+// whereas the other rows usually tell. They also need the cell cut out first, and a date may hold the separator.
 package stamp
 
 import (
@@ -19,14 +22,20 @@ var (
 	numericDate = regexp.MustCompile(`^(\d{4}|\d\d?)([-./])(\d\d?)([-./])(\d{4}|\d\d?)`)
 	dayFirst    = regexp.MustCompile(`^(\d\d?)(?:(?:\.|st|nd|rd|th)? ?([A-Za-z]{3,9})\.?,? ?(\d{4})|[-/]([A-Za-z]{3,9})[-/](\d{4}|\d\d))`)
 	monthFirst  = regexp.MustCompile(`^([A-Za-z]{3,9})\.?[ -](\d\d?)(?:st|nd|rd|th)?(?:, ?|[ -])(\d{4})`)
-	wholeDays   = regexp.MustCompile(`^(\d{1,6}) days?,? `)
-	clockAlone  = regexp.MustCompile(`^()` + clock)
-	clockAfter  = regexp.MustCompile(joint + clock)
+	// Without a time after them, these two are a number and a fraction.
+	compactDate  = regexp.MustCompile(`^((?:19|20)\d\d)([01]\d)([0-3]\d)`)
+	yearlessDate = regexp.MustCompile(`^(\d\d?)/(\d\d?)`)
+	compactClock = regexp.MustCompile(`^([:T_])(\d\d)(\d\d)(\d\d)?`)
+	wholeDays    = regexp.MustCompile(`^(\d{1,6}) days?,? `)
+	clockAlone   = regexp.MustCompile(`^()` + clock)
+	clockAfter   = regexp.MustCompile(joint + clock)
 	// A comma begins a fraction only where something else is seen to end the cell.
 	fraction = regexp.MustCompile(`^(?:\.(\d+)|,(\d+)(?:["Z;|\t]|[+-]\d\d:| +[-+\d]))`)
 	meridiem = regexp.MustCompile(`(?i)^[ \x{a0}\x{202f}]?([ap])\.?m\.?`)
 	// After a blank, only a colon, or four digits with a leading zero, make a zone for sure. See [Offset] for the rest.
 	zone = regexp.MustCompile(`^(?:(?: ?UTC| ?GMT)?([+-])([01]\d)(?::?([0-5]\d))?| ([+-])([01]?\d:|0\d)(00|30|45)\b| ?Z| ?UTC| ?GMT)`)
+	// A name does not tell the offset: CST lies in America and in China.
+	zoneName = regexp.MustCompile(`^ ([A-Z]{2,4}T|MES?Z|MSK)\b`)
 )
 
 // An order is a way to read the three numbers of a date. Orders combine as bits.
@@ -48,6 +57,8 @@ type Stamp struct {
 	nanos            int32
 	offset           int32 // of the zone, in seconds
 	hasZone          bool
+	zoneName         [5]byte // of a zone without an offset
+	lacksYear        bool
 	isShort          bool // two numbers alone, which may be hours and minutes, or minutes and seconds
 	isDuration       bool
 	isImpossible     bool
@@ -56,9 +67,15 @@ type Stamp struct {
 // Cut reads the stamp that s begins with. It judges the form only: [Series] refuses the 30th of February.
 func Cut(s string) (st Stamp, rest string, found bool) {
 	rest = st.cutDate(s)
-	pattern := clockAfter
 	if st.orders == 0 {
+		rest = st.cutDateBeforeClock(s)
+	}
+	pattern := clockAfter
+	switch {
+	case st.orders == 0:
 		pattern, rest = clockAlone, s
+	case compactClock.MatchString(rest):
+		pattern = compactClock
 	}
 	days := take(wholeDays, &rest)
 	m := take(pattern, &rest)
@@ -111,6 +128,25 @@ func (st *Stamp) cutDate(s string) (rest string) {
 	return s
 }
 
+// cutDateBeforeClock reads the spellings that are dates only if a time follows.
+func (st *Stamp) cutDateBeforeClock(s string) (rest string) {
+	const leapYear = 2000 // allows every day, until the series assigns the years
+	compact := take(compactDate, &s)
+	if compact != nil {
+		if clockAfter.MatchString(s) || compactClock.MatchString(s) {
+			st.date = [3]int16{int16(number(compact[1])), int16(number(compact[2])), int16(number(compact[3]))}
+			st.orders = yearMonthDay
+		}
+		return s
+	}
+	yearless := take(yearlessDate, &s)
+	if yearless != nil && clockAfter.MatchString(s) {
+		st.date = [3]int16{int16(number(yearless[1])), int16(number(yearless[2])), leapYear}
+		st.orders, st.lacksYear = dayMonthYear|monthDayYear, true
+	}
+	return s
+}
+
 func (st *Stamp) setNamedDate(day, month, year string) {
 	for m := time.January; m <= time.December; m++ {
 		if strings.HasPrefix(strings.ToLower(m.String()), strings.ToLower(month)) {
@@ -142,6 +178,10 @@ func (st *Stamp) cutTime(hours, minutes, seconds, s string) (rest string) {
 	if z := take(zone, &s); z != nil {
 		hours := strings.TrimSuffix(z[2]+z[5], ":")
 		*st = st.InZone(Offset{Seconds: offsetSeconds(z[1]+z[4], hours, z[3]+z[6])})
+	}
+	name := take(zoneName, &s)
+	if name != nil && !st.hasZone {
+		copy(st.zoneName[:], name[1])
 	}
 	st.hours, st.minutes, st.seconds = int32(h), int8(m), int8(sec)
 	if h > 24 || h == 24 && m+sec > 0 {

@@ -75,17 +75,28 @@ func quotedLength(s string) int {
 	return 0
 }
 
+// mostCells is how many cells of a line are judged.
+const mostCells = 1 << 16
+
 // cells returns the cells of line up to the last that is filled. It is for judging a line, so a very long one is cut.
 func (sep separator) cells(line string) (cells []string) {
-	const most = 1 << 16
 	sep.scan(line, func(cell string) bool {
 		cells = append(cells, cell)
-		return len(cells) < most
+		return len(cells) < mostCells
 	})
 	for len(cells) > 0 && cells[len(cells)-1] == "" {
 		cells = cells[:len(cells)-1]
 	}
 	return cells
+}
+
+// count returns the number of cells in line, with the empty ones at its end.
+func (sep separator) count(line string) (n int) {
+	sep.scan(line, func(string) bool {
+		n++
+		return true
+	})
+	return n
 }
 
 // A kind says what a cell seems meant to be.

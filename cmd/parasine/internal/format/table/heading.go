@@ -181,7 +181,7 @@ func noData(sample []line, sep separator) error {
 	last := sample[len(sample)-1]
 	for _, l := range sample[min(1, len(sample)-1):] {
 		cells := sep.cells(l.text)
-		if !slices.ContainsFunc(cells, func(c string) bool { return kindOf(c) == number || kindOf(c) == brokenNumber }) {
+		if allNumbers(cells) || !slices.ContainsFunc(cells, func(c string) bool { return kindOf(c) == number || kindOf(c) == brokenNumber }) {
 			continue
 		}
 		cell := cells[slices.IndexFunc(cells, func(c string) bool { return c != "" && kindOf(c) != number })]

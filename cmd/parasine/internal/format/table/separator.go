@@ -102,6 +102,60 @@ func findSeparator(sample []line, columns int) (separator, error) {
 	return judgeLoneCommas(rows, above, columns)
 }
 
+// separatorAmongText returns the separator of rows that hold words as well as numbers, or 0 if these are no such rows.
+func separatorAmongText(sample []line) separator {
+	plain := 0
+	for _, l := range sample {
+		if looksNumeric(l.text) {
+			plain++
+		}
+	}
+	if 2*plain > len(sample) || looksNumeric(sample[len(sample)-1].text) {
+		return 0
+	}
+	// A later candidate must do much better: commas cut numbers from decimals, and blanks from titles and unknown dates.
+	const muchBetter = 2
+	best, bestRows, bestNumbers := separator(0), 0, 0
+	for _, sep := range []separator{semicolon, tab, bar, comma} {
+		rows, numbers := sep.yield(sample)
+		if numbers > muchBetter*bestNumbers && (sep != comma || !hasOnlyDecimalCommas(sample)) {
+			best, bestRows, bestNumbers = sep, rows, numbers
+		}
+	}
+	rows, _ := blanks.yield(sample)
+	if rows > muchBetter*bestRows {
+		best, bestRows = blanks, rows
+	}
+	if bestRows < 2 {
+		return 0
+	}
+	return best
+}
+
+// yield counts the lines that the separator splits so that numbers appear, and those numbers.
+func (sep separator) yield(sample []line) (rows, numbers int) {
+	for _, l := range sample {
+		shape := shapeOf(sep.cells(l.text))
+		found := strings.Count(shape, numberMark)
+		if len(shape) > 1 && found > 0 {
+			rows, numbers = rows+1, numbers+found
+		}
+	}
+	return rows, numbers
+}
+
+// hasOnlyDecimalCommas reports whether each comma, even in the header, lies within a number that blanks set apart.
+func hasOnlyDecimalCommas(sample []line) bool {
+	for _, l := range sample {
+		for field := range strings.FieldsSeq(l.text) {
+			if strings.Contains(field, ",") && (field == strings.TrimSpace(l.text) || !text.IsNumber(field)) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
 // oneColumn serves where nothing separates: it leaves commas and no-break spaces inside the number.
 const oneColumn = semicolon
 
@@ -176,3 +230,13 @@ func (c *rowCounter) see(v float64) {
 }
 
 func (c *rowCounter) counts() bool { return !c.broken && (c.first == 0 || c.first == 1) }
+
+// check sees the value of an unnamed first column on a line, and refuses one that does not number the rows.
+func (c *rowCounter) check(v float64, headerLine, line int) error {
+	c.see(v)
+	if c.counts() {
+		return nil
+	}
+	return text.ErrorAt(headerLine, "the first column has no name, and does not number the rows (see line %d); "+
+		"name it if it is data, or remove it if it is an index (in pandas, index=False)", line)
+}

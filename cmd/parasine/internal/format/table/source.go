@@ -26,22 +26,28 @@ type line struct {
 	number int
 	open   bool // the file ends right after the text
 
-	date  string // as written, if the text has a stand-in for it
-	stamp stamp.Stamp
+	comment string // the line above, if that is a comment, which may be a header
+
+	date   string // as written, if the text has a stand-in for it
+	dateAt int    // where in the text that stands
+	stamp  stamp.Stamp
 }
 
 // source yields the lines that matter.
 type source struct {
 	lines *text.Lines
-	dates *stamp.Series // nil unless the rows are known to begin with dates
+	dates *stamp.Series // nil unless the rows are known to have dates
+	// hasLeadingCells says that other cells, such as row numbers, come before the dates.
+	hasLeadingCells bool
 	// hasOffsets says that a signed number after a clock time and a blank is its zone.
 	hasOffsets bool
 	err        error
 }
 
 func (s *source) next() (l line, ok bool) {
+	comment := ""
 	for s.err == nil && s.lines.Next() {
-		l = line{text: decode(s.lines.Bytes()), number: s.lines.Number(), open: !s.lines.Complete()}
+		l = line{comment: comment, text: decode(s.lines.Bytes()), number: s.lines.Number(), open: !s.lines.Complete()}
 		content := strings.TrimLeftFunc(l.text, isFiller)
 		switch {
 		case content == "":
@@ -51,12 +57,14 @@ func (s *source) next() (l line, ok bool) {
 			}
 		case content[0] == '%' && mtx.IsBanner([]byte(content)):
 			s.err = s.lines.Errorf("a Matrix Market banner must be the first line; remove what stands above it")
-		case !isComment(strings.TrimLeft(l.text, " \t\"")):
+		case isComment(strings.TrimLeft(l.text, " \t\"")):
+			comment = l.text
+		default:
 			if at := commentStart(l.text); at >= 0 {
 				l.text, l.open = strings.TrimRightFunc(l.text[:at], unicode.IsSpace), false
 			}
 			if s.dates != nil {
-				l = withoutDate(l)
+				l = withoutDate(l, s.hasLeadingCells)
 			}
 			if s.hasOffsets {
 				l, _ = withOffsetAsZone(l)
@@ -68,6 +76,21 @@ func (s *source) next() (l line, ok bool) {
 		s.err = s.lines.Err()
 	}
 	return line{}, false
+}
+
+// each calls add on the given lines, and then on all that are left.
+func (s *source) each(given []line, add func(line) error) error {
+	for _, l := range given {
+		if err := add(l); err != nil {
+			return err
+		}
+	}
+	for l, ok := s.next(); ok; l, ok = s.next() {
+		if err := add(l); err != nil {
+			return err
+		}
+	}
+	return s.err
 }
 
 // decode takes text that is not UTF-8 for Windows-1252. A wrong guess can spoil a name, but no number.

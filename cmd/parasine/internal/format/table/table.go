@@ -24,12 +24,13 @@ type Table struct {
 	Values     []float64 // row by row
 	// Indexed means that the file has a first column of row numbers, which is left out.
 	Indexed bool
-	// Note says how a first column of dates became seconds, and Warning what is doubtful about it. Either may be empty.
+	// Note says how a schedule was read, and Warning what is doubtful about it. Either may be empty.
 	Note, Warning string
-	// Start is nil, or the first of those dates.
+	// Start is nil, or the date that t = 0 stands for.
 	Start *stamp.Start
 
-	runs []run
+	runs       []run
+	isReversed bool // the rows are in the opposite order to their lines
 }
 
 // A run is a series of rows on consecutive lines.
@@ -37,11 +38,30 @@ type run struct{ row, line int }
 
 // Line returns the number of the line that holds a row.
 func (t *Table) Line(row int) int {
+	if t.isReversed {
+		row = t.Rows - 1 - row
+	}
 	k, found := slices.BinarySearchFunc(t.runs, row, func(r run, row int) int { return cmp.Compare(r.row, row) })
 	if !found {
 		k--
 	}
 	return t.runs[k].line + row - t.runs[k].row
+}
+
+// countRow records that one more row was read, from that line.
+func (t *Table) countRow(line int) {
+	if t.Rows == 0 || t.Line(t.Rows) != line {
+		t.runs = append(t.runs, run{t.Rows, line})
+	}
+	t.Rows++
+}
+
+func (t *Table) appendValue(v float64, line int) (err error) {
+	if len(t.Values) == limit.TableValues {
+		return text.ErrorAt(line, "the table holds more than %d numbers; use Matrix Market or .npy", limit.TableValues)
+	}
+	t.Values, err = limit.Append(t.Values, v)
+	return err
 }
 
 // Read reads a table from lines, to their end. Columns is the number that the caller expects, or 0 if any will do.
@@ -53,8 +73,17 @@ func Read(lines *text.Lines, columns int) (*Table, error) {
 // Options say what the caller knows of a table.
 type Options struct {
 	Columns int  // as for [Read]
-	Dates   bool // the first column may hold dates or clock times, which become seconds since the first row
+	Dates   bool // the table is a schedule: it may have dates, and more than the times and values that are read
 	Tabs    bool // the separator is known to be a tab
+	Selection
+}
+
+// A Selection is what the user says about a schedule.
+type Selection struct {
+	Picks    []string // the columns of the values, by name or by number from 1; nil for all that hold numbers
+	CanPick  bool     // a message may advise --columns
+	Interval float64  // if not 0, the rows are that far apart from t = 0
+	End      float64  // of the run; times that all lie beyond it may be Unix times
 }
 
 // ReadWith is [Read] with more options.
@@ -64,30 +93,19 @@ func ReadWith(lines *text.Lines, want Options) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
+	if want.Dates {
+		return readSchedule(src, sample, sep, want)
+	}
 	h, data, err := splitHeading(sample, sep)
 	if err != nil {
 		return nil, err
 	}
-	h.indexed = h.indexed && src.dates == nil // pandas leaves an index of dates unnamed too
 	b := newBuilder(sep, h, data[0])
-	b.dates = src.dates
-	for _, l := range data {
-		if err := b.addRow(l); err != nil {
-			return nil, err
-		}
-	}
-	for l, ok := src.next(); ok; l, ok = src.next() {
-		if err := b.addRow(l); err != nil {
-			return nil, err
-		}
-	}
-	if err := cmp.Or(src.err, b.numbers.Finish()); err != nil {
+	if err := src.each(data, b.addRow); err != nil {
 		return nil, err
 	}
-	if b.dates != nil {
-		if err := b.fillInTimes(); err != nil {
-			return nil, err
-		}
+	if err := b.numbers.Finish(); err != nil {
+		return nil, err
 	}
 	return &b.Table, nil
 }
@@ -116,14 +134,25 @@ func readSample(src *source, want Options) (sample []line, sep separator, err er
 	case want.Tabs:
 		sep = tab
 	}
+	columns := want.Columns
 	if want.Dates {
-		src.dates = takeDates(sample)
-		if err := src.takeOffsets(sample, sep, want.Columns); err != nil {
+		src.takeDates(sample)
+		expected := want.Columns
+		if want.Picks != nil {
+			expected = 0
+		}
+		if err := src.takeOffsets(sample, sep, expected); err != nil {
 			return nil, 0, err
+		}
+		if sep == 0 {
+			sep = separatorAmongText(sample)
+		}
+		if want.Interval != 0 && src.dates == nil && columns == 2 { // the times may be absent
+			columns = 0
 		}
 	}
 	if sep == 0 {
-		sep, err = findSeparator(sample, want.Columns)
+		sep, err = findSeparator(sample, columns)
 	}
 	return sample, sep, err
 }
@@ -138,13 +167,12 @@ type builder struct {
 	numbers    text.Numbers
 	cut        text.CutDetector
 	index      rowCounter
-	dates      *stamp.Series
 	scratch    []byte
 }
 
 func newBuilder(sep separator, h heading, first line) *builder {
 	b := &builder{Table: Table{Header: h.names, Indexed: h.indexed}, sep: sep, headerLine: h.line, firstLine: first.number}
-	b.numbers.DoubtPoints = sep == semicolon && strings.Contains(first.text, ";")
+	b.numbers.DoubtPoints = looksEuropean(first, sep)
 	if b.Indexed {
 		b.Header = b.Header[1:]
 	}
@@ -162,6 +190,10 @@ func newBuilder(sep separator, h heading, first line) *builder {
 		b.Cols--
 	}
 	return b
+}
+
+func looksEuropean(row line, sep separator) bool {
+	return sep == semicolon && strings.Contains(row.text, ";")
 }
 
 func (b *builder) addRow(l line) (err error) {
@@ -192,10 +224,7 @@ func (b *builder) addRow(l line) (err error) {
 		return text.ErrorAt(l.number, "the row ends after cell %d, but line %d has %d cells; "+
 			"give every row the same columns, or export the file again if it is cut short", position, b.firstLine, len(b.filled))
 	}
-	if b.Rows == 0 || b.Line(b.Rows) != l.number {
-		b.runs = append(b.runs, run{b.Rows, l.number})
-	}
-	b.Rows++
+	b.countRow(l.number)
 	return b.cut.Check(b.bytesOf(last), l.number, l.open && strings.HasSuffix(l.text, last))
 }
 
@@ -206,26 +235,12 @@ func (b *builder) bytesOf(cell string) []byte {
 }
 
 func (b *builder) addCell(cell string, l line, leftmost bool) error {
-	if leftmost && b.dates != nil {
-		if err := b.addDate(cell, l); err != nil {
-			return err
-		}
-	}
-	line := l.number
-	v, err := b.numbers.Parse(b.bytesOf(cell), line)
+	v, err := b.numbers.Parse(b.bytesOf(cell), l.number)
 	switch {
 	case err != nil:
 		return err
 	case leftmost && b.Indexed:
-		b.index.see(v)
-		if !b.index.counts() {
-			return text.ErrorAt(b.headerLine, "the first column has no name, and does not number the rows (see line %d); "+
-				"name it if it is data, or remove it if it is an index (in pandas, index=False)", line)
-		}
-		return nil
-	case len(b.Values) == limit.TableValues:
-		return text.ErrorAt(line, "the table holds more than %d numbers; use Matrix Market or .npy", limit.TableValues)
+		return b.index.check(v, b.headerLine, l.number)
 	}
-	b.Values, err = limit.Append(b.Values, v)
-	return err
+	return b.appendValue(v, l.number)
 }

@@ -34,12 +34,11 @@ func withOffsetAsZone(l line) (line, stamp.Offset) {
 	if l.date == "" {
 		return l, stamp.Offset{}
 	}
-	lead, rest, _ := strings.Cut(l.text, standIn)
-	offset, after, found := l.stamp.CutOffset(l.date, rest)
+	offset, after, found := l.stamp.CutOffset(l.date, l.afterDate())
 	if found {
 		l.stamp = l.stamp.InZone(offset)
 		l.date += " " + offset.Written
-		l.text = lead + standIn + after
+		l.text = l.text[:l.dateAt] + standIn + after
 	}
 	return l, offset
 }
@@ -51,7 +50,7 @@ type offsets struct {
 	written string // its offset
 	// canBeZones says that every row would have a zone, and a value after it.
 	canBeZones bool
-	// canBeValues says that blanks would split the rows into numbers.
+	// canBeValues says that blanks would split the rows into numbers and words.
 	canBeValues bool
 	// areSteady says that the offsets differ no more than the zones of one place.
 	areSteady bool
@@ -68,19 +67,22 @@ func offsetsIn(sample []line) offsets {
 			continue
 		}
 		zoned, offset := withOffsetAsZone(l)
-		hasValues := strings.TrimFunc(zoned.text, isFiller) != standIn
-		o.canBeZones = o.canBeZones && zoned.stamp.HasZone() && hasValues
+		o.canBeZones = o.canBeZones && zoned.stamp.HasZone() && zoned.hasDatedValue()
 		if offset.Written == "" {
 			continue
 		}
 		if seconds == nil {
 			o.first, o.written, o.canBeValues = l, offset.Written, true
 		}
-		o.canBeValues = o.canBeValues && allNumbers(blanks.cells(l.text))
+		o.canBeValues = o.canBeValues && !slices.ContainsFunc(strings.Fields(l.afterDate()), holdsSeparator)
 		seconds = append(seconds, offset.Seconds)
 	}
 	o.areSteady = seconds != nil && slices.Max(seconds)-slices.Min(seconds) <= summerTime
 	return o
+}
+
+func holdsSeparator(field string) bool {
+	return strings.ContainsAny(field, `,;|"`) && !text.IsNumber(field)
 }
 
 // offsetsAreZones decides whether the offsets in a sample are time zones or values. The separator is 0 unless it is known.
@@ -120,10 +122,13 @@ func (o offsets) judgeBeforeComma() (areZones bool, err error) {
 
 // judgeBeforeBlank decides whether -1000 1500 is a zone and a value, or two values.
 func (o offsets) judgeBeforeBlank(columns int) (areZones bool, err error) {
+	values := slices.DeleteFunc(blanks.cells(o.first.afterDate()), func(cell string) bool { return !text.IsNumber(cell) })
 	switch {
 	case !o.areSteady || !usualZone.MatchString(o.written):
 		return false, nil
-	case len(blanks.cells(o.first.text)) != columns:
+	case columns == 0: // the user picks some of them
+		return paddedZone.MatchString(o.written) || o.written[0] == '+', nil
+	case 1+len(values) != columns:
 		return true, nil
 	case !paddedZone.MatchString(o.written):
 		return false, nil
@@ -133,4 +138,4 @@ func (o offsets) judgeBeforeBlank(columns int) (areZones bool, err error) {
 }
 
 // cell returns the text that begins with the first offset, up to the next blank.
-func (o offsets) cell() string { return strings.Fields(o.first.text)[1] }
+func (o offsets) cell() string { return strings.Fields(o.first.afterDate())[0] }
