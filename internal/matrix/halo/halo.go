@@ -44,12 +44,11 @@ func (p Partition) Shared() bool { return p.Comm.Size() > 1 }
 
 func (p Partition) owner(row int32) int { return sort.SearchInts(p.starts, int(row)+1) - 1 }
 
-// Halo knows which entries this rank sends to and needs from each other rank.
+// Halo is the plan for the ghosts of some matrices, with their global numbers.
 type Halo struct {
 	Partition
-	ghosts []int32   // global rows, ascending
-	wanted [][]int32 // by each rank, as local rows
-	needed []int     // from each rank
+	*Plan
+	ghosts []int32 // global rows, ascending
 }
 
 // New returns the halo that the given rows, which have global columns, need.
@@ -63,25 +62,31 @@ func New(p Partition, matrices ...sparse.CSR) (*Halo, error) {
 			}
 		}
 	}
-	return Of(p, ghosts)
+	slices.Sort(ghosts)
+	ghosts = slices.Compact(ghosts)
+	plan, err := planOf(p, ghosts)
+	return &Halo{p, plan, ghosts}, err
 }
 
-// Of returns the halo of the given rows of other ranks, which may repeat. It keeps the slice.
-func Of(p Partition, ghosts []int32) (*Halo, error) {
-	slices.Sort(ghosts)
-	h := &Halo{Partition: p, ghosts: slices.Compact(ghosts), needed: make([]int, p.Comm.Size())}
+// planOf tells the owners of the ghosts, which ascend, what this rank needs.
+func planOf(p Partition, ghosts []int32) (*Plan, error) {
 	if !p.Shared() {
-		return h, nil
+		return NewPlan(p.Comm, nil, nil), nil
 	}
-	requests := make([][]int32, p.Comm.Size())
-	for _, row := range h.ghosts {
+	owners, requests := make([]int32, len(ghosts)), make([][]int32, p.Comm.Size())
+	for k, row := range ghosts {
 		owner := p.owner(row)
+		owners[k] = int32(owner)
 		requests[owner] = append(requests[owner], row-int32(p.starts[owner]))
-		h.needed[owner]++
 	}
-	var err error
-	h.wanted, err = trade(p.Comm, requests)
-	return h, err
+	requested, err := trade(p.Comm, requests)
+	var wanted Addresses
+	for rank, rows := range requested {
+		for _, row := range rows {
+			wanted = append(wanted, Address{int32(rank), row})
+		}
+	}
+	return NewPlan(p.Comm, owners, wanted), err
 }
 
 // Extended returns the number of this rank's rows and ghosts together.
@@ -94,9 +99,6 @@ func (h *Halo) Global(local int) int32 {
 	}
 	return h.ghosts[local-h.Rows()]
 }
-
-// Ghosts returns their number.
-func (h *Halo) Ghosts() int { return len(h.ghosts) }
 
 // Ghost returns the place of a global row among the ghosts.
 func (h *Halo) Ghost(global int32) int32 {
@@ -122,25 +124,4 @@ func (h *Halo) Localize(a sparse.CSR) sparse.CSR {
 		}
 	}
 	return local
-}
-
-// trade sends outgoing[rank] to each rank, and returns what each has sent to this one.
-func trade[T int32 | float64](comm core.Communicator, outgoing [][]T) ([][]T, error) {
-	size := comm.Size()
-	sent, received := make([]float64, size), make([]float64, size)
-	sends, receives := make([]core.Message, size), make([]core.Message, size)
-	for peer := range size {
-		sent[peer] = float64(len(outgoing[peer]))
-		sends[peer] = core.Message{Peer: peer, Data: kernel.Bytes(sent[peer : peer+1])}
-		receives[peer] = core.Message{Peer: peer, Data: kernel.Bytes(received[peer : peer+1])}
-	}
-	if err := comm.Exchange(sends, receives); err != nil {
-		return nil, err
-	}
-	incoming := make([][]T, size)
-	for peer := range size {
-		incoming[peer] = make([]T, int(received[peer]))
-		sends[peer].Data, receives[peer].Data = kernel.Bytes(outgoing[peer]), kernel.Bytes(incoming[peer])
-	}
-	return incoming, comm.Exchange(sends, receives)
 }

@@ -11,13 +11,16 @@ import (
 type Coarsening struct {
 	left   []*transfer
 	latest *transfer
+	// isGathered says for each level whether it moved to fewer ranks.
+	isGathered []bool
 }
 
 // Coarsening returns that of h. The smoother must be Gauss-Seidel.
 func (h *Hierarchy[T]) Coarsening() *Coarsening {
-	c := &Coarsening{}
+	c := &Coarsening{isGathered: make([]bool, len(h.levels))}
 	for l, level := range h.levels[:len(h.levels)-1] {
 		if level.gathered != nil {
+			c.isGathered[l] = true
 			continue
 		}
 		t := level.kept

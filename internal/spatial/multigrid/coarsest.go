@@ -22,8 +22,8 @@ type denseLanes[T kernel.Float] struct {
 	own, cross []T
 }
 
-// invertLanes returns the inverse of each real lane's matrix, and of each complex slot's.
-func invertLanes[T kernel.Float](a *kernel.Pencil[float64], weights []T, cross *[kernel.Lanes]T) (denseLanes[T], error) {
+// invertLanes returns the inverse of each real lane's matrix, and of each complex slot's. It reports whether they all have one.
+func invertLanes[T kernel.Float](a *kernel.Pencil[float64], weights []T, cross *[kernel.Lanes]T) (denseLanes[T], bool) {
 	inverse := denseLanes[T]{own: make([]T, a.Size*a.Size*kernel.Lanes)}
 	if cross != nil {
 		inverse.cross = make([]T, len(inverse.own))
@@ -38,13 +38,19 @@ func invertLanes[T kernel.Float](a *kernel.Pencil[float64], weights []T, cross *
 		default:
 			ok = inverse.invertLane(l, a, weights) && inverse.invertLane(l+1, a, weights)
 		}
-		if !ok && a.IsGeneral {
-			return denseLanes[T]{}, fault.Mark(fault.ErrNotDefinite, errors.New("the coarsest matrix of the cycle is singular"))
-		} else if !ok {
-			return denseLanes[T]{}, fmt.Errorf("the coarsest matrix of the cycle is %w", fault.ErrNotDefinite)
+		if !ok {
+			return denseLanes[T]{}, false
 		}
 	}
-	return inverse, nil
+	return inverse, true
+}
+
+// noInverse returns the error for a coarsest matrix that invertLanes has refused.
+func noInverse(isGeneral bool) error {
+	if isGeneral {
+		return fault.Mark(fault.ErrNotDefinite, errors.New("the coarsest matrix of the cycle is singular"))
+	}
+	return fmt.Errorf("the coarsest matrix of the cycle is %w", fault.ErrNotDefinite)
 }
 
 // addTerm adds weight times a term to a dense matrix.

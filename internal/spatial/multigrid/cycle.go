@@ -18,15 +18,26 @@ type Cycle[T kernel.Float] struct {
 }
 
 // Cycle returns the cycle for the matrices that weights, as [term][lane], describe.
-// They may end with the cross weights of [kernel.Pencil.Cross].
+// They may end with the cross weights of [kernel.Pencil.Cross]. It is collective where ranks share the rows.
 func (h *Hierarchy[T]) Cycle(weights []T) (*Cycle[T], error) {
 	c := &Cycle[T]{Hierarchy: h, weights: weights, cross: h.levels[0].a.Cross(weights)}
-	if h.coarsest == nil {
-		return c, nil
+	failures := []float64{0}
+	if h.coarsest != nil {
+		var ok bool
+		c.inverse, ok = invertLanes(h.coarsest, weights, c.cross)
+		if !ok {
+			failures[0] = 1
+		}
 	}
-	var err error
-	c.inverse, err = invertLanes(h.coarsest, weights, c.cross)
-	return c, err
+	if h.comm != nil {
+		if err := h.comm.Max(failures); err != nil {
+			return nil, err
+		}
+	}
+	if failures[0] > 0 {
+		return nil, noInverse(h.isGeneral)
+	}
+	return c, nil
 }
 
 // HasWeights reports whether c was made for these weights.

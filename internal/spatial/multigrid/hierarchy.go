@@ -3,9 +3,9 @@
 package multigrid
 
 import (
+	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel"
 	"github.com/parasine/parasine/internal/machine/memory"
-	"github.com/parasine/parasine/internal/matrix/halo"
 	"github.com/parasine/parasine/internal/spatial/pencil"
 )
 
@@ -44,8 +44,8 @@ type level[T kernel.Float] struct {
 	// Where ranks share the rows, a is their square block. FromEdge is −Pᵀ for the rows of the edge.
 	edge     *pencil.Edge[T]
 	fromEdge kernel.Rows[T]
-	// gathered is nil, or says how the next level, which is this one whole, is spread over the ranks.
-	gathered *halo.Partition
+	// gathered is nil, or the group whose leader takes over these rows. The next level is then the same matrix.
+	gathered *group
 }
 
 // Hierarchy is the levels of a cycle, in the precision T.
@@ -56,12 +56,15 @@ type Hierarchy[T kernel.Float] struct {
 	coarsest *kernel.Pencil[float64]
 	// reactions is nil until the first call of React.
 	reactions *reactions[T]
+	// comm is nil unless ranks share the rows. Only the first of them then has the coarsest matrix.
+	comm      core.Communicator
+	isGeneral bool
 }
 
 // New forms the coarse levels. Fine is a in the precision T.
 // If that has been split, that many threads share each Gauss-Seidel cycle.
 func New[T kernel.Float](workers int, a *kernel.Pencil[float64], fine *kernel.Pencil[T], coarsener Coarsener, smoother Smoother) *Hierarchy[T] {
-	h := &Hierarchy[T]{kernels: kernel.Best[T](), smoother: smoother, levels: []level[T]{{a: fine}}}
+	h := &Hierarchy[T]{kernels: kernel.Best[T](), smoother: smoother, levels: []level[T]{{a: fine}}, isGeneral: a.IsGeneral}
 	h.complete(workers, a, coarsener)
 	return h
 }

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/parasine/parasine/internal/kernel"
-	"github.com/parasine/parasine/internal/matrix/halo"
 	"github.com/parasine/parasine/internal/spatial/pencil"
 )
 
@@ -103,8 +102,7 @@ func (l *level[T]) damp(reaction []float64) {
 func (l *level[T]) lump(coarse, fine []float64) error {
 	clear(coarse)
 	if l.gathered != nil {
-		copy(coarse[l.gathered.First():], fine)
-		return halo.Gather(*l.gathered, coarse, 1)
+		return collect(l.gathered, coarse, fine, 1)
 	}
 	for i := range l.pt.Len() {
 		for k := l.pt.Start[i]; k < l.pt.Start[i+1]; k++ {

@@ -2,63 +2,134 @@ package multigrid
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 
+	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel"
-	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/matrix/halo"
 	"github.com/parasine/parasine/internal/spatial/multigrid/coarsen"
 	"github.com/parasine/parasine/internal/spatial/pencil"
 )
 
 // Where ranks share the rows, each coarsens its own, so an interpolation needs no message. A level takes two exchanges of
-// a panel's ghosts: for the residual on the way down, and for the sweep on the way up. A small level is gathered, and every
-// rank runs the rest of the cycle for itself.
+// a panel's ghosts: for the residual on the way down, and for the sweep on the way up. Where few rows are left to each rank,
+// groups of ranks hand them to one of their number, and those go on coarsening. So it goes until the first rank has them all.
+// A rank that has handed over its rows keeps empty levels from there on, and its cycle does not visit them.
 
 // NewShared is New with Gauss-Seidel, for a rank's rows. It is collective, and so are the cycles.
 func NewShared[T kernel.Float](workers int, exact *pencil.Matrices[float64], fine *pencil.Matrices[T], c SharedCoarsener) (*Hierarchy[T], error) {
-	const (
-		fewRows       = 1500 // cost less to repeat on every rank than to exchange
-		rowsPerRank   = 64   // the edges coarsen slowly, so the rows that are left grow with the ranks
-		stalledTenths = 7    // a level that keeps more of its rows hardly repays its exchanges
-		stalledFactor = 16   // after a stall, so many times more rows are better repeated than shared
-	)
-	h := &Hierarchy[T]{kernels: kernel.Best[T](), smoother: GaussSeidel, levels: []level[T]{{a: fine.Merged, edge: fine.Edge}}}
-	a, edge := exact.Merged, exact.Edge
-	small := max(fewRows, rowsPerRank*edge.Halo.Comm.Size())
-	for limit := small; edge.Halo.Total() > limit; {
-		p, size := c.InterpolationWithin(a, edge.Rows, edge.Entries)
-		coarse, err := halo.NewPartition(edge.Halo.Comm, size)
-		if err != nil || coarse.Total() == 0 || len(h.levels) > maxLevels {
-			return h, err
-		}
-		if len(h.levels) > 1 && 10*coarse.Total() > stalledTenths*edge.Halo.Total() { // it stalls; the first level may be that of slivers
-			limit = stalledFactor * small
-		}
-		t := transferOf(c, a, &p, size)
-		fromEdge := transpose(1, new(pick(t.r, edge.Rows)), size, 1)
-		edge, err = coarsenEdge(edge, &p, &fromEdge, coarse)
+	const stalledShare = 0.7 // a level that keeps more of its rows hardly repays its exchanges
+	a, edge, comm := exact.Merged, exact.Edge, exact.Edge.Plan.Communicator()
+	h := &Hierarchy[T]{
+		kernels: kernel.Best[T](), smoother: GaussSeidel, levels: []level[T]{{a: fine.Merged, edge: fine.Edge}},
+		comm: comm, isGeneral: a.IsGeneral,
+	}
+	hasCoarsened, hasStalled := false, false
+	for stride := 1; stride < comm.Size(); { // every stride-th rank has rows
+		size, err := measure(comm, a.Size, len(edge.Rows))
 		if err != nil {
 			return nil, err
 		}
-		for k, v := range fromEdge.Value {
-			fromEdge.Value[k] = -v
+		isGathered := size.isBetterGathered(hasCoarsened, hasStalled)
+		if earlier, isEarlier := c.(*Coarsening); isEarlier { // its transfers fit only the same ranks, and a new pattern has other edges
+			isGathered = earlier.isGathered[len(h.levels)-1]
 		}
-		h.levels[len(h.levels)-1].fromEdge = kernel.RoundRows[T](1, fromEdge)
-		a = h.addLevel(workers, a, t, edge)
+		if isGathered {
+			a, edge, err = h.addGathered(workers, a, edge, stride, hasCoarsened)
+			if err != nil {
+				return nil, err
+			}
+			stride *= groupSize
+			hasStalled = false
+			continue
+		}
+		p, cols := c.InterpolationWithin(a, edge.Rows, edge.Entries)
+		coarseRows := []float64{float64(cols)}
+		err = comm.Sum(coarseRows)
+		if err != nil || coarseRows[0] == 0 || len(h.levels) > maxLevels {
+			return h, err
+		}
+		a, edge, err = h.addShared(workers, a, edge, transferOf(c, a, &p, cols))
+		if err != nil {
+			return nil, err
+		}
+		if hasCoarsened && coarseRows[0] > stalledShare*size.rows { // the first level may be that of slivers
+			hasStalled = true
+		}
+		hasCoarsened = true
 	}
-	whole, err := gather(a, edge)
-	if err != nil {
-		return nil, err
+	if comm.Rank() == 0 {
+		h.complete(workers, a, c)
 	}
-	h.levels[len(h.levels)-1].gathered = &edge.Halo.Partition
-	swept := whole
-	if len(h.levels) > 1 && whole.Size > maxDense {
-		swept = thin(workers, whole)
-	}
-	h.levels = append(h.levels, level[T]{a: kernel.Round[T](workers, swept)}) // unsplit, so that all ranks get the same bits
-	h.complete(workers, whole, c)
 	return h, nil
+}
+
+// levelSize counts a level's rows and the rows of its edges on all ranks, and the most rows on one.
+type levelSize struct{ rows, edgeRows, mostRows float64 }
+
+// measure is collective.
+func measure(comm core.Communicator, rows, edgeRows int) (levelSize, error) {
+	sums, most := []float64{float64(rows), float64(edgeRows)}, []float64{float64(rows)}
+	err := errors.Join(comm.Sum(sums), comm.Max(most))
+	return levelSize{sums[0], sums[1], most[0]}, err
+}
+
+// isBetterGathered reports whether the level should move to fewer ranks before it is coarsened.
+// Each case bounds the rows that a leader gets, whatever the number of ranks.
+func (s levelSize) isBetterGathered(isCoarse, hasStalled bool) bool {
+	const (
+		fewRows     = 1500  // cost one rank less than the exchanges would
+		fewRowsEach = 64    // take less time than a message
+		stalledRows = 24000 // after a stall, so many are better on one rank than shared
+		// Edges coarsen slowly and interpolate poorly. A larger share of them costs iterations, a smaller one the leaders' time.
+		mostEdgeShare = 0.6
+		smallBlock    = 1024 // the rows of a rank up to which that share counts
+	)
+	switch {
+	case s.rows <= fewRows || s.mostRows <= fewRowsEach:
+		return true
+	case hasStalled:
+		return min(s.rows, groupSize*s.mostRows) <= stalledRows
+	default:
+		return isCoarse && s.mostRows <= smallBlock && s.edgeRows > mostEdgeShare*s.rows
+	}
+}
+
+// addShared adds the level that t leads to. It returns its exact matrix and edge, and is collective.
+func (h *Hierarchy[T]) addShared(workers int, a *kernel.Pencil[float64], edge *pencil.Edge[float64], t *transfer) (*kernel.Pencil[float64], *pencil.Edge[float64], error) {
+	fromEdge := transpose(1, new(pick(t.r, edge.Rows)), t.cols, 1)
+	edge, err := coarsenEdge(edge, t.p, &fromEdge)
+	if err != nil {
+		return nil, nil, err
+	}
+	for k, v := range fromEdge.Value {
+		fromEdge.Value[k] = -v
+	}
+	h.levels[len(h.levels)-1].fromEdge = kernel.RoundRows[T](1, fromEdge)
+	return h.addLevel(workers, a, t, edge), edge, nil
+}
+
+// addGathered adds the last level again, on fewer ranks. It returns its exact matrix and edge, and is collective.
+func (h *Hierarchy[T]) addGathered(
+	workers int, a *kernel.Pencil[float64], edge *pencil.Edge[float64], stride int, isCoarse bool,
+) (*kernel.Pencil[float64], *pencil.Edge[float64], error) {
+	g, a, edge, err := gather(a, edge, stride)
+	if err != nil {
+		return nil, nil, err
+	}
+	h.levels[len(h.levels)-1].gathered = g
+	if stride*groupSize >= h.comm.Size() {
+		edge = nil
+	}
+	swept := a
+	if isCoarse && a.Size > maxDense {
+		swept = thin(workers, a)
+	}
+	var next level[T]
+	next.a, next.edge = pencil.ForSweeps[T](workers, swept, edge, 1)
+	h.levels = append(h.levels, next)
+	return a, edge, nil
 }
 
 // pick returns the given rows of p.
@@ -72,8 +143,8 @@ func pick(p *rows, which []int32) rows {
 }
 
 // coarsenEdge returns the edge of Pᵀ a P, given Pᵀ for the rows of a's edge.
-func coarsenEdge(edge *pencil.Edge[float64], p, fromEdge *rows, partition halo.Partition) (*pencil.Edge[float64], error) {
-	ofGhosts, h, err := interpolationOfGhosts(edge.Halo, p, partition)
+func coarsenEdge(edge *pencil.Edge[float64], p, fromEdge *rows) (*pencil.Edge[float64], error) {
+	ofGhosts, plan, err := interpolationOfGhosts(edge.Plan, p)
 	if err != nil {
 		return nil, err
 	}
@@ -87,7 +158,7 @@ func coarsenEdge(edge *pencil.Edge[float64], p, fromEdge *rows, partition halo.P
 	coarse := &kernel.Pencil[float64]{
 		Size: size, Terms: terms, Diagonal: make([]float64, size*terms), Lower: rows{Start: make([]int32, size+1)}, Upper: rows{Start: []int32{0}},
 	}
-	sum, values, upper := newAccumulator(h.Ghosts(), terms), make([]float64, terms), &coarse.Upper
+	sum, values, upper := newAccumulator(plan.Ghosts(), terms), make([]float64, terms), &coarse.Upper
 	for _, i := range coarseRows {
 		for k := fromEdge.Start[i]; k < fromEdge.Start[i+1]; k++ {
 			for at := int(entries.Start[fromEdge.Index[k]]); at < int(entries.Start[fromEdge.Index[k]+1]); at++ {
@@ -105,72 +176,54 @@ func coarsenEdge(edge *pencil.Edge[float64], p, fromEdge *rows, partition halo.P
 		upper.Start = append(upper.Start, int32(len(upper.Index)))
 		sum.reset()
 	}
-	return pencil.NewEdge(h, coarseRows, coarse), nil
+	return pencil.NewEdge(plan, coarseRows, coarse), nil
 }
 
-// interpolationOfGhosts fetches the rows of P for a level's ghosts. Their columns are the ghosts of the next level's halo.
-func interpolationOfGhosts(fine *halo.Halo, p *rows, coarse halo.Partition) (ofGhosts rows, _ *halo.Halo, _ error) {
+// interpolationOfGhosts fetches the rows of P for a level's ghosts. Their columns are the ghosts of the next level, whose
+// plan it returns too. A rank knows from what it has sent which coarse rows its neighbours will want.
+func interpolationOfGhosts(fine *halo.Plan, p *rows) (rows, *halo.Plan, error) {
 	const width = 2 * coarsen.MaxSources // a column and a weight for each
-	fetched := make([]float64, fine.Ghosts()*width)
-	err := (&halo.Courier[float64]{Halo: fine, Width: width}).BeginWith(fetched, func(dst []float64, i int) {
-		for k := range min(int(p.Start[i+1]-p.Start[i]), coarsen.MaxSources) {
-			at := int(p.Start[i]) + k
-			dst[2*k], dst[2*k+1] = float64(coarse.First()+int(p.Index[at])), p.Value[at]
+	fetched, courier := make([]float64, fine.Ghosts()*width), halo.Courier[float64]{Plan: fine, Width: width}
+	wait := courier.BeginWith(fetched, func(dst []float64, i int) {
+		for k, col := range sentColumns(p, i) {
+			dst[2*k], dst[2*k+1] = float64(col), p.Value[int(p.Start[i])+k]
 		}
-	})()
-	ofGhosts.Start = []int32{0}
-	for row := range slices.Chunk(fetched, width) {
-		for source := range slices.Chunk(row, 2) {
+	})
+	err := wait()
+
+	var needed, wanted []halo.Address
+	ofGhosts := rows{Start: []int32{0}}
+	for ghost, owner := range fine.Owners {
+		for source := range slices.Chunk(fetched[ghost*width:(ghost+1)*width], 2) {
 			if source[1] != 0 {
-				ofGhosts.Index, ofGhosts.Value = append(ofGhosts.Index, int32(source[0])), append(ofGhosts.Value, source[1])
+				needed = append(needed, halo.Address{Rank: owner, Row: int32(source[0])})
+				ofGhosts.Value = append(ofGhosts.Value, source[1])
 			}
 		}
-		ofGhosts.Start = append(ofGhosts.Start, int32(len(ofGhosts.Index)))
+		ofGhosts.Start = append(ofGhosts.Start, int32(len(needed)))
 	}
-	h, haloErr := halo.Of(coarse, slices.Clone(ofGhosts.Index))
-	for k, col := range ofGhosts.Index {
-		ofGhosts.Index[k] = h.Ghost(col)
+	for _, want := range fine.Wanted {
+		for k, col := range sentColumns(p, int(want.Row)) {
+			if p.Value[int(p.Start[want.Row])+k] != 0 {
+				wanted = append(wanted, halo.Address{Rank: want.Rank, Row: col})
+			}
+		}
 	}
-	return ofGhosts, h, cmp.Or(err, haloErr)
+
+	ghosts := halo.NewAddresses(slices.Clone(needed))
+	owners := make([]int32, len(ghosts))
+	for _, address := range needed {
+		ghost := ghosts.Index(address)
+		owners[ghost] = address.Rank
+		ofGhosts.Index = append(ofGhosts.Index, ghost)
+	}
+	return ofGhosts, halo.NewPlan(fine.Communicator(), owners, halo.NewAddresses(wanted)), err
 }
 
-// gather returns the whole of a shared level, on every rank.
-func gather(a *kernel.Pencil[float64], edge *pencil.Edge[float64]) (*kernel.Pencil[float64], error) {
-	h, terms := edge.Halo, a.Terms
-	var own []float64 // a row, a column and the values of each entry
-	add := func(i int32, triangle *rows, row, shift int) {
-		for k := int(triangle.Start[row]); k < int(triangle.Start[row+1]); k++ {
-			own = append(append(own, float64(h.Global(int(i))), float64(h.Global(int(triangle.Index[k])+shift))), triangle.Value[k*terms:(k+1)*terms]...)
-		}
-	}
-	for i := range a.Size {
-		own = append(append(own, float64(h.Global(i)), float64(h.Global(i))), a.Diagonal[i*terms:(i+1)*terms]...)
-		add(int32(i), &a.Lower, i, 0)
-		add(int32(i), &a.Upper, i, 0)
-	}
-	for k, i := range edge.Rows {
-		add(i, &edge.Entries.Upper, k, a.Size-len(edge.Rows))
-	}
-	width := 2 + terms
-	entries, err := halo.NewPartition(h.Comm, len(own)/width)
-	if err != nil {
-		return nil, err
-	}
-	all := make([]float64, entries.Total()*width)
-	copy(all[entries.First()*width:], own)
-	if err := halo.Gather(entries, all, width); err != nil {
-		return nil, err
-	}
-	is, js, values, matrices := make([]int32, entries.Total()), make([]int32, entries.Total()), make([]float64, entries.Total()), make([]sparse.CSR, terms)
-	for t := range matrices {
-		for k := range values {
-			is[k], js[k], values[k] = int32(all[k*width]), int32(all[k*width+1]), all[k*width+2+t]
-		}
-		matrices[t] = sparse.FromTriplets(h.Total(), h.Total(), is, js, values)
-	}
-	whole := kernel.NewPencil(1, matrices, slices.Repeat([]float64{1}, terms))
-	whole.Kind = a.Kind
-	return whole, nil
+// sentColumns returns those of a row of P that a message has room for.
+func sentColumns(p *rows, i int) []int32 {
+	cols := columnsOf(p, i)
+	return cols[:min(len(cols), coarsen.MaxSources)]
 }
 
 func (c *Cycle[T]) descendShared(w *Workspace[T], l int, x, b []T) {
@@ -189,12 +242,4 @@ func (c *Cycle[T]) descendShared(w *Workspace[T], l int, x, b []T) {
 	w.Failure = cmp.Or(w.Failure, edge.Begin(x)())
 	defer edge.Subtract(b, c.weights)()
 	c.sweepUp(level, x, b)
-}
-
-func (c *Cycle[T]) descendGathered(w *Workspace[T], l int, x, b []T) {
-	spread, wholeX, wholeB := *c.levels[l].gathered, w.x[l+1], w.b[l+1]
-	copy(wholeB[spread.First()*kernel.Lanes:], b)
-	w.Failure = cmp.Or(w.Failure, halo.Gather(spread, wholeB, kernel.Lanes))
-	c.descend(w, l+1, wholeX, wholeB)
-	copy(x, wholeX[spread.First()*kernel.Lanes:])
 }

@@ -13,7 +13,7 @@ import (
 // Edge holds the entries of a rank's rows that lie in other ranks' columns. All the rest is a square pencil, on which the
 // kernels work while the ghosts travel. One goroutine at a time may use an edge.
 type Edge[T core.Float] struct {
-	Halo *halo.Halo
+	Plan *halo.Plan
 	// Rows lists those that have such entries.
 	Rows []int32
 	// Entries has a row for each of them. Its columns are the same rows, and then the ghosts.
@@ -26,8 +26,8 @@ type Edge[T core.Float] struct {
 }
 
 // NewEdge returns the edge with those fields.
-func NewEdge[T core.Float](h *halo.Halo, rows []int32, entries *kernel.Pencil[T]) *Edge[T] {
-	return &Edge[T]{Halo: h, Rows: rows, Entries: entries, courier: halo.Courier[T]{Halo: h, Width: kernel.Lanes}, kernels: kernel.Best[T]()}
+func NewEdge[T core.Float](plan *halo.Plan, rows []int32, entries *kernel.Pencil[T]) *Edge[T] {
+	return &Edge[T]{Plan: plan, Rows: rows, Entries: entries, courier: halo.Courier[T]{Plan: plan, Width: kernel.Lanes}, kernels: kernel.Best[T]()}
 }
 
 // edgeOf merges the entries of the terms that lie outside this rank's columns.
@@ -55,7 +55,7 @@ func edgeOf(h *halo.Halo, terms []sparse.CSR, scales []float64) *Edge[float64] {
 		}
 		outside[t] = a
 	}
-	return NewEdge(h, rows, kernel.NewPencil(1, outside, scales))
+	return NewEdge(h.Plan, rows, kernel.NewPencil(1, outside, scales))
 }
 
 // ForSweeps returns a pencil and its edge, which may be nil, in the precision T and with sweeps for so many threads.
@@ -68,7 +68,7 @@ func ForSweeps[T core.Float](threads int, a *kernel.Pencil[float64], edge *Edge[
 	inner := *a
 	inner.Diagonal = slices.Clone(a.Diagonal)
 	outer := moveDiagonal(a, edge, func(at int, sum float64) { inner.Diagonal[at] = sum })
-	return kernel.Split[T](threads, &inner, parts), NewEdge(edge.Halo, edge.Rows, kernel.Round[T](1, outer))
+	return kernel.Split[T](threads, &inner, parts), NewEdge(edge.Plan, edge.Rows, kernel.Round[T](1, outer))
 }
 
 // moveDiagonal returns the edge's entries for [ForSweeps], and reports what a's diagonal becomes in the edge's rows.
@@ -95,7 +95,7 @@ func moveDiagonal(a *kernel.Pencil[float64], edge *Edge[float64], set func(at in
 func (e *Edge[T]) Begin(x []T) (wait func() error) {
 	size := len(e.Rows) * kernel.Lanes
 	if e.x == nil {
-		e.x, e.y, e.carry = make([]T, size+e.Halo.Ghosts()*kernel.Lanes), make([]T, size), make([]T, len(e.Rows))
+		e.x, e.y, e.carry = make([]T, size+e.Plan.Ghosts()*kernel.Lanes), make([]T, size), make([]T, len(e.Rows))
 	}
 	wait = e.courier.Begin(e.x[size:], x)
 	for k, i := range e.Rows {

@@ -20,6 +20,7 @@ type Matrices[T core.Float] struct {
 	Merged *kernel.Pencil[T]
 	// Edge is nil, or holds their entries in the columns of other ranks.
 	Edge       *Edge[T]
+	halo       *halo.Halo
 	magnitudes []float64
 	kernels    kernel.Set[T]
 
@@ -35,7 +36,7 @@ func New(threads int, rows halo.Partition, terms []sparse.CSR, magnitudes []floa
 	if err != nil {
 		return nil, err
 	}
-	m := &Matrices[float64]{kernels: kernel.Best[float64](), carry: make([]float64, rows.Rows())}
+	m := &Matrices[float64]{halo: h, kernels: kernel.Best[float64](), carry: make([]float64, rows.Rows())}
 	scales, entries := m.setMagnitudes(magnitudes), []float64{0}
 	for _, term := range terms {
 		entries[0] += float64(len(term.Index))
@@ -59,7 +60,7 @@ func Refill(threads int, m *Matrices[float64], rows halo.Partition, terms []spar
 	scales := m.setMagnitudes(magnitudes)
 	m.Merged.Refill(threads, terms, scales, int32(rows.First()), int32(rows.First()+rows.Rows()))
 	if m.Edge != nil {
-		m.Edge = edgeOf(m.Edge.Halo, terms, scales)
+		m.Edge = edgeOf(m.halo, terms, scales)
 	}
 }
 

@@ -35,31 +35,44 @@ type child struct {
 
 // group is the state that the ranks of a communicator share.
 type group struct {
-	size     int
-	arrival  *sync.Cond
-	queues   map[route][][]byte
-	children map[child]*group
+	size      int
+	mailboxes []mailbox
+
+	splitting sync.Mutex
+	children  map[child]*group
+}
+
+// mailbox holds the messages to one rank, so that an arrival wakes no other.
+type mailbox struct {
+	arrival *sync.Cond
+	queues  map[route][][]byte
 }
 
 func newGroup(size int) *group {
-	return &group{size, sync.NewCond(&sync.Mutex{}), map[route][][]byte{}, map[child]*group{}}
+	g := &group{size: size, mailboxes: make([]mailbox, size), children: map[child]*group{}}
+	for rank := range size {
+		g.mailboxes[rank] = mailbox{sync.NewCond(&sync.Mutex{}), map[route][][]byte{}}
+	}
+	return g
 }
 
 func (g *group) send(r route, data []byte) {
-	g.arrival.L.Lock()
-	defer g.arrival.L.Unlock()
-	g.queues[r] = append(g.queues[r], slices.Clone(data))
-	g.arrival.Broadcast()
+	box := g.mailboxes[r.to]
+	box.arrival.L.Lock()
+	defer box.arrival.L.Unlock()
+	box.queues[r] = append(box.queues[r], slices.Clone(data))
+	box.arrival.Broadcast()
 }
 
 func (g *group) receive(r route, data []byte) error {
-	g.arrival.L.Lock()
-	defer g.arrival.L.Unlock()
-	for len(g.queues[r]) == 0 {
-		g.arrival.Wait()
+	box := g.mailboxes[r.to]
+	box.arrival.L.Lock()
+	defer box.arrival.L.Unlock()
+	for len(box.queues[r]) == 0 {
+		box.arrival.Wait()
 	}
-	message := g.queues[r][0]
-	g.queues[r] = g.queues[r][1:]
+	message := box.queues[r][0]
+	box.queues[r] = box.queues[r][1:]
 	if len(message) != len(data) {
 		return fmt.Errorf("rank %d sent %d bytes, but rank %d expected %d", r.from, len(message), r.to, len(data))
 	}
@@ -133,8 +146,8 @@ func (c *comm) Split(colour int) (core.Communicator, error) {
 		}
 	}
 	c.splits++
-	c.arrival.L.Lock()
-	defer c.arrival.L.Unlock()
+	c.splitting.Lock()
+	defer c.splitting.Unlock()
 	name := child{c.splits, colour}
 	if c.children[name] == nil {
 		c.children[name] = newGroup(len(members))
