@@ -1,7 +1,6 @@
 package endtoend_test
 
 import (
-	"math/bits"
 	"slices"
 	"testing"
 
@@ -80,14 +79,15 @@ func TestTimeRanksSendWhatTheCostModelSays(t *testing.T) {
 	}
 }
 
+// The second rank shares only the finest level, and then hands its rows to the first.
 func TestSpaceRanksSendWhatTheCostModelSays(t *testing.T) {
-	const plane, mostGathered = 16 * 16, 1500
-	for ranks, levels := range map[int]int{2: 1, 4: 1, 16: 2} { // a single plane coarsens slowly
+	const plane, levels = 16 * 16, 1
+	for _, ranks := range []int{2, 4, 16} {
 		least, _ := trafficOfIterations(t, ranks, 1, cube(17, 16))
-		neighbours, rounds := min(ranks-1, 2), bits.Len(uint(ranks-1))
-		assert.InDelta(t, neighbours*(1+2*levels)+rounds, least.messages, 1, "%d ranks", ranks) // a run that wraps round takes two
+		neighbours, ownRows := min(ranks-1, 2), 16*plane/ranks
+		assert.Equal(t, neighbours*(1+2*levels)+1, least.messages, "%d ranks", ranks)
 		assert.Greater(t, least.bytes, 64*3*neighbours*plane, "%d ranks", ranks)
-		assert.Less(t, least.bytes, 64*((1+2*levels)*neighbours*plane+mostGathered), "%d ranks", ranks)
+		assert.Less(t, least.bytes, 64*((1+2*levels)*neighbours*plane+ownRows), "%d ranks", ranks)
 		assert.LessOrEqual(t, least.reductions, 7)
 		assert.Less(t, least.reduced, 200)
 	}
