@@ -166,30 +166,25 @@ check_launchers() {
 	pass "srun without PMIx is refused with status 2"
 }
 
-# Prints the times behind the cost model in docs/cluster.md. It runs only if it is named.
+# Prints the times and the traffic behind the cost model in docs/cluster.md. It runs only if it is named.
 check_costs() {
-	local near="srun --mpi=pmix --nodes 1 --ntasks 2" far="srun --mpi=pmix --nodelist host1,host2" size solve
-	$far mpi.test -test.run XXX -test.bench Exchange -test.benchtime 1000x | grep ns/op
-	for size in "--cells 48 --steps 64" "--cells 16 --steps 1024"; do
-		solve="parasine solve --model heat3d --rough --end 0.1 --method paradiag --spatial amg --threads 1 --json --quiet $size"
-		echo "$size"
-		measure "one process" $solve
-		measure "space, one host" $near $solve --space-ranks 2
-		measure "space, two hosts" $far $solve --space-ranks 2
-		measure "time, one host" $near $solve --space-ranks 1
-		measure "time, two hosts" $far $solve --space-ranks 1
-	done
+	local two_hosts="srun --mpi=pmix --nodelist host1,host2"
+	local solve="parasine solve --model heat3d --cells 32 --rough --end 0.1 --method paradiag --spatial amg --threads 1 --json --quiet"
+	$two_hosts mpi.test -test.run XXX -test.bench Exchange -test.benchtime 500x | grep ns/op
+	measure "one process" $solve
+	measure "two hosts in space" $two_hosts $solve --space-ranks 2
+	measure "two hosts in time" $two_hosts $solve --space-ranks 1
 }
 
 measure() { # label, command
 	local bytes packets key
-	for _ in 1 2; do
-		bytes=$(sent_by host1 bytes) packets=$(sent_by host1 packets)
-		"${@:2}" >costs.json
-		printf '%-18s' "$1"
-		for key in setup solve; do printf '%s %.2f s, ' $key "$(files key costs.json seconds $key)"; done
-		echo "host1 sent $((($(sent_by host1 bytes) - bytes) / 1000)) kB in $(($(sent_by host1 packets) - packets)) packets"
-	done
+	bytes=$(sent_by host1 bytes)
+	packets=$(sent_by host1 packets)
+	"${@:2}" >costs.json
+	printf '%-20s' "$1"
+	for key in setup solve; do printf '%s %.2f s, ' $key "$(files key costs.json seconds $key)"; done
+	for key in iterations windows; do printf '%s %s, ' "$(files key costs.json $key)" $key; done
+	echo "host1 sent $((($(sent_by host1 bytes) - bytes) / 1000)) kB in $(($(sent_by host1 packets) - packets)) packets"
 }
 
 mount_shared "$1" "$2"
