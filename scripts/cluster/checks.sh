@@ -21,7 +21,7 @@ fail() {
 
 # Prints a field of the latest job.
 job_field() { scontrol show job "$job" | grep -oP "\b$1=\K\S+"; }
-has_ended() { [[ ! $(job_field JobState) =~ PENDING|RUNNING|COMPLETING ]]; }
+has_ended() { [[ $(job_field JobState) =~ ^(COMPLETED|FAILED|TIMEOUT|CANCELLED|NODE_FAIL)$ ]]; }
 
 # Submits the page's script with more flags for the command, which override its own. The report goes to NAME.json,
 # and the messages to NAME.log.
