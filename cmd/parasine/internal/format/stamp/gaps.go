@@ -49,15 +49,18 @@ func (s *Series) doubts(o order, seconds []float64) string {
 	if o != 0 {
 		doubts = s.gapOfYears(intervals)
 	}
-	first := s.rows[0]
+	first, change := s.rows[0], -1
 	if o != 0 && !first.hasZone && first.zoneName[0] == 0 && !first.lacksYear {
-		doubts = append(doubts, s.clockChange(o, intervals)...)
+		var doubt []string
+		doubt, change = s.clockChange(o, intervals)
+		doubts = append(doubts, doubt...)
 	}
-	return strings.Join(append(doubts, s.missingRows(intervals)...), "; ")
+	return strings.Join(append(doubts, s.missingRows(intervals, change)...), "; ")
 }
 
-// missingRows describes the gaps among rows that are otherwise evenly spaced, apart from those of years.
-func (s *Series) missingRows(intervals []float64) []string {
+// missingRows describes the gaps among rows that are otherwise evenly spaced, apart from those of years and the
+// interval in which the clock was changed.
+func (s *Series) missingRows(intervals []float64, change int) []string {
 	const oneMissing = 1.75 // a missing row doubles an interval, give or take the jitter
 	if !isRegular(intervals) {
 		return nil
@@ -65,7 +68,7 @@ func (s *Series) missingRows(intervals []float64) []string {
 	usual := usualInterval(intervals)
 	gaps, longest := 0, 0
 	for k, interval := range intervals {
-		if interval < oneMissing*usual || interval >= yearJump {
+		if interval < oneMissing*usual || interval >= yearJump || k == change {
 			continue
 		}
 		if gaps == 0 || interval > intervals[longest] {
@@ -119,8 +122,8 @@ func (s *Series) gapOfYears(intervals []float64) []string {
 }
 
 // clockChange describes the first interval that is an hour longer or shorter than those around it,
-// on a night when clocks are commonly changed.
-func (s *Series) clockChange(o order, intervals []float64) []string {
+// on a night when clocks are commonly changed. It also returns the index of that interval, or -1.
+func (s *Series) clockChange(o order, intervals []float64) (doubt []string, index int) {
 	const reach = 3 // intervals on each side, so that a missing row nearby does not hide the change
 	for k, interval := range intervals {
 		if !spansNightOfChange(s.rows[k].instant(o), s.rows[k+1].instant(o)) {
@@ -135,9 +138,9 @@ func (s *Series) clockChange(o order, intervals []float64) []string {
 			what = "repeats"
 		}
 		return []string{fmt.Sprintf("line %d: the time %s an hour, as local time does at a change to or from summer time, "+
-			"but is taken as it stands; if the clock was changed, %s", s.rows[k+1].line, what, zoneRemedy)}
+			"but is taken as it stands; if the clock was changed, %s", s.rows[k+1].line, what, zoneRemedy)}, k
 	}
-	return nil
+	return nil, -1
 }
 
 // usualInterval returns the median of the intervals that are not jumps, or 0 if all are.

@@ -67,8 +67,32 @@ func findBody(sample []line, sep separator, isDated, needsNames bool) (body, err
 		}
 	}
 	b.rows = sample[first:]
-	err := b.findHeader(sample[:first])
-	return b, err
+	if err := b.findHeader(sample[:first]); err != nil {
+		return b, err
+	}
+	return b, b.checkDescription(sample[:first])
+}
+
+// checkDescription refuses a row among the lines that would be skipped. Without a header to set them apart, the beginning
+// of a row is enough, such as a line break within a cell leaves.
+func (b *body) checkDescription(above []line) error {
+	row := b.rows[0]
+	for _, l := range above {
+		if row.date != "" {
+			l = withoutDate(l, true)
+			if l.date == "" || l.dateColumn(b.sep) != row.dateColumn(b.sep) {
+				continue
+			}
+		}
+		shape := shapeOf(b.sep.cells(l.text))
+		beginsRow := len(shape) > 1 && strings.Contains(shape, numberMark) && strings.HasPrefix(b.shape, shape)
+		isRow := len(shape) == len(b.shape) && shape[0] == b.shape[0] && b.resembles(shape)
+		if l.number != b.headerLine && (isRow || beginsRow && b.names == nil) {
+			return text.ErrorAt(l.number, "%s looks like a row, but the rows go on only in line %d; "+
+				"mend the lines up to there, or put # before them", text.Quote(l.written()), row.number)
+		}
+	}
+	return nil
 }
 
 func hasText(shape string) bool      { return strings.Contains(shape, textMark) }

@@ -67,6 +67,9 @@ func describeColumns(b body, want Options) []column {
 			columns[k].see(cell, l.number)
 		}
 	}
+	if dateColumn < len(columns) {
+		columns[dateColumn].example = first.date
+	}
 	return columns
 }
 
@@ -96,6 +99,16 @@ func (c column) counts() bool {
 
 func (c column) rises() bool {
 	return len(c.values) > 1 && slices.IsSorted(c.values) && c.values[0] < c.values[len(c.values)-1]
+}
+
+// mayBeTime reports whether the values rise, and none comes more often than a jump explains.
+func (c column) mayBeTime() bool {
+	for k := 2; k < len(c.values); k++ {
+		if c.values[k] == c.values[k-2] {
+			return false
+		}
+	}
+	return c.rises()
 }
 
 // String names the column by its number, and its name or else its first cell.
@@ -177,7 +190,7 @@ func (l *layout) findTime(filled []int, line int, want Options) error {
 	switch {
 	case want.Interval != 0:
 		hasOneSpare := want.Picks == nil && len(l.candidates()) == want.Columns
-		if !isPicked && (first.values == nil || timeName.MatchString(first.name) || hasOneSpare && first.rises()) {
+		if !isPicked && (first.values == nil || timeName.MatchString(first.name) || hasOneSpare && first.mayBeTime()) {
 			l.time = filled[0]
 		}
 	case first.values == nil:
@@ -188,8 +201,21 @@ func (l *layout) findTime(filled []int, line int, want Options) error {
 			"or pass --interval if the table has no times", first)
 	default:
 		l.time = filled[0]
+		l.warnOfUnusedDates(line)
 	}
 	return nil
+}
+
+// warnOfUnusedDates warns if dates come after the values, so that a column of values may have been taken for the time.
+func (l *layout) warnOfUnusedDates(line int) {
+	taken := l.columns[l.time]
+	for _, c := range l.columns {
+		_, _, isDate := stamp.Cut(c.example)
+		if isDate && !timeName.MatchString(taken.name) {
+			l.warning = fmt.Sprintf("line %d: column %s is taken as the time, and not column %s; if that is wrong, move the dates to the front",
+				line, taken, c)
+		}
+	}
 }
 
 func (l *layout) pick(picks []string, line int) error {
@@ -289,7 +315,7 @@ func (l *layout) wrongCount(b body, want Options) error {
 		message += "; if the first column only numbers the rows, remove it (in pandas, index=False)"
 	case len(b.rows) == 1+wanted && b.isPlain && b.names == nil:
 		message += "; if its times run along a row, transpose it"
-	case found == wanted-1 || !l.columns[l.time].rises():
+	case found == wanted-1 || !l.columns[l.time].mayBeTime():
 		message += "; if its first column is not the time, and the rows are evenly spaced, pass --interval"
 	}
 	return text.ErrorAt(b.rows[0].number, "%s", message)

@@ -145,6 +145,10 @@ func TestRefusalsOfSchedulesNameTheCause(t *testing.T) {
 		{"t,a,s\n0,1x,on\n1,2,on\n2,3,on\n", "", 0, `line 2: `},
 		{"t,a,s\nO,1,on\n1,2,on\n2,3,on\n", "", 0, `line 2: `},
 		{"t,a,s\n0,1,on\n1,,on\n2,3,on\n", "", 0, `line 3: cell 2 is empty`},
+		{"t,s,a\n0,\"two\nlines\",1\n1,on,2\n2,on,3\n", "", 0, `line [23]: `},
+		{",t,s,a,b\n0,2024-01-01,\"two\nlines\",1,1\n1,2024-01-02,on,2,1\n2,2024-01-03,on,3,1\n", "4", 0, `line 2: .*looks like a row`},
+		{"t,a,s\n2024-01-01,1,on\nt,a,s\n2024-01-02,2,on\n2024-01-03,3,on\n", "", 0, `line 2: .*looks like a row`},
+		{pvwatts, "", 0, `--columns.*--interval`},
 		{"t,a\n0,1\n1,NaN\n", "", 0, `line 3: "NaN" in column 2 "a" marks a missing value`},
 		{"t,a,b\n0,20 W,1\n1,30 W,2\n", "", 0, `--columns`},
 		{"t,a\n2024-02-28,1\n2024-02-29,2\n1 Mär 2024,3\n", "", 0, `line 4: .*--interval`},
@@ -172,6 +176,7 @@ func TestWhatMayBeLostIsWarnedOf(t *testing.T) {
 		{"t,a\n2024-01-03,1\n2024-01-02,1\n2024-01-01,1\n", 86400, "line 2: the newest row comes first"},
 		{"t,a\n0,1\n1,1\n2,1\n9,1\n", 1, "line 5: the table's own times"},
 		{"a\n5\n1\n\n4\n", 1, "line 4: .*missing value"},
+		{"a,b,date\n0,1,2024-01-01\n1,2,2024-01-02\n", 0, `line 2: column 1 "a" is taken as the time`},
 		{"t,a\n0,1\n1,2\nend,3\n", 0, "line 4: .*skipped as a total"},
 		{"t,a\n0,1\n1,2\n,3\n", 0, "line 4: .*skipped as a total"},
 	} {
