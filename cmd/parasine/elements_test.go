@@ -218,7 +218,7 @@ func TestElementsThatWouldBeMisreadAreRefused(t *testing.T) {
 	quads := meshes["tensor quads"].put(t)
 	refuses(append(quads[:8:8], []int{10, 11, 15, 14}), "row 9 is twisted")
 	refuses(append(quads[:8:8], []int{10, 11, 14, 16}), "row 9 has 16")
-	refuses(append(quads[:8:8], []int{10, 11, 14, -1}), "row 9 has -1")
+	refuses(append(quads[:8:8], []int{10, 11, 14, -2}), "row 9 has -2")
 	refuses(quads[4:5], "from 0 or from 1")
 	refuses(changed(meshes["tetrahedra"].put(t), func(_ int, cell []int) []int {
 		for k := range cell {

@@ -96,7 +96,7 @@ func (f *solveFlags) outputGroup() *pflag.FlagSet {
 	group.BoolVar(&f.spec.Responses, "responses", false, "watch the response to a unit step of each input on its own, from rest")
 	group.Var(pathValue(&r.ParaView), "paraview", "a ParaView time series, as .pvd")
 	group.Var(pathValue(&f.spec.Coordinates), "coordinates", "a row x, y, z for each unknown, for --paraview")
-	group.Var(pathValue(&f.spec.Elements), "elements", "a row of node numbers, from 0, for each cell of that mesh")
+	group.Var(pathValue(&f.spec.Elements), "elements", "a row of node numbers, from 0 or 1, for each cell of that mesh")
 	group.Var(pathValue(&r.Plot), "plot", "convergence or steps, and the probes or the range of u, as .png or .svg")
 	group.BoolVar(&f.verify, "verify", false, "check every unknown against an independent reference, and time sequential stepping")
 	group.BoolVar(&r.JSON, "json", false, "print a report on standard output")

@@ -28,7 +28,8 @@ type Contents struct {
 	outputMatrix, fixedValues *core.Matrix
 	initial, times, fixed     []float64
 	radiationVector           []float64
-	coordinates, elements     *input.Sheet
+	coordinates               *input.Sheet
+	elements                  *input.Cells
 	// outputNames is nil, or the header's name for each row of the output matrix.
 	outputNames []string
 	// initialNote says which part of its file the initial value is, unless it is the whole.
@@ -54,7 +55,7 @@ func ReadShares(ctx context.Context, comm core.Communicator, s Spec) (*Contents,
 			tasks = append(tasks, f.open)
 		}
 	}
-	tasks = append(tasks, reading(&c.fixed, s.fixedFile(), input.Vector), reading(&c.times, s.Times, input.Vector), reading(&c.elements, s.Elements, input.Table))
+	tasks = append(tasks, reading(&c.fixed, s.fixedFile(), input.List), reading(&c.times, s.Times, input.Vector), reading(&c.elements, s.Elements, input.ReadCells))
 	if err := ranks.Agree(together(ctx, tasks...)); err != nil {
 		return nil, err
 	}

@@ -47,10 +47,23 @@ func Shape(rows, cols, entries int64) error {
 // Words have their own bound because one of two bytes takes many times that to parse and store.
 func Expansion(compressed, expanded, words int64) error {
 	if expanded > freeExpansion+expansionRatio*compressed || words > freeWords+wordsPerByte*compressed {
-		return fault.Invalidf("%d compressed bytes expand to over %d MiB, as in a compression bomb; "+
-			"if the file is sound, store it without compression", compressed, expanded>>20)
+		return bomb(compressed, expanded)
 	}
 	return nil
+}
+
+// Inflation is [Expansion] for data that pass by and are not kept. It admits all that one layer of deflate can give.
+func Inflation(compressed, expanded int64) error {
+	const deflateRatio = 1032
+	if expanded > freeExpansion+deflateRatio*compressed {
+		return bomb(compressed, expanded)
+	}
+	return nil
+}
+
+func bomb(compressed, expanded int64) error {
+	return fault.Invalidf("%d compressed bytes expand to over %d MiB, as in a compression bomb; "+
+		"if the file is sound, store it without compression", compressed, expanded>>20)
 }
 
 // ArrayExpansion is [Expansion] for binary arrays, where widened is their size with 8 bytes or more to a number.

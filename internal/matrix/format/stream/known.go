@@ -21,9 +21,9 @@ func IsHarwellBoeing(head []byte) bool { return harwellBoeing.Match(head) }
 // IsOctaveText reports whether text begins like what Octave saves by default.
 func IsOctaveText(head []byte) bool { return octaveText.Match(head) }
 
-// IsPETSc reports whether the content begins with a PETSc matrix or vector. It is valid until the first Read.
+// IsPETSc reports whether the content begins with a PETSc matrix, vector or index set. It is valid until the first Read.
 func (r *Reader) IsPETSc() bool {
-	return hasPrefix(bytes.TrimPrefix(r.head, []byte{0, 0, 0, 0}), "\x00\x12\x7b\x50", "\x00\x12\x7b\x4e")
+	return hasPrefix(bytes.TrimPrefix(r.head, []byte{0, 0, 0, 0}), "\x00\x12\x7b\x50", "\x00\x12\x7b\x4e", "\x00\x12\x7b\x52")
 }
 
 // IsMAT5 reports whether the content is a MAT-file of version 5, 6 or 7. It is valid until the first Read.

@@ -4,7 +4,6 @@ package harwell
 import (
 	"bytes"
 	"cmp"
-	"regexp"
 	"strconv"
 	"strings"
 
@@ -14,8 +13,6 @@ import (
 	"github.com/parasine/parasine/internal/matrix/format/limit"
 	"github.com/parasine/parasine/internal/matrix/format/text"
 )
-
-var parenthesised = regexp.MustCompile(`\((?:[^()]|\([^()]*\))*\)`)
 
 type header struct {
 	rows, cols, stored       int64
@@ -68,7 +65,7 @@ func readHeader(lines *text.Lines) (h header, err error) {
 	if h.pattern {
 		layouts = layouts[:2]
 	}
-	formats := append(parenthesised.FindAllString(cards[3], 3), "", "", "")
+	formats := append(formatsIn(cards[3]), "", "", "")
 	for k, l := range layouts {
 		var ok bool
 		*l, ok = parseLayout(formats[k])
@@ -117,8 +114,8 @@ func (h *header) parseType(card string) error {
 
 // readStructure returns where each column starts, and the row of each entry. Both count from 1.
 func (h header) readStructure(lines *text.Lines) (start, rows []int64, err error) {
-	err = h.pointers.read(lines, h.cols+1, func(field []byte) error {
-		p, err := parseIndex(field)
+	err = h.pointers.read(lines, h.cols+1, func(_ field, number []byte) error {
+		p, err := parseIndex(number)
 		n := len(start)
 		if err == nil && (n == 0 && p != 1 || n > 0 && p < start[n-1] || int64(n) == h.cols && p != h.stored+1) {
 			err = fault.Invalidf("found the column pointer %d, but they must rise from 1 to %d; export the file again", p, h.stored+1)
@@ -131,8 +128,8 @@ func (h header) readStructure(lines *text.Lines) (start, rows []int64, err error
 	if err != nil {
 		return nil, nil, err
 	}
-	err = h.indices.read(lines, h.stored, func(field []byte) error {
-		i, err := parseIndex(field)
+	err = h.indices.read(lines, h.stored, func(_ field, number []byte) error {
+		i, err := parseIndex(number)
 		if err == nil && (i < 1 || i > h.rows) {
 			err = fault.Invalidf("row %d lies outside 1 to %d; export the file again", i, h.rows)
 		}
@@ -172,8 +169,8 @@ func (h header) readValues(lines *text.Lines, start, rows []int64, list *entries
 		}
 		return nil
 	}
-	return h.reals.read(lines, h.stored, func(field []byte) error {
-		v, err := h.reals.parseValue(field)
+	return h.reals.read(lines, h.stored, func(f field, number []byte) error {
+		v, err := f.parseValue(number)
 		if err != nil {
 			return err
 		}

@@ -26,6 +26,9 @@ type source struct {
 	dates     bool            // a table's first column may hold dates
 	selection table.Selection // of a schedule
 	isState   bool            // the file may be an earlier solution
+	isList    bool            // the file lists unknowns
+	isCells   bool            // the rows of a text table may differ in length
+	file      string          // for a remedy that names it
 }
 
 func (s source) tableOptions() table.Options {
@@ -70,6 +73,22 @@ func parse(r io.Reader, s source) (c content, err error) {
 			return f.read(s)
 		}
 	}
+	mesh := s.in.MeshFormat()
+	if mesh == "" {
+		return parseText(s)
+	}
+	if s.dates { // a schedule passes over text, and would take the nodes for its rows
+		return c, refuseMesh(mesh, s.file)
+	}
+	s.isCells = false
+	c, err = parseText(s) // a block that was cut from a mesh file may be a table with a title
+	if err != nil {
+		return c, refuseMesh(mesh, s.file)
+	}
+	return c, nil
+}
+
+func parseText(s source) (c content, err error) {
 	s.lines, err = text.NewLines(s.in)
 	if err != nil {
 		return c, err
@@ -79,11 +98,14 @@ func parse(r io.Reader, s source) (c content, err error) {
 			return f.read(s)
 		}
 	}
+	if s.isCells {
+		return unnamed(readCells)(s)
+	}
 	return unnamed(readTable)(s)
 }
 
 func (s source) choice() *variables.Choice {
-	return &variables.Choice{Name: s.name, Vector: s.columns == 1}
+	return &variables.Choice{Name: s.name, Vector: s.columns == 1, Indices: s.isList}
 }
 
 // begins makes a detector from a test of the first lines.

@@ -53,6 +53,15 @@ func Vector(path string) ([]float64, error) {
 	return c.asVector(path)
 }
 
+// List is [Vector] for a list of unknowns, which may also be an index set of PETSc's.
+func List(path string) ([]float64, error) {
+	c, err := loadAs(path, source{columns: 1, isList: true})
+	if err != nil {
+		return nil, err
+	}
+	return c.asVector(path)
+}
+
 func (c content) asVector(path string) ([]float64, error) {
 	if rows, cols := c.dims(); min(rows, cols) != 1 {
 		return nil, fault.Invalidf("%s: found %d × %d numbers, but a vector is one column or one row%s", path, rows, cols, c.indexHint())
@@ -74,7 +83,7 @@ func load(path string, columns int) (content, error) { return loadAs(path, sourc
 
 func loadAs(path string, s source) (content, error) {
 	file, name := Split(path)
-	s.name = name
+	s.file, s.name = file, name
 	f, err := os.Open(file)
 	if err != nil {
 		return content{}, inFile(path, err)

@@ -124,26 +124,64 @@ func TestCutFilesGiveNoOtherMatrix(t *testing.T) {
 	}
 }
 
+// compressedMAT is a variable Z of doubles, whose data are so many zeros and then a 7.
+func compressedMAT(t testing.TB, class, rows, cols, zeros uint32) []byte {
+	var z bytes.Buffer
+	w := zlib.NewWriter(&z)
+	require.NoError(t, binary.Write(w, binary.BigEndian,
+		[]uint32{14, 48 + 8*rows*cols, 6, 8, class, 0, 5, 8, rows, cols, 1<<16 | 1, 'Z' << 24, 9, 8 * rows * cols}))
+	_, err := w.Write(make([]byte, 8*zeros))
+	require.NoError(t, err)
+	require.NoError(t, binary.Write(w, binary.BigEndian, 7.0))
+	require.NoError(t, w.Close())
+	return append(binary.BigEndian.AppendUint32([]byte{0, 0, 0, 15}, uint32(z.Len())), z.Bytes()...)
+}
+
 func TestMATChecksumAndBomb(t *testing.T) {
+	const sparseClass, fullClass = 5, 6
 	header := toolFile(t, "big6.mat")[:128]
-	column := func(rows uint32) []byte {
-		var z bytes.Buffer
-		w := zlib.NewWriter(&z)
-		require.NoError(t, binary.Write(w, binary.BigEndian,
-			[]uint32{14, 48 + 8*rows, 6, 8, 6, 0, 5, 8, rows, 1, 1<<16 | 1, 'Z' << 24, 9, 8 * rows}))
-		_, err := w.Write(make([]byte, 8*rows))
-		require.NoError(t, err)
-		require.NoError(t, w.Close())
-		return append(binary.BigEndian.AppendUint32([]byte{0, 0, 0, 15}, uint32(z.Len())), z.Bytes()...)
-	}
-	small := column(2)
-	assertRows(t, [][]float64{{0}, {0}}, save(t, header+string(small)))
+	small := compressedMAT(t, fullClass, 2, 1, 1)
+	assertRows(t, [][]float64{{0}, {7}}, save(t, header+string(small)))
 	small[len(small)-1]++
 	assertRefused(t, "checksum", save(t, header+string(small)))
 
-	path := save(t, header+string(column(12<<20))+toolFile(t, "big6.mat")[128:])
-	assertRefused(t, "compression bomb", path+":Z")
-	assertRows(t, fourBySix, path+":S")
+	const rows, cols = 4 << 10, 3 << 10
+	mostlyZeros, err := Matrix(save(t, header+string(compressedMAT(t, fullClass, rows, cols, rows*cols-1))))
+	require.NoError(t, err)
+	assert.Equal(t, 7.0, mostlyZeros.At(rows-1, cols-1))
+
+	for _, class := range []uint32{sparseClass, fullClass} {
+		path := save(t, header+string(compressedMAT(t, class, 200<<20, 1, rows*cols))+toolFile(t, "big6.mat")[128:])
+		assertRefused(t, "compression bomb", path+":Z")
+		assertRows(t, fourBySix, path+":S")
+	}
+}
+
+// The file holds an index set, a matrix, a strided index set, a vector and an empty index set.
+func TestPETScIndexSetsServeOnlyAsLists(t *testing.T) {
+	const path, firstSetBytes, firstTwoBytes = tools + "petsc_sets.bin", 20, 160
+	data := toolFile(t, "petsc_sets.bin")
+	wide, err := binary.Append(nil, binary.BigEndian, []int64{1211218, 2, 0, 5})
+	require.NoError(t, err)
+	for list, want := range map[string][]float64{
+		path + ":1": {3, 0, 2}, path + ":3": {1, 3}, save(t, data[:firstSetBytes]): {3, 0, 2},
+		save(t, data[firstSetBytes:len(data)-8]): {1, 3}, save(t, string(wide)+toolFile(t, "petsc64.bin")): {0, 5},
+	} {
+		got, err := List(list)
+		require.NoError(t, err)
+		assert.Equal(t, want, got)
+	}
+	assertRows(t, fourBySix, path+":2")
+	assertRows(t, fourBySix, save(t, data[:firstTwoBytes]))
+	vector, err := Vector(path)
+	require.NoError(t, err)
+	assert.Equal(t, []float64{1.5, 0, 2.5}, vector)
+
+	assertRefused(t, "it is an index set", path+":1")
+	for list, message := range map[string]string{path: "3 index sets", path + ":5": "empty", save(t, data[:firstSetBytes-4]): "cut short"} {
+		_, err := List(list)
+		assert.ErrorContains(t, err, message)
+	}
 }
 
 func TestMemoryFollowsTheDataOfToolsFiles(t *testing.T) {
@@ -176,11 +214,15 @@ func harwellBoeing(kind, format, values string) string {
 
 func TestHarwellBoeingFollowsFortran(t *testing.T) {
 	for format, values := range map[string]string{
-		"(1P,3D9.2)":     "-1.50D+00-2.00D+01 2.50D-01",
-		"(3(1PE9.2))":    "-1.50E 00-0.20+002 2.50E-01",
-		"(2(1X,ES10.2))": "  -1.50E+00  -2.00E+01\n   2.50E-01",
-		"(1P3F7.2)":      " -15.00-200.00    250",
-		"(3e9.1)":        "-1.5e+00-2.0e+01 2.5e-01",
+		"(1P,3D9.2)":        "-1.50D+00-2.00D+01 2.50D-01",
+		"(3(1PE9.2))":       "-1.50E 00-0.20+002 2.50E-01",
+		"(2(1X,ES10.2))":    "  -1.50E+00  -2.00E+01\n   2.50E-01",
+		"(1P3F7.2)":         " -15.00-200.00    250",
+		"(1X,SP,3E9.2)":     " -1.50E+00-2.00E+01+2.50E-01",
+		"(1(2(E9.2),1X))":   "-1.50E+00-2.00E+01\n 2.50E-01",
+		"(E9.2,2X,2(E9.2))": "-1.50E+00  -2.00E+01 2.50E-01",
+		"(F4.1,1P,(F7.1))":  "-1.5-200.00\n    2.5",
+		"(3e9.1)":           "-1.5e+00-2.0e+01 2.5e-01",
 	} {
 		assertRows(t, [][]float64{{-1.5, 0}, {-20, 0.25}}, save(t, harwellBoeing("RUA", format, values)))
 		assertRows(t, [][]float64{{-1.5, -20}, {-20, 0.25}}, save(t, harwellBoeing("rsa", format, values)))
@@ -194,6 +236,7 @@ func TestHarwellBoeingFollowsFortran(t *testing.T) {
 		"is complex": {"RUA", "CUA"}, "element by element": {"RUA", "RUE"}, "one triangle": {"RUA", "RZA"},
 		"not understood": {"3F4.1", "3A4"}, "must rise": {"134", "133"}, "line 6: row 3": {"122", "123"},
 		"not a finite number": {"2.0", "NaN"}, "promises 3 numbers": {" 3.0", ""}, "follows the 3 entries": {"3.0", "3.0\n 4.0"},
+		"format \"(9999(": {"3F4.1", "9999(9999(9999(1X))),3F4.1"}, "format \"(3F4.1,(": {"3F4.1", "3F4.1,(1X)"},
 		"no decimal point": {"F4.1)\n134\n122\n 1.0", "E4.1)\n134\n122\n   1"},
 	} {
 		assertRefused(t, message, save(t, strings.Replace(sound, change[0], change[1], 1)))
@@ -222,7 +265,7 @@ func fuzzFiles(f *testing.F, files map[string]string) {
 		f.Add(toolFile(f, file), "")
 	}
 	f.Fuzz(func(t *testing.T, file, name string) {
-		c, err := parse(strings.NewReader(file), source{name: name})
+		c, err := parse(strings.NewReader(file), source{name: name, isList: len(name)%2 == 1})
 		if err != nil {
 			require.ErrorIs(t, err, fault.ErrInvalid)
 		} else if a := c.matrix; c.table == nil {
@@ -238,9 +281,12 @@ func FuzzMAT(f *testing.F) {
 
 func FuzzOctaveText(f *testing.F) { fuzzFiles(f, map[string]string{"octave.txt": "s.in.S"}) }
 
-func FuzzPETSc(f *testing.F) { fuzzFiles(f, map[string]string{"petsc32.bin": "3", "petsc64.bin": "1"}) }
+func FuzzPETSc(f *testing.F) {
+	fuzzFiles(f, map[string]string{"petsc32.bin": "3", "petsc64.bin": "1", "petsc_sets.bin": "1"})
+}
 
 func FuzzHarwellBoeing(f *testing.F) {
 	f.Add(harwellBoeing("RSA", "(1P,3D9.2)", "-1.50D+00-2.00D+01 2.50D-01"), "")
+	f.Add(harwellBoeing("RUA", "(SP,1(2(E9.2),1X))", "-1.50E+00-2.00E+01\n+2.50E-01"), "")
 	fuzzFiles(f, map[string]string{"scipy.rua": ""})
 }

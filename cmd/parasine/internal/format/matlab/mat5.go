@@ -32,8 +32,9 @@ type mat5 struct {
 	order  binary.ByteOrder
 	choice *variables.Choice
 
-	inflated, values int64 // over the whole file
-	used             bool  // whether values were read from the current variable
+	// These count over the whole file: the bytes that were inflated, and the bytes and values that were kept in memory.
+	inflated, kept, values int64
+	used                   bool // whether values were read from the current variable
 }
 
 // ReadMAT5 reads a variable from a MAT-file of version 5, 6 or 7.
@@ -99,7 +100,7 @@ type inflater struct {
 }
 
 func (f inflater) Read(p []byte) (int, error) {
-	if err := limit.Expansion(f.m.file.Consumed(), f.m.inflated, 0); err != nil {
+	if err := limit.Inflation(f.m.file.Consumed(), f.m.inflated); err != nil {
 		return 0, err
 	}
 	n, err := f.r.Read(p)
@@ -118,34 +119,68 @@ func (m *mat5) openArray(r io.Reader) (*io.LimitedReader, error) {
 	return &io.LimitedReader{R: r, N: int64(tag[1])}, nil
 }
 
+// A keeper watches the growth of what is read into memory.
+type keeper struct {
+	r io.Reader
+	m *mat5
+}
+
+func (k keeper) Read(p []byte) (int, error) {
+	if err := limit.Expansion(k.m.file.Consumed(), k.m.kept, 0); err != nil {
+		return 0, err
+	}
+	n, err := k.r.Read(p)
+	k.m.kept += int64(n)
+	return n, err
+}
+
 // elements reads the next data elements of an array.
 func (m *mat5) elements(r *io.LimitedReader, dst ...*numbers) error {
 	for _, n := range dst {
-		tag, err := readBytes(r, 8)
+		size, err := m.openElement(r, n)
 		if err != nil {
 			return err
 		}
-		kind := m.order.Uint32(tag)
-		*n = numbers{kind: kind & 0xffff, order: m.order}
-		if small := kind >> 16; small > 0 { // up to four bytes lie in the tag itself
-			n.data = tag[4:][:min(small, 4)]
-			continue
-		}
-		size := int64(m.order.Uint32(tag[4:]))
-		n.data, err = readBytes(r, size)
-		if err != nil {
-			return err
-		}
-		if _, err := readBytes(r, min(-size&7, r.N)); err != nil {
-			return err
-		}
-		m.values += n.count()
-		if err := limit.Expansion(m.file.Consumed(), m.inflated, m.values); err != nil {
+		if err := m.keepElement(r, n, size); err != nil {
 			return err
 		}
 	}
 	return nil
 }
+
+// openElement reads an element's tag, and returns the number of bytes that follow it.
+func (m *mat5) openElement(r io.Reader, n *numbers) (size int64, err error) {
+	tag, err := readBytes(keeper{r, m}, 8)
+	if err != nil {
+		return 0, err
+	}
+	kind := m.order.Uint32(tag)
+	*n = numbers{kind: kind & 0xffff, order: m.order}
+	if small := kind >> 16; small > 0 { // up to four bytes lie in the tag itself
+		n.data = tag[4:][:min(small, 4)]
+		return 0, nil
+	}
+	return int64(m.order.Uint32(tag[4:])), nil
+}
+
+// keepElement reads the bytes that follow an element's tag.
+func (m *mat5) keepElement(r *io.LimitedReader, n *numbers, size int64) (err error) {
+	if size == 0 {
+		return nil
+	}
+	n.data, err = readBytes(keeper{r, m}, size)
+	if err != nil {
+		return err
+	}
+	if _, err := readBytes(r, min(padding(size), r.N)); err != nil {
+		return err
+	}
+	m.values += n.count()
+	return limit.Expansion(m.file.Consumed(), m.kept, m.values)
+}
+
+// padding returns the number of bytes that fill an element up to a multiple of 8.
+func padding(size int64) int64 { return -size & 7 }
 
 // array offers a variable, which names itself, or the field of a struct that has the given name.
 func (m *mat5) array(r *io.LimitedReader, name string, depth int) error {
@@ -221,12 +256,20 @@ func (m *mat5) offerMatrix(r *io.LimitedReader, name string, rows, cols, bits in
 	m.choice.Offer(name, rows, cols, func() (sparse.CSR, error) {
 		m.used = true
 		var first, start, values numbers
-		if err := m.elements(r, &first); err != nil {
+		size, err := m.openElement(r, &first)
+		if err != nil {
 			return sparse.CSR{}, err
 		}
 		// Octave gives a sparse logical matrix the class of a dense one.
-		if bits&0xff != mxSparse && (bits&flagLogical == 0 || r.N == 0) {
+		isFull := bits&0xff != mxSparse && (bits&flagLogical == 0 || r.N <= size+padding(size))
+		if isFull && size == 0 {
 			return first.dense(rows, cols)
+		}
+		if isFull {
+			return m.full(r, first, size, rows, cols)
+		}
+		if err := m.keepElement(r, &first, size); err != nil {
+			return sparse.CSR{}, err
 		}
 		if err := m.elements(r, &start, &values); err != nil {
 			return sparse.CSR{}, err
@@ -236,6 +279,43 @@ func (m *mat5) offerMatrix(r *io.LimitedReader, name string, rows, cols, bits in
 		}
 		return compressedColumns(rows, cols, first, start, values)
 	})
+}
+
+// full reads the size bytes of a full matrix a piece at a time, so that its zeros take no memory.
+func (m *mat5) full(r io.Reader, piece numbers, size, rows, cols int64) (sparse.CSR, error) {
+	list, err := entries.New(rows, cols)
+	if err != nil {
+		return sparse.CSR{}, err
+	}
+	if piece.countIn(size) != rows*cols {
+		return sparse.CSR{}, damaged("the number of values does not match the size")
+	}
+	const pieceBytes = 64 << 10 // a multiple of every width
+	buffer := make([]byte, min(size, pieceBytes))
+	var i, j, nonzeros int64
+	for done := int64(0); done < size; done += pieceBytes {
+		piece.data = buffer[:min(size-done, pieceBytes)]
+		if _, err := io.ReadFull(r, piece.data); err != nil {
+			return sparse.CSR{}, readError(err)
+		}
+		for k := range piece.count() {
+			v := piece.at(k)
+			if v != 0 {
+				nonzeros++
+			}
+			if err := list.Add(i+1, j+1, v); err != nil {
+				return sparse.CSR{}, err
+			}
+			i++
+			if i == rows {
+				i, j = 0, j+1
+			}
+		}
+		if err := limit.ArrayExpansion(m.file.Consumed(), done, 8*max(rows, cols, nonzeros)); err != nil {
+			return sparse.CSR{}, err
+		}
+	}
+	return list.Matrix()
 }
 
 func compressedColumns(rows, cols int64, index, start, values numbers) (sparse.CSR, error) {

@@ -51,12 +51,14 @@ type numbers struct {
 	data  []byte
 }
 
-// count is 0 if the type is not numeric.
-func (n numbers) count() int64 {
+func (n numbers) count() int64 { return n.countIn(int64(len(n.data))) }
+
+// countIn returns how many numbers fit in size bytes, or 0 if the type is not numeric.
+func (n numbers) countIn(size int64) int64 {
 	if n.kind >= uint32(len(widths)) || widths[n.kind] == 0 {
 		return 0
 	}
-	return int64(len(n.data)) / widths[n.kind]
+	return size / widths[n.kind]
 }
 
 func (n numbers) at(k int64) float64 {

@@ -1,4 +1,4 @@
-// Package petsc reads the matrices and vectors that PETSc's binary viewer writes.
+// Package petsc reads the matrices, vectors and index sets that PETSc's binary viewer writes.
 package petsc
 
 import (
@@ -16,9 +16,10 @@ import (
 )
 
 const (
-	vectorClass = 1211214
-	matrixClass = 1211216
-	denseMark   = -1 // in place of the number of entries
+	vectorClass   = 1211214
+	matrixClass   = 1211216
+	indexSetClass = 1211218
+	denseMark     = -1 // in place of the number of entries
 )
 
 // integers is an array of big-endian indices of 4 or 8 bytes.
@@ -38,12 +39,12 @@ func (n integers) at(k int64) int64 {
 	return int64(binary.BigEndian.Uint64(n.data[8*k:]))
 }
 
-// An object is a matrix or a vector, stored by rows.
+// An object is a matrix or a vector, stored by rows, or an index set, whose entries are its columns.
 type object struct {
-	rows, cols, stored int64
-	isSparse           bool
-	lengths, columns   integers
-	values             []byte
+	rows, cols, stored   int64
+	isSparse, isIndexSet bool
+	lengths, columns     integers
+	values               []byte
 }
 
 // Read reads one of the objects in a file, whose names are 1, 2, and so on.
@@ -56,7 +57,8 @@ func Read(r io.Reader, c *variables.Choice) (sparse.CSR, error) {
 	if bytes.HasPrefix(data, []byte{0, 0, 0, 0}) {
 		rest.width = 8
 	}
-	for number := 1; len(rest.data) > 0; number++ {
+	var objects []object
+	for len(rest.data) > 0 {
 		var o object
 		rest, err = o.takeIndices(rest)
 		if err != nil {
@@ -66,7 +68,38 @@ func Read(r io.Reader, c *variables.Choice) (sparse.CSR, error) {
 		if err != nil {
 			return sparse.CSR{}, err
 		}
-		c.Offer(strconv.Itoa(number), o.rows, o.cols, o.matrix)
+		objects, err = limit.Append(objects, o)
+		if err != nil {
+			return sparse.CSR{}, err
+		}
+	}
+	return choose(objects, c)
+}
+
+// choose takes an index set where a list of unknowns is wanted, and nowhere else.
+func choose(objects []object, c *variables.Choice) (sparse.CSR, error) {
+	var sets []string
+	for k, o := range objects {
+		if o.isIndexSet {
+			sets = append(sets, strconv.Itoa(k+1))
+		}
+	}
+	if c.Indices && c.Name == "" && len(sets) > 0 {
+		if len(sets) > 1 {
+			return sparse.CSR{}, fault.Invalidf("the file holds %d index sets; choose one by its place in the file, as with :%s or :%s after the name",
+				len(sets), sets[0], sets[1])
+		}
+		c.Name = sets[0]
+	}
+	for k, o := range objects {
+		switch name := strconv.Itoa(k + 1); {
+		case !o.isIndexSet:
+			c.Offer(name, o.rows, o.cols, o.matrix)
+		case c.Indices:
+			c.Offer(name, o.rows, o.cols, o.indexColumn)
+		default:
+			c.OfferOther(name, "an index set")
+		}
 	}
 	return c.Result()
 }
@@ -75,12 +108,14 @@ func (o *object) takeIndices(n integers) (rest integers, err error) {
 	switch {
 	case n.count() >= 2 && n.at(0) == vectorClass:
 		o.rows, o.cols, n = n.at(1), 1, n.from(2)
+	case n.count() >= 2 && n.at(0) == indexSetClass:
+		o.rows, o.cols, o.isIndexSet, n = n.at(1), 1, true, n.from(2)
 	case n.count() < 2 || n.count() < 4 && n.at(0) == matrixClass:
 		return n, cutShort()
 	case n.at(0) == matrixClass:
 		o.rows, o.cols, o.stored, o.isSparse, n = n.at(1), n.at(2), n.at(3), n.at(3) != denseMark, n.from(4)
 	default:
-		return n, fault.Invalidf("the PETSc file holds an object that is neither a matrix nor a vector; write that to another file")
+		return n, fault.Invalidf("the PETSc file holds an object that is no matrix, vector or index set; write that to another file")
 	}
 	if !o.isSparse {
 		o.stored = o.rows * o.cols
@@ -88,8 +123,10 @@ func (o *object) takeIndices(n integers) (rest integers, err error) {
 	switch {
 	case min(o.rows, o.cols, o.stored) < 0 || max(o.rows, o.cols) > math.MaxInt32:
 		return n, damaged("its sizes are impossible")
-	case o.stored > int64(len(n.data)) || o.isSparse && o.rows+o.stored > n.count():
+	case o.stored > int64(len(n.data)) || o.isSparse && o.rows+o.stored > n.count() || o.isIndexSet && o.rows > n.count():
 		return n, cutShort()
+	case o.isIndexSet:
+		o.columns, o.stored, n = n, 0, n.from(o.rows)
 	case o.isSparse:
 		o.lengths, o.columns, n = n, n.from(o.rows), n.from(o.rows+o.stored)
 	}
@@ -148,6 +185,10 @@ func (o *object) matrix() (sparse.CSR, error) {
 		return sparse.CSR{}, damaged("its rows hold fewer entries than it declares")
 	}
 	return list.Matrix()
+}
+
+func (o *object) indexColumn() (sparse.CSR, error) {
+	return limit.FromDense(int(o.rows), 1, func(i, _ int) float64 { return float64(o.columns.at(int64(i))) })
 }
 
 func cutShort() error { return fault.Invalidf("the PETSc file is cut short; copy or write it again") }

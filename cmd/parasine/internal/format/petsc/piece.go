@@ -64,7 +64,7 @@ func ReadPiece(r piece.Request) *piece.Piece {
 	return p
 }
 
-// locate finds the named matrix, or the only object. It returns nil unless sparse matrices and vectors fill the file exactly.
+// locate finds the named matrix, or the only object. It returns nil unless sparse matrices, vectors and index sets fill the file exactly.
 func locate(file *io.SectionReader, name string) (found *location) {
 	const matrixHeader, vectorHeader = 4, 2 // integers
 	width := int64(4)
@@ -79,6 +79,8 @@ func locate(file *io.SectionReader, name string) (found *location) {
 		switch {
 		case isSize(1) && header.at(0) == vectorClass:
 			offset += vectorHeader*width + valueBytes*header.at(1)
+		case isSize(1) && header.at(0) == indexSetClass:
+			offset += (vectorHeader + header.at(1)) * width
 		case isSize(1) && isSize(3) && header.at(0) == matrixClass:
 			l := &location{rows: header.at(1), cols: header.at(2), stored: header.at(3), width: width, lengths: offset + matrixHeader*width}
 			l.columns = l.lengths + width*l.rows

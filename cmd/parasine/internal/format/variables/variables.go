@@ -18,6 +18,8 @@ type Choice struct {
 	Name string
 	// Vector says that only a row or a column fits.
 	Vector bool
+	// Indices says that a list of unknowns is wanted.
+	Indices bool
 
 	listed           []string
 	numeric, fitting int

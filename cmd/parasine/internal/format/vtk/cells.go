@@ -3,186 +3,132 @@ package vtk
 import (
 	"errors"
 	"fmt"
-	"math"
+	"maps"
 	"slices"
-
-	"gonum.org/v1/gonum/spatial/r3"
 )
 
-// Cells are the cells of a mesh, all of one shape, with their nodes in VTK's order. The zero value has none.
+// Cells are the cells of a mesh, with their nodes in VTK's order. The zero value has none.
 type Cells struct {
-	shape shape
+	codes []byte
+	// nodes has those of all cells, and ends says where each cell ends in it.
+	nodes, ends []int32
+}
+
+// A group is the cells that have the same number of nodes, in the order of their rows.
+type group struct {
+	size  int
+	rows  []int
 	nodes []int32
 }
 
-// shape is a kind of cell, whose code is VTK's.
-type shape struct {
-	name        string
-	code        byte
-	nodes, axes int
-	// orders are the ways in which programs list the nodes: each gives the columns in VTK's order.
-	orders [][]int
-	// corners lists nodes, each followed by the far ends of its edges, which form a right-handed set.
-	corners [][]int
-	// mirror turns a cell inside out.
-	mirror []int
-	// edgeNodes are the nodes that are no corners.
-	edgeNodes []edgeNode
+func (g *group) add(row int, cell []int32) {
+	g.size = len(cell)
+	g.rows = append(g.rows, row)
+	g.nodes = append(g.nodes, cell...)
 }
 
-var (
-	vertex      = shape{code: 1, nodes: 1}
-	line        = shape{code: 3, nodes: 2}
-	triangle    = shape{"triangles", 5, 3, 2, [][]int{{0, 1, 2}}, [][]int{{0, 1, 2}}, []int{0, 2, 1}, nil}
-	tetrahedron = shape{"tetrahedra", 10, 4, 3, [][]int{{0, 1, 2, 3}}, [][]int{{0, 1, 2, 3}}, []int{0, 2, 1, 3}, nil}
-	// The second order of these two is that of a tensor product.
-	quadrilateral = shape{
-		"quadrilaterals", 9, 4, 2, [][]int{{0, 1, 2, 3}, {0, 1, 3, 2}},
-		[][]int{{0, 1, 3}, {1, 2, 0}, {2, 3, 1}, {3, 0, 2}}, []int{0, 3, 2, 1}, nil,
-	}
-	hexahedron = shape{
-		"hexahedra", 12, 8, 3, [][]int{{0, 1, 2, 3, 4, 5, 6, 7}, {0, 1, 3, 2, 4, 5, 7, 6}},
-		[][]int{{0, 1, 3, 4}, {1, 2, 0, 5}, {2, 3, 1, 6}, {3, 0, 2, 7}, {4, 7, 5, 0}, {5, 4, 6, 1}, {6, 5, 7, 2}, {7, 6, 4, 3}},
-		[]int{4, 5, 6, 7, 0, 1, 2, 3}, nil,
-	}
-)
+func (g *group) cell(k int) []int32 { return g.nodes[k*g.size:][:g.size] }
 
-// IsCellSize reports whether [NewCells] knows a cell of that many nodes.
-func IsCellSize(nodes int) bool { return 2 <= nodes && nodes <= 4 || nodes == 8 }
+// A classifier finds the shapes of a mesh's cells, from the largest cells to the smallest.
+type classifier struct {
+	geometry
+	rows [][]int32
+	// statedAxes is 0, or those of the cells that could be two kinds.
+	statedAxes int
+	isMixed    bool
+	// These describe the cells that have been placed.
+	hasSolids, hasCurves bool
+	cells                Cells
+	// rowsAt lists the rows that have each node. It is made when it is first needed.
+	rowsAt [][]int32
+}
 
-// NewCells finds the shape and order of cells, each of which is size different indices of positions.
+// NewCells finds the shape and order of cells, each a row of different indices of positions, with a length that [IsCellSize].
 // Solids, and cells in a plane of constant z, are turned to have a positive volume or area.
-func NewCells(positions [][3]float64, nodes []int32, size int) (Cells, error) {
-	m, s := geometry{positions: positions}, triangle
-	m.isPlane = !slices.ContainsFunc(positions, func(p [3]float64) bool { return p[2] != positions[0][2] })
-	curved, isCurved, err := m.curvedShape(nodes, size)
+// A row that could be two kinds of cell is the kind with so many axes or, if that is 0, an error that matches [ErrTwoKinds].
+func NewCells(positions [][3]float64, rows [][]int32, axes int) (Cells, error) {
+	c := classifier{geometry: geometry{positions: positions}, rows: rows, statedAxes: axes}
+	c.isPlane = !slices.ContainsFunc(positions, func(p [3]float64) bool { return p[2] != positions[0][2] })
+	groups, end := map[int]*group{}, 0
+	for row, cell := range rows {
+		if groups[len(cell)] == nil {
+			groups[len(cell)] = &group{}
+		}
+		groups[len(cell)].add(row, cell)
+		end += len(cell)
+		c.cells.ends = append(c.cells.ends, int32(end))
+	}
+	c.cells.codes, c.cells.nodes = make([]byte, len(rows)), make([]int32, end)
+	c.isMixed = len(groups) > 1
+	for _, size := range slices.Backward(slices.Sorted(maps.Keys(groups))) {
+		if err := c.classify(groups[size]); err != nil {
+			return Cells{}, err
+		}
+	}
+	return c.cells, nil
+}
+
+func (c *classifier) classify(g *group) error {
+	curved, isCurved, err := c.curvedShape(g)
 	switch {
 	case err != nil:
-		return Cells{}, err
-	case size == 2:
-		return Cells{line, nodes}, nil
-	case isCurved && curved.axes == 1:
-		return Cells{curved, inOrder(nodes, curved.orders[0])}, nil
+		return err
 	case isCurved:
-		s = curved
-	case size == 8:
-		s = hexahedron
-	case size == 4 && m.areTetrahedra(nodes):
-		s = tetrahedron
-	case size == 4:
-		s = quadrilateral
+		return c.place(g, curved)
+	case g.size != 4:
+		return c.place(g, straightShapes[g.size])
 	}
-	var (
-		best      []int32
-		mostSound int
-		twisted   int
-	)
+	tetrahedra, quadrilaterals, err := c.splitFours(g)
+	if err != nil {
+		return err
+	}
+	if err := c.place(tetrahedra, tetrahedron); err != nil {
+		return err
+	}
+	return c.place(quadrilaterals, quadrilateral)
+}
+
+// place gives the cells of a group their shape, in the order that suits most of them.
+func (c *classifier) place(g *group, s shape) error {
+	if len(g.rows) == 0 {
+		return nil
+	}
+	var best []int32
+	mostSound, twisted := 0, -1
 	for _, order := range s.orders {
-		if arranged, sound, firstTwisted := m.arrange(s, nodes, order); sound > mostSound {
+		if arranged, sound, firstTwisted := c.arrange(s, g.nodes, order); sound > mostSound {
 			best, mostSound, twisted = arranged, sound, firstTwisted
 		}
 	}
 	const remedy = "list the corners of every cell in VTK's order, or of every cell as a tensor product"
-	switch isSound := 2*mostSound >= len(nodes)/size; { // real meshes have some slivers
-	case !isSound && (len(s.orders) == 1 || s.axes == 3 && m.isPlane):
-		return Cells{}, errors.New("most of these " + s.name + " are flat; check that no column of the coordinates is missing, and list only corners")
+	isSound := 2*mostSound >= len(g.rows) // real meshes have some slivers
+	switch {
+	case !isSound && (len(s.corners) == 1 || s.axes == 3 && c.isPlane):
+		return errors.New("most of these " + s.name + " are flat; check that no column of the coordinates is missing, and list only corners")
 	case !isSound:
-		return Cells{}, errors.New("most of these " + s.name + " are twisted or flat; " + remedy)
+		return errors.New("most of these " + s.name + " are twisted or flat; " + remedy)
 	case twisted >= 0:
-		return Cells{}, fmt.Errorf("the cell in row %d is twisted; %s", twisted+1, remedy)
+		return fmt.Errorf("the cell in row %d is twisted; %s", g.rows[twisted]+1, remedy)
 	}
-	return Cells{s, best}, nil
-}
-
-type geometry struct {
-	positions [][3]float64
-	isPlane   bool
-}
-
-// arrange puts the cells into an order. It counts those whose corners all turn the same way, and finds the first
-// that is twisted, or −1.
-func (m geometry) arrange(s shape, nodes []int32, order []int) (arranged []int32, sound, twisted int) {
-	arranged, twisted = make([]int32, 0, len(nodes)), -1
-	cell := make([]int32, s.nodes)
-	for row := range len(nodes) / s.nodes {
-		for k, column := range order {
-			cell[k] = nodes[row*s.nodes+column]
-		}
-		right, left := m.turns(s, cell)
-		if max(right, left) == len(s.corners) {
-			sound++
-		} else if twisted < 0 && 3*min(right, left) >= len(s.corners) { // fewer make only a dent
-			twisted = row
-		}
-		for k, node := range cell {
-			if left > right {
-				node = cell[s.mirror[k]]
-			}
-			arranged = append(arranged, node)
-		}
+	for k, row := range g.rows {
+		c.cells.codes[row] = s.code
+		copy(c.cells.nodes[int(c.cells.ends[row])-g.size:], best[k*g.size:][:g.size])
 	}
-	return arranged, sound, twisted
+	c.hasSolids = c.hasSolids || s.axes == 3
+	c.hasCurves = c.hasCurves || s.between != nil
+	return nil
 }
 
-// turns counts the right-handed and the left-handed corners of a cell. Flat ones are neither.
-func (m geometry) turns(s shape, cell []int32) (right, left int) {
-	third := r3.Vec{Z: 1}
-	if s.axes == 2 && !m.isPlane { // a shell has no up, so take the normal at its squarest corner
-		third = r3.Vec{}
-		for _, corner := range s.corners {
-			if normal := m.normal(cell, corner); r3.Norm2(normal) > r3.Norm2(third) {
-				third = normal
-			}
-		}
-	}
-	for _, corner := range s.corners {
-		if s.axes == 3 {
-			third = m.direction(cell[corner[0]], cell[corner[3]])
-		}
-		const flat = 1e-12
-		if volume := r3.Dot(m.normal(cell, corner), third); volume > flat {
-			right++
-		} else if volume < -flat {
-			left++
-		}
-	}
-	return right, left
+// ErrTwoKinds is the refusal of a row that the positions and the neighbours leave in doubt.
+var ErrTwoKinds = errors.New("could be two kinds of cell")
+
+// endings are those of a file's name that state the axes of doubtful cells.
+var endings = [...]string{1: ":lines", 2: ":surfaces", 3: ":solids"}
+
+func askWhich(row int, a, b shape) error {
+	return fmt.Errorf("row %d %w; %s", row+1, ErrTwoKinds, howToSay(a, b))
 }
 
-func (m geometry) normal(cell []int32, corner []int) r3.Vec {
-	return r3.Cross(m.direction(cell[corner[0]], cell[corner[1]]), m.direction(cell[corner[0]], cell[corner[2]]))
-}
-
-// direction has length 1, or is NaN between nodes that coincide.
-func (m geometry) direction(from, to int32) r3.Vec { return r3.Unit(m.between(from, to)) }
-
-func (m geometry) between(from, to int32) r3.Vec {
-	p, q := m.positions[from], m.positions[to]
-	return r3.Vec{X: q[0] - p[0], Y: q[1] - p[1], Z: q[2] - p[2]}
-}
-
-// areTetrahedra tells cells of four nodes apart, by the vote of a few. A thin tetrahedron looks like a warped
-// quadrilateral, but shares three nodes with a neighbour, not two. Only a cell with no neighbour goes by its looks.
-func (m geometry) areTetrahedra(nodes []int32) bool {
-	const voters, warped = 9, 0.2
-	cells, votes := len(nodes)/4, 0
-	for voter := range voters {
-		cell, mostShared := nodes[voter*cells/voters*4:][:4], 0
-		for other := range slices.Chunk(nodes, 4) {
-			shared := 0
-			for _, node := range other {
-				if slices.Contains(cell, node) {
-					shared++
-				}
-			}
-			if shared < 4 {
-				mostShared = max(mostShared, shared)
-			}
-		}
-		volume := r3.Dot(m.normal(cell, tetrahedron.corners[0]), m.direction(cell[0], cell[3]))
-		if mostShared == 3 || mostShared < 2 && math.Abs(volume) > warped {
-			votes++
-		}
-	}
-	return 2*votes > voters
+func howToSay(a, b shape) string {
+	return fmt.Sprintf("add %s to the file's name if such rows are %s, or %s if they are %s", endings[a.axes], a.name, endings[b.axes], b.name)
 }

@@ -1,78 +1,91 @@
 package vtk
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
 	"gonum.org/v1/gonum/spatial/r3"
 )
 
-// An edgeNode is a node that lies between two corners, so far along the edge from the first. All count in VTK's order.
-type edgeNode struct {
-	node, from, to int
-	along          float64
-}
-
-// These cells have as many nodes as a triangle, a quadrilateral and a hexahedron.
-var (
-	// The second order of a line goes along it, as in Abaqus.
-	quadraticLine = shape{
-		name: "quadratic lines", code: 21, nodes: 3, axes: 1,
-		orders:    [][]int{{0, 1, 2}, {0, 2, 1}, {1, 2, 0}},
-		edgeNodes: []edgeNode{{2, 0, 1, 0.5}},
-	}
-	cubicLine = shape{
-		name: "cubic lines", code: 35, nodes: 4, axes: 1,
-		orders:    [][]int{{0, 1, 2, 3}, {0, 3, 1, 2}},
-		edgeNodes: []edgeNode{{2, 0, 1, 1.0 / 3}, {3, 0, 1, 2.0 / 3}},
-	}
-	// The second order goes round the cell, and the third has the corners and edges of a tensor product, as in DOLFINx.
-	quadraticQuadrilateral = shape{
-		name: "quadratic quadrilaterals", code: 23, nodes: 8, axes: 2,
-		orders:    [][]int{{0, 1, 2, 3, 4, 5, 6, 7}, {0, 2, 4, 6, 1, 3, 5, 7}, {0, 1, 3, 2, 4, 6, 7, 5}},
-		corners:   quadrilateral.corners,
-		mirror:    []int{0, 3, 2, 1, 7, 6, 5, 4},
-		edgeNodes: []edgeNode{{4, 0, 1, 0.5}, {5, 1, 2, 0.5}, {6, 2, 3, 0.5}, {7, 3, 0, 0.5}},
-	}
-	curvedShapes = map[int]shape{3: quadraticLine, 4: cubicLine, 8: quadraticQuadrilateral}
+// These say how far a node may lie from its place on a straight edge, relative to the edge's length.
+const (
+	// bulge admits an arc of 120° (0.29), but not the corners of a thin rectangle, which are a third or a half of an edge from those places.
+	bulge = 0.3
+	// doubtfulBulge stops just short of the corners of a thin wedge.
+	doubtfulBulge = 0.45
+	// A line with less than straightBulge would be too thin for a triangle in a mesh.
+	straightBulge = 0.02
 )
 
-// bulge is how far a node may lie from its place on a straight edge, relative to the edge's length. It admits an arc of
-// 120° (0.29), but not the corners of a thin rectangle, which are a third or a half of an edge from those places.
-const bulge = 0.3
-
 // curvedShape finds out whether the cells have nodes on their edges. If so, it returns their shape with just the order that fits.
-func (m geometry) curvedShape(nodes []int32, size int) (s shape, found bool, err error) {
-	s, found = curvedShapes[size]
-	if !found {
-		return shape{}, false, nil
+func (c *classifier) curvedShape(g *group) (s shape, isCurved bool, err error) {
+	s, isCurved = curvedShapes[g.size]
+	if !isCurved {
+		return s, false, nil
 	}
-	cells := len(nodes) / size
-	isChain, doubtfulRow := false, 0
+	order, isChain := c.bestOrder(s, g.nodes)
+	if order == nil {
+		return s, false, nil
+	}
+	s.orders = [][]int{order}
+	arranged := inOrder(g.nodes, order)
+	misfits := c.misfits(s, arranged, bulge)
+	straight, hasRival := straightShapes[g.size]
+	hasRival = hasRival && (straight.axes < 3 || !c.isPlane || g.size == hexahedron.nodes)
+	isAmongStraight := s.axes == 1 && c.isMixed && !c.hasCurves
+
+	if len(misfits) == 0 {
+		// A blunt triangle among other cells looks like a bent line.
+		mayBeSurface := isAmongStraight || s.axes == 1 && c.statedAxes > 1 && !c.hasCurves
+		switch {
+		case !mayBeSurface || c.statedAxes == 1 || len(c.misfits(s, arranged, straightBulge)) == 0:
+			return s, true, nil
+		case c.statedAxes > 1:
+			return s, false, nil
+		}
+		return s, false, askWhich(g.rows[0], s, straight)
+	}
+
+	astray := fmt.Sprintf("the cells seem to be %s, but in row %d a node lies far from its place on the edge; "+
+		"list the nodes of every cell in VTK's order, or list only the corners", s.name, g.rows[misfits[0]]+1)
+	// Cells that meet only at single nodes are hardly surfaces or solids.
+	isDoubtful := !isAmongStraight && (isChain || 2*len(misfits) < len(g.rows))
+	if g.size == wedge.nodes {
+		isDoubtful = len(c.misfits(s, arranged, doubtfulBulge)) < len(g.rows)
+	}
+	switch {
+	case !hasRival:
+		return s, false, errors.New(astray)
+	case !isDoubtful:
+		return s, false, nil
+	case c.statedAxes > 0:
+		return s, c.statedAxes <= s.axes, nil
+	}
+	return s, false, fmt.Errorf("%s; if the nodes are right, the row %w, so %s", astray, ErrTwoKinds, howToSay(s, straight))
+}
+
+// bestOrder returns the order in which the cells fit the shape best, or nil if the shape is a line and they do not join as lines.
+// It also reports whether they form chains of lines.
+func (m geometry) bestOrder(s shape, nodes []int32) (best []int, isChain bool) {
+	if len(s.orders[0]) < s.nodes {
+		return m.orderByPositions(s, nodes), false
+	}
+	fewest := len(nodes)
 	for _, order := range s.orders {
 		arranged := inOrder(nodes, order)
 		if s.axes == 1 {
-			areLines, meet := m.joinAsLines(arranged, size)
+			areLines, meet := m.joinAsLines(arranged, s.nodes)
 			if !areLines {
 				continue
 			}
 			isChain = isChain || meet
 		}
-		misfits := m.misfits(s, arranged)
-		if len(misfits) == 0 {
-			s.orders = [][]int{order}
-			return s, true, nil
-		}
-		// Cells that meet only at single nodes are hardly surfaces or solids.
-		if doubtfulRow == 0 && (isChain || 2*len(misfits) < cells) {
-			doubtfulRow = misfits[0] + 1
+		if misfits := len(m.misfits(s, arranged, bulge)); misfits < fewest {
+			best, fewest = order, misfits
 		}
 	}
-	if doubtfulRow > 0 {
-		return shape{}, false, fmt.Errorf("the cells seem to be %s, but in row %d a node lies far from its place on the edge; "+
-			"list the nodes of every cell in VTK's order, or list only the corners", s.name, doubtfulRow)
-	}
-	return shape{}, false, nil
+	return best, isChain
 }
 
 // inOrder returns the cells with their columns in an order.
@@ -105,18 +118,26 @@ func (m geometry) joinAsLines(nodes []int32, size int) (areLines, meet bool) {
 	return true, meet
 }
 
-// misfits lists the rows in which a node is not near its place on an edge.
-func (m geometry) misfits(s shape, nodes []int32) (rows []int) {
-	for row := range len(nodes) / s.nodes {
-		cell := nodes[row*s.nodes:][:s.nodes]
-		isAstray := func(e edgeNode) bool {
-			edge := m.between(cell[e.from], cell[e.to])
-			deviation := r3.Sub(m.between(cell[e.from], cell[e.node]), r3.Scale(e.along, edge))
-			return r3.Norm(deviation) >= bulge*r3.Norm(edge)
-		}
-		if slices.ContainsFunc(s.edgeNodes, isAstray) {
-			rows = append(rows, row)
+// misfits lists the cells in which a node is further from its place than the tolerance allows.
+func (m geometry) misfits(s shape, nodes []int32, tolerance float64) (cells []int) {
+	for k := range len(nodes) / s.nodes {
+		cell := nodes[k*s.nodes:][:s.nodes]
+		for inner, node := range cell[s.nodes-len(s.between):] {
+			offset, span := m.offset(node, cell, s.between[inner])
+			if r3.Norm(offset) >= tolerance*span {
+				cells = append(cells, k)
+				break
+			}
 		}
 	}
-	return rows
+	return cells
+}
+
+// offset returns the vector to a node from the mean of some of a cell's corners, and how far those corners reach from the first.
+func (m geometry) offset(node int32, cell []int32, corners []int) (offset r3.Vec, span float64) {
+	for _, corner := range corners {
+		offset = r3.Add(offset, m.between(cell[corner], node))
+		span = max(span, r3.Norm(m.between(cell[corners[0]], cell[corner])))
+	}
+	return r3.Scale(1/float64(len(corners)), offset), span
 }

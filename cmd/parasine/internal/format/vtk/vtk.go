@@ -59,22 +59,22 @@ type unstructured struct {
 // Unstructured returns the mesh that has a node for each entry. Without cells, each node is a cell of its own.
 func Unstructured(positions [][3]float64, cells Cells) Mesh {
 	if cells.nodes == nil {
-		cells.shape = vertex
+		cells.codes = bytes.Repeat([]byte{vertex.code}, len(positions))
 		for i := range positions {
 			cells.nodes = append(cells.nodes, int32(i))
+			cells.ends = append(cells.ends, int32(i+1))
 		}
 	}
 	points, nodes, ends := make([]byte, 24*len(positions)), []byte{}, []byte{}
 	for i, position := range positions {
 		putFloats(points[24*i:], position[:])
 	}
-	for k, node := range cells.nodes {
+	for _, node := range cells.nodes {
 		nodes = binary.LittleEndian.AppendUint32(nodes, uint32(node))
-		if (k+1)%cells.shape.nodes == 0 {
-			ends = binary.LittleEndian.AppendUint32(ends, uint32(k+1))
-		}
 	}
-	count := len(cells.nodes) / cells.shape.nodes
+	for _, end := range cells.ends {
+		ends = binary.LittleEndian.AppendUint32(ends, uint32(end))
+	}
 	var geometry strings.Builder
 	d := document{bufio.NewWriter(&geometry)}
 	d.linef("<Points>")
@@ -82,10 +82,10 @@ func Unstructured(positions [][3]float64, cells Cells) Mesh {
 	d.linef("</Points>\n<Cells>")
 	d.array(`type="Int32" Name="connectivity"`, nodes)
 	d.array(`type="Int32" Name="offsets"`, ends)
-	d.array(`type="UInt8" Name="types"`, bytes.Repeat([]byte{cells.shape.code}, count))
+	d.array(`type="UInt8" Name="types"`, cells.codes)
 	d.linef("</Cells>")
 	_ = d.out.Flush() // a strings.Builder cannot fail
-	return unstructured{geometry.String(), count}
+	return unstructured{geometry.String(), len(cells.codes)}
 }
 
 func (unstructured) Ending() string { return ".vtu" }

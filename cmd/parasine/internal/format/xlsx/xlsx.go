@@ -19,6 +19,7 @@ import (
 // A workbook is an open file, with what has been spent on its sheets.
 type workbook struct {
 	*excelize.File
+	formulas           *formulas
 	hasTimes, from1904 bool
 	compressed         int64
 	bytes, cells       int64
@@ -27,7 +28,8 @@ type workbook struct {
 // Read reads the named sheet or, without a name, the only one that holds numbers.
 // The data took compressed bytes of its file. The table's lines are the sheet's rows.
 func Read(data []byte, compressed int64, name string, want table.Options) (t *table.Table, err error) {
-	if err := inspect(data, compressed); err != nil {
+	found, err := inspect(data, compressed)
+	if err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -41,13 +43,17 @@ func Read(data []byte, compressed int64, name string, want table.Options) (t *ta
 		return nil, damaged(err)
 	}
 	defer func() { _ = f.Close() }()
-	w := &workbook{File: f, compressed: compressed}
+	w := &workbook{File: f, formulas: found, compressed: compressed}
 	if err := w.markTimes(); err != nil {
 		return nil, damaged(err)
 	}
 	name, content, err := w.choose(name)
 	if err != nil {
 		return nil, err
+	}
+	if w.formulas.areStaleIn(name) {
+		return nil, fault.Invalidf("sheet %s has formulas that have not been calculated; open the workbook in a spreadsheet program, and save it",
+			text.Quote(name))
 	}
 	lines, err := text.NewLines(bytes.NewReader(content))
 	if err == nil {
@@ -77,6 +83,7 @@ func (w *workbook) choose(name string) (chosen string, content []byte, err error
 		if err != nil {
 			return "", nil, err
 		}
+		isTable = isTable || w.formulas.lackValuesIn(sheet) // they may well give numbers
 		if isTable {
 			tables = append(tables, sheet)
 		}
@@ -86,7 +93,7 @@ func (w *workbook) choose(name string) (chosen string, content []byte, err error
 	}
 	switch {
 	case len(tables) > 1:
-		return "", nil, fault.Invalidf("the sheets %s all hold numbers; choose one as FILE:SHEET", list(tables))
+		return "", nil, fault.Invalidf("the sheets %s all hold numbers or formulas; choose one as FILE:SHEET", list(tables))
 	case chosen == "":
 		return "", nil, fault.Invalidf("no sheet holds a row of numbers; check that this is the right file, or choose a sheet as FILE:SHEET")
 	}

@@ -112,6 +112,22 @@ func TestReadsTheNamedSheet(t *testing.T) {
 	assert.ErrorContains(t, err, `name one of "S0", "S1"`)
 }
 
+func TestOnlyTheFormulasOfTheSheetThatIsReadMustBeCalculated(t *testing.T) {
+	const numbers = `<row><c><v>0</v></c><c><v>1</v></c></row><row><c><v>5</v></c><c><v>2</v></c></row>`
+	for _, data := range [][]byte{
+		book("", numbers, `<row><c><f>S0!A1</f></c><c><f>S0!B1</f></c></row>`),
+		book(`<calcPr fullCalcOnLoad="1"/>`, numbers, twoRows(0, "0", "1")),
+	} {
+		got, err := read(data, "S0")
+		require.NoError(t, err)
+		assert.Equal(t, []float64{0, 1, 5, 2}, got.Values)
+		_, err = read(data, "s1")
+		assert.ErrorContains(t, err, `sheet "S1" has formulas that have not been calculated`)
+		_, err = read(data, "")
+		assert.ErrorContains(t, err, "choose one")
+	}
+}
+
 func TestADateIsNoNumberOutsideASchedule(t *testing.T) {
 	data := book("", twoRows(2, "45306", "45307"))
 	_, err := Read(data, int64(len(data)), "", table.Options{})

@@ -39,6 +39,13 @@ dense = PETSc.Mat().createDense(D.shape, array=D)
 dense.assemble()
 dense.view(viewer)
 viewer.destroy()
+viewer = PETSc.Viewer().createBinary("petsc_sets.bin", "w")
+for item in [
+    PETSc.IS().createGeneral([3, 0, 2]), PETSc.Mat().createAIJ(D.shape, csr=(R.indptr, R.indices, R.data)),
+    PETSc.IS().createStride(2, 1, 2), PETSc.Vec().createWithArray(v), PETSc.IS().createGeneral([]),
+]:
+    item.view(viewer)
+viewer.destroy()
 for name, precision, indices, is_complex in [
     ("petsc64", "double", "64bit", False), ("single", "single", "32bit", False), ("complex", "double", "32bit", True),
 ]:
