@@ -28,7 +28,9 @@ func (d *exactDraw) drawFilm() *core.Matrix {
 		return d.stiffness
 	}
 	first, count := d.IntN(n), 1+d.IntN(12)
-	return denseOf(n, n, func(i, j int) float64 { return unless(i != j || i < first || i >= first+count, strength/float64(count)) })
+	return denseOf(n, n, func(i, j int) float64 {
+		return unless(i != j || i < first || i >= first+count, strength/float64(count))
+	})
 }
 
 // exactForLevels solves by modes, where a weight jumps from level to level at some rows of the schedule.
