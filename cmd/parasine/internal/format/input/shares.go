@@ -86,7 +86,7 @@ func Sample(path string) (string, error) {
 	if _, err := io.Copy(hash, ends); err != nil {
 		return "", inFile(path, err)
 	}
-	return fmt.Sprint(part, size, hash.Sum(nil)), nil
+	return fmt.Sprintf("%q %d %x", part, size, hash.Sum(nil)), nil
 }
 
 // openRegular returns nil for what is no regular file. Opening a pipe would block, or take its content away.
