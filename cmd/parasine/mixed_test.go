@@ -136,7 +136,7 @@ func TestShortRowsMayBeFilledUpInAnyUsualWay(t *testing.T) {
 	}
 	for table, message := range map[string]string{
 		"0 1 4 3\n1 2 5": "cut short", "0,1,4,3\n1,,5,4\n1,2,5\n": "is empty", "0 1 4 3\n1 2 1 5\n": "row 2 has 1 twice",
-		"7 1 2 5\n8 0 1 4 3\n9 1 5 4\n": "first column", "0 1 4 3\n5\n": "row 2 has 1",
+		"7 1 2 5\n8 0 1 4 3\n9 1 5 4\n": "first column", "0 1 4 3\n5\n": "row 2 has 1", "O 1 4 3\n1 2 5\n1 5 4 3\n": "line ",
 	} {
 		putFile(t, "cells.txt", table)
 		call(t, meshRun).expect(t, 2, message)

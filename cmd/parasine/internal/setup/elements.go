@@ -44,7 +44,7 @@ func (b *builder) setCells() (err error) {
 		hint = "; if the first column numbers or labels the cells, remove it"
 	}
 	if isNumbering {
-		hint += "; a row lists only a cell's nodes, numbered as the unknowns are, from 0 or 1"
+		hint += "; a row lists only a cell's nodes, or just its corners, numbered as the unknowns are, from 0 or 1"
 	}
 	return fault.Invalidf("%s: %w%s", name, err, hint)
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 	"os"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -93,6 +94,9 @@ func (r *lineReader) Read(p []byte) (int, error) {
 	return r.pending.Read(p)
 }
 
+// A line with a loneNumber is no header, but may be a damaged row.
+var loneNumber = regexp.MustCompile(`(^|[\s,;|"])\d+(\.0*)?($|[\s,;|"])`)
+
 // unevenTable fills up short rows with [NoNode]. It returns nil unless the rows hold whole numbers, and some are short.
 func unevenTable(data []byte) (*table.Table, error) {
 	const longestRow = 32 // more than any cell has nodes, with a label
@@ -105,7 +109,7 @@ func unevenTable(data []byte) (*table.Table, error) {
 		switch {
 		case isNumeric && len(row) == 0:
 			continue
-		case !isNumeric && mayBeHeader && len(row) == 0:
+		case !isNumeric && mayBeHeader && len(row) == 0 && !loneNumber.Match(line):
 			mayBeHeader = false
 			continue
 		case !isNumeric || len(row) > longestRow:
@@ -174,6 +178,6 @@ const meshToTables = `import sys, meshio, numpy; m = meshio.read(sys.argv[1]); n
 
 func refuseMesh(format, file string) error {
 	return fault.Invalidf("this is %s mesh file, not a table or a matrix; if its nodes are in the order of the unknowns, "+
-		"install meshio, run the line below, and pass --coordinates xyz.txt --elements cells.txt\npython3 -c \"%s\" '%s'",
+		"install meshio and h5py, run the line below, and pass --coordinates xyz.txt --elements cells.txt\npython3 -c \"%s\" '%s'",
 		format, meshToTables, strings.ReplaceAll(file, "'", `'\''`))
 }

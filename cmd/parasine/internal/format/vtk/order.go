@@ -60,7 +60,7 @@ func assign(columns []int, costs [][]float64) (total float64) {
 			}
 		}
 	}
-	for range len(columns) { // enough passes to carry a column to any place
+	for range columns { // enough passes to carry a column to any place
 		for a := range columns {
 			for b := range a {
 				if costs[a][columns[b]]+costs[b][columns[a]] < costs[a][columns[a]]+costs[b][columns[b]] {
