@@ -1,5 +1,12 @@
 // Package newton evaluates a nonlinear term on the lanes of a window, and keeps the Jacobian that the preconditioner is
 // built on. Package refine has the iteration.
+//
+// GMRES multiplies by each step's own Jacobian: exactly for materials and for a g that acts within nodes, and otherwise by
+// differences of g. The preconditioner holds one Jacobian for the whole window. A g that acts within nodes gives its mean slope.
+// Any other Jacobian is read at the start, middle and end of the window, and is renewed once it is far off or convergence is slow.
+//
+// With materials, the iteration seeks the change of each node's stored energy, and measures the error in that energy. So an
+// error that hides within a peak of the capacity counts in full.
 package newton
 
 import (

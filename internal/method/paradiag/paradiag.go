@@ -6,6 +6,15 @@
 //	P⁻¹ = (V ⊗ I) diag(λ_k M + A)⁻¹ (V⁻¹ E⁻¹ ⊗ I).
 //
 // The λ come in conjugate pairs, so sixteen real lanes become eight complex ones. GMRES iterates on P⁻¹ B.
+//
+// V is a dense matrix in short windows, whatever their steps. In a long window of equal steps with a constant A, V is a
+// damped Fourier transform. If V would magnify rounding too much, ε grows, and then the window is cut.
+// A(t) enters P as a multiple of one A for each stage, so a common factor costs nothing.
+//
+// One complex cycle or factorisation stands for each inverse. A real spatial solver solves with |λ| M + A instead, and its
+// result is turned back by half the angle of λ.
+//
+// P⁻¹ r is close to the error entry by entry, so it gives the error estimate, with a margin for what the cycle leaves.
 package paradiag
 
 import (

@@ -1,5 +1,12 @@
 // Package refine solves one window in rounds. Each computes the true residual in float64, and then lets a method's
 // iteration reduce it by as much as its precision can be trusted for. Only a true residual ever ends the window.
+//
+// The iteration runs in float32 where the spatial solver allows that, and moves to float64 if the matrices are too
+// ill-conditioned or progress stops. Where even the rounding of float64 could add up to the tolerance, as over long steps
+// of an insulated body, the residuals are summed in twice that precision.
+//
+// Once the error in the M-norm is within the window's share, polish.go goes on until every unknown has met its own bound.
+// With a nonlinear term, newton.go makes each round a step of Newton's method.
 package refine
 
 import (

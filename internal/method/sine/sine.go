@@ -1,5 +1,14 @@
 // Package sine solves windows of implicit Euler steps by the iterations of Neumüller and Smears, whose preconditioner
 // is a sine transform in time. It is an algorithm for package lanes.
+//
+// CG solves Bᵀ W⁻¹ B u = Bᵀ W⁻¹ f, which has the implicit Euler solution for any positive definite weight W.
+//
+//   - The shifted weight has the blocks τ_n A_n + M/N, and goes with the paper's preconditioner H.
+//   - The balanced weight is near (B Bᵀ)^½, and goes with a preconditioner near (Bᵀ B)^½. For α = 1 the condition number is
+//     about 2, against 4 with H. But it grows as α⁴ and not α², so the balanced weight serves only a small α.
+//
+// The error in the M-norm is at most a known multiple of √(rᵀ W⁻¹ r). Only a cycle for W⁻¹ is at hand, so the square is
+// divided by the least eigenvalue of the cycle times its matrix. That eigenvalue and α are measured, not proved.
 package sine
 
 import (

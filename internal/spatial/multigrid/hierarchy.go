@@ -1,5 +1,13 @@
 // Package multigrid runs V-cycles on sixteen matrices at once. The matrices are weighted sums of the same few terms,
 // so they share one set of interpolations, and each term has its own Galerkin products.
+//
+// One matrix entry meets sixteen steps in SIMD registers, each with its own weights. The algebraic cycle smooths by
+// Gauss-Seidel, forward on the way down and backward on the way up. The geometric cycle takes two Jacobi sweeps each way.
+//
+// Package coarsen chooses the coarse points, and first eliminates one node of each sliver, a nearly flat element that no sweep
+// can smooth. Galerkin products fill in quickly, so thin.go moves their weak entries to the diagonal. Where the rows of a matrix
+// have been divided by volumes, balance.go estimates the volumes for the restriction.
+// New values keep the interpolations and the patterns of the products.
 package multigrid
 
 import (
