@@ -50,12 +50,13 @@ func (r *run) findStop() func(first int, c *driver.Candidate) (steps int, _ erro
 		if err := team.Agree(err); err != nil {
 			return 0, err
 		}
-		// Steps that an earlier try has handed out have had no event.
 		followed = max(followed, first)
 		for ; followed < first+c.Steps && w.Stop == nil; followed++ {
-			if followed >= r.observer.handedOut {
-				w.Step(r.times[followed+1], values[(followed-first)*count:][:count])
+			take := w.Step
+			if followed < r.observer.handedOut {
+				take = w.Replay
 			}
+			take(r.times[followed+1], values[(followed-first)*count:][:count])
 		}
 		if w.Stop == nil {
 			return 0, nil
@@ -87,9 +88,7 @@ func (r *run) describeWatch(err error) {
 		result.Warnings = append(result.Warnings, result.keep(w.Warnings())...)
 	}
 	if r.stop == nil {
-		if r.begin.stop == nil {
-			result.Warnings = append(result.Warnings, result.keep(r.atStart.StartsBeyond())...)
-		}
+		result.Warnings = append(result.Warnings, result.keep(r.atStart.StartsBeyond(r.begin.stop))...)
 		return
 	}
 	result.Stop, r.end.stop = &Stop{Event: r.stop.Event, Time: r.stop.Time}, r.stop

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/watch"
 )
 
@@ -47,19 +48,20 @@ func (m *model) agreeOnStop(w watches) *watch.Stop {
 	if w.fine == nil {
 		return nil
 	}
-	earliest, rest := []float64{math.Inf(-1)}, []float64{-1, 0}
+	earliest, rest := []float64{math.Inf(-1)}, []float64{-1, 0, float64(core.Falling)}
 	if w.hasStopped() {
 		earliest[0] = -w.fine.Stop.Time
 	}
 	m.ops.Team.Max(earliest)
 	if own := w.fine.Stop; own != nil && own.Time == -earliest[0] {
-		rest = []float64{float64(own.Event), own.Slack}
+		rest = []float64{float64(own.Event), own.Slack, float64(own.Side)}
 	}
 	m.ops.Team.Max(rest)
 	if rest[0] < 0 {
 		return nil
 	}
-	return &watch.Stop{Event: int(rest[0]), Time: -earliest[0], Slack: rest[1]}
+	event := int(rest[0])
+	return &watch.Stop{Event: event, Level: w.fine.Events[event].Level, Time: -earliest[0], Slack: rest[1], Side: core.Direction(rest[2])}
 }
 
 // checkToStop is check for a run that ends at its first event. The verdict then has the task that is cut there.

@@ -17,6 +17,12 @@ type Stretch struct {
 // FitShare is the share of the accuracy that the curves may take.
 const FitShare = 0.05
 
+// A jump is located in a panel of the length shortest, which is about the rounding of the fractions.
+const shortest = 1e-14
+
+// roundings is the share of a value that a fit may get wrong.
+const roundings = 64 * 0x1p-53
+
 // follower cuts a stretch into panels.
 type follower struct {
 	*Watch
@@ -47,8 +53,6 @@ func (w *Watch) Follow(s Stretch, tolerance, accuracy float64) {
 // follow takes in the part between two fractions, in as many panels as it needs.
 func (f *follower) follow(from, to float64) {
 	const (
-		// A jump is located in a panel of this length, which is about the rounding of the fractions.
-		shortest = 1e-14
 		// A kink takes about a hundred panels, and so do the fast modes after a break. So many more mean noise.
 		mostPanels = 4000
 		// Fast modes die out towards the start of a stretch, so a panel there is cut at this share.
@@ -74,7 +78,6 @@ func (f *follower) follow(from, to float64) {
 
 // fit sets the curves of a panel, and reports whether all are good enough.
 func (f *follower) fit(from, to float64) bool {
-	const roundings = 64 * 0x1p-53 // of a value, after the fit
 	for k, point := range panelPoints {
 		f.fractions[k] = from + point*(to-from)
 	}
@@ -120,8 +123,9 @@ func (f *follower) take(from, to float64) {
 	event, reach := f.firstCrossing()
 	if event >= 0 {
 		to = from + reach*(to-from)
-		// A run has a length, so even a jump at its start counts as just after that.
-		f.Stop = &Stop{Event: event, Time: max(f.timeAt(to), math.Nextafter(f.Start, math.Inf(1))), Slack: slack * f.tolerances[f.ofEvents[event]]}
+		// A run has a length, so even a jump at its start counts as just after that. The time next to 0 would underflow.
+		time := max(f.timeAt(max(to, shortest)), math.Nextafter(f.Start, math.Inf(1)))
+		f.Stop = f.stopFor(event, time, slack*f.tolerances[f.ofEvents[event]])
 	}
 	start, end := f.timeAt(from), f.timeAt(to)
 	for channel := range f.curves {

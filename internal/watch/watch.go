@@ -26,9 +26,17 @@ func (s *Summary) see(t, value float64) {
 // Stop is where an event ends a run.
 type Stop struct {
 	Event int
+	Level float64
 	Time  float64
 	// Slack is how far from its level the event's value may be there, by the error of its location.
 	Slack float64
+	// Side is that of the level to which the value has crossed.
+	Side core.Direction
+}
+
+// carriesOn reports whether an event of a later run is the event that has stopped here. Update may have replaced it.
+func (s *Stop) carriesOn(k int, event core.Event) bool {
+	return s != nil && s.Event == k && s.Level == event.Level
 }
 
 // Watch is what is known of the channels, from the start of a run to some time. It makes no collective call.
@@ -60,11 +68,17 @@ func (c *Channels) Begin(t float64, values []float64, earlier *Stop) *Watch {
 	for _, y := range values[:c.Sensors.Rows] {
 		w.summaries = append(w.summaries, Summary{Min: y, Max: y, TimeOfMin: t, TimeOfMax: t})
 	}
-	for k := range c.Events {
-		if earlier != nil && earlier.Event == k {
-			w.triggers[k].slack = earlier.Slack
+	for k, event := range c.Events {
+		value := values[c.ofEvents[k]]
+		if value == event.Level { // a run at rest there must not cross by rounding
+			w.triggers[k].slack = roundings * math.Abs(value)
 		}
-		w.fires(k, values[c.ofEvents[k]])
+		if earlier.carriesOn(k, event) {
+			// The rounding of a late time may leave the value short of its level by more than the slack.
+			shortfall := float64(earlier.Side) * (event.Level - value)
+			w.triggers[k].slack += earlier.Slack + max(shortfall, 0)
+		}
+		w.fires(k, value)
 	}
 	return w
 }
@@ -107,13 +121,30 @@ func (w *Watch) Step(t float64, values []float64) {
 		w.summaries[sensor].Mean += (t - w.end) * (w.Latest[sensor] + values[sensor]) / 2
 	}
 	w.See(t, values)
-	copy(w.Latest, values)
-	w.end = t
+	earliest := math.Inf(1)
 	for k := range w.triggers {
-		if w.fires(k, values[w.ofEvents[k]]) && w.Stop == nil {
-			w.Stop = &Stop{Event: k, Time: t}
+		before, after, level := w.Latest[w.ofEvents[k]], values[w.ofEvents[k]], w.Events[k].Level
+		fraction := (level - before) / (after - before)
+		if w.fires(k, after) && (w.Stop == nil || fraction < earliest) {
+			w.Stop, earliest = w.stopFor(k, t, 0), fraction
 		}
 	}
+	copy(w.Latest, values)
+	w.end = t
+}
+
+// Replay is Step for a step that an earlier try has handed out, and that therefore holds no event.
+func (w *Watch) Replay(t float64, values []float64) {
+	trial := w.Clone()
+	trial.Step(t, values)
+	if trial.Stop == nil { // or else the event is due in the next step
+		*w = *trial
+	}
+}
+
+// stopFor returns the stop of an event that has just fired.
+func (w *Watch) stopFor(k int, t, slack float64) *Stop {
+	return &Stop{Event: k, Level: w.Events[k].Level, Time: t, Slack: slack, Side: w.triggers[k].side}
 }
 
 // See takes the sensors at some time into their extremes. That time may lie ahead.
@@ -224,10 +255,11 @@ func (w *Watch) Warnings() (warnings []fault.Message) {
 }
 
 // StartsBeyond returns a warning for each event whose value has begun past its level, where a user may have counted on a stop.
-func (w *Watch) StartsBeyond() (warnings []fault.Message) {
+// Earlier is nil, or the stop from which the run carries on. Another event may have crossed in the same step.
+func (w *Watch) StartsBeyond(earlier *Stop) (warnings []fault.Message) {
 	for k, event := range w.Events {
 		first := w.first[w.ofEvents[k]]
-		if event.Direction != core.Either && float64(event.Direction)*(first-event.Level) >= 0 {
+		if !earlier.carriesOn(k, event) && event.Direction != core.Either && float64(event.Direction)*(first-event.Level) >= 0 {
 			warnings = append(warnings, fault.Messagef(
 				"the value of event %d, counting from 0, starts at %.6g, which is already on or past its level %.6g; only a later crossing would have ended the run",
 				k, first, event.Level))

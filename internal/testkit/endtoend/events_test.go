@@ -281,3 +281,88 @@ func TestSummaryOfAFailedRunCoversItsOutputs(t *testing.T) {
 	assert.Equal(t, end, result.Summaries[0].TimeOfMin)
 	assert.InDelta(t, (math.Log(2*end+1)-math.Log(end+1))/end, result.Summaries[0].Mean, 2e-6)
 }
+
+// heatedWall has a node with mass, a node without, and a fixed node, in a row. Each is a sensor. The first follows
+// the last as u' = g − u, and g steps from 293 to 294 at the given time after the start.
+func heatedWall(start, delay float64, events ...core.Event) core.Problem {
+	stiffness := [][]float64{{2, -2, 0}, {-2, 4, -2}, {0, -2, 2}}
+	return core.Problem{
+		Mass: fixture.Diagonal(1, 0, 1), Stiffness: denseOf(3, 3, func(i, j int) float64 { return stiffness[i][j] }),
+		Fixed: []int{2}, Initial: []float64{293, 293, 293}, Times: []float64{start, start + 4},
+		Inputs:  &core.Inputs{Fixed: fixture.Diagonal(1), Schedule: [][]float64{{start - 1, 293}, {start + delay, 293}, {start + delay, 294}, {start + 9, 294}}},
+		Sensors: fixture.Diagonal(1, 1, 1), Events: events,
+	}
+}
+
+// withFaintFilm adds a term whose weight varies, and which is too small to matter.
+func withFaintFilm(p core.Problem) core.Problem {
+	film := core.Term{Stiffness: fixture.Diagonal(1e-14, 0, 0), Weight: func(t float64) float64 { return 2 + math.Sin(t) }}
+	p.Terms, p.Stiffness = []core.Term{{Stiffness: p.Stiffness}, film}, nil
+	return p
+}
+
+var followingMethods = []parasine.Method{parasine.Reduced, parasine.ParaDiag}
+
+func TestAnEventAtALateTimeStopsOnce(t *testing.T) {
+	t.Parallel()
+	const start = 1e9
+	each(t, followingMethods, func(t *testing.T, method parasine.Method) {
+		for _, rise := range []float64{0.1, 0.2, 0.3, 0.4, 0.5} {
+			solver := solverFor(t, heatedWall(start, 1, core.Event{Level: 293 + rise}), parasine.Settings{Accuracy: 1e-9, Method: method})
+			stop := must(solver.Advance(t.Context(), nil, []float64{start, start + 4}, nil)).Stop
+			require.NotNil(t, stop)
+			assert.InDelta(t, 1-math.Log1p(-rise), stop.Time-start, 3e-7)
+			assert.Nil(t, must(solver.Advance(t.Context(), nil, []float64{stop.Time, start + 4}, nil)).Stop, rise)
+		}
+	})
+}
+
+func TestAJumpAtTheStartStopsARunWithItsOwnPeak(t *testing.T) {
+	t.Parallel()
+	p := withFaintFilm(heatedWall(0, 0, core.Event{Sensor: 1, Level: 293.45}))
+	each(t, followingMethods, func(t *testing.T, method parasine.Method) {
+		solver := solverFor(t, p, parasine.Settings{Accuracy: 1e-8, Method: method, Summarize: true})
+		first := must(solver.Advance(t.Context(), nil, p.Times, nil))
+		require.NotNil(t, first.Stop)
+		assert.Less(t, first.Stop.Time, 1e-10)
+		assert.InDeltaSlice(t, []float64{293, 293.5}, []float64{first.Summaries[0].Max, first.Summaries[1].Max}, 1e-8)
+		rest := must(solver.Advance(t.Context(), nil, []float64{first.Stop.Time, 4}, nil))
+		assert.InDelta(t, 294-math.Exp(-4), rest.Summaries[0].Max, 1e-8)
+	})
+}
+
+func TestRoundingAtRestOnALevelIsNoEvent(t *testing.T) {
+	t.Parallel()
+	p := withFaintFilm(heatedWall(0, 5, core.Event{Level: 293}))
+	each(t, followingMethods, func(t *testing.T, method parasine.Method) {
+		assert.Nil(t, must(parasine.Solve(t.Context(), p, &parasine.Settings{Accuracy: 1e-8, Method: method})).Stop)
+	})
+}
+
+// The new level is nearer than the doubt about the old.
+func TestAnEventThatUpdateHasReplacedIsArmed(t *testing.T) {
+	t.Parallel()
+	each(t, followingMethods, func(t *testing.T, method parasine.Method) {
+		p := heatedWall(0, 1, core.Event{Level: 293.5, Direction: core.Rising})
+		solver := solverFor(t, p, parasine.Settings{Accuracy: 1e-2, Method: method})
+		first := must(solver.Advance(t.Context(), nil, p.Times, nil))
+		p.Events = []core.Event{{Level: first.Sensors[1][0] + 0.005, Direction: core.Rising}}
+		require.NoError(t, solver.Update(t.Context(), p))
+		second := must(solver.Advance(t.Context(), nil, []float64{first.Stop.Time, 4}, nil))
+		require.NotNil(t, second.Stop)
+		assert.InDelta(t, first.Stop.Time+0.01, second.Stop.Time, 0.005)
+	})
+}
+
+func TestOfTwoEventsInAStepTheEarlierStopsAndTheLaterWarns(t *testing.T) {
+	t.Parallel()
+	p := heatedWall(0, 0, core.Event{Level: 293.4, Direction: core.Rising}, core.Event{Level: 293.3, Direction: core.Rising})
+	p.Times = core.UniformTimes(0, 4, 4)
+	each(t, followingMethods, func(t *testing.T, method parasine.Method) {
+		solver := solverFor(t, p, parasine.Settings{Method: method})
+		assert.Equal(t, &parasine.Stop{Event: 1, Time: 1}, must(solver.Advance(t.Context(), nil, p.Times, nil)).Stop)
+		warnings := must(solver.Advance(t.Context(), nil, p.Times[1:], nil)).Warnings
+		require.Len(t, warnings, 1)
+		assert.Contains(t, warnings[0], "event 0, counting from 0, starts at 293.5")
+	})
+}
