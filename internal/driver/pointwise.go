@@ -102,6 +102,12 @@ func (b *Budget) LikelyAllowance(c Parts, part int) float64 {
 	return b.allowance(c, part, change)
 }
 
+// ProbeLength returns a move of an unknown that must take it past its solution, if the estimate of its error is right.
+func (b *Budget) ProbeLength(c Parts, part int, estimate float64) float64 {
+	const margin = 4
+	return max(b.LikelyAllowance(c, part), margin*estimate, margin*lostPerStep*c.Size[part])
+}
+
 // NeededReduction returns the least ratio of a part's likely share to its error: the reduction that the candidate needs.
 func (b *Budget) NeededReduction(c Parts) float64 {
 	least := math.Inf(1)

@@ -28,6 +28,9 @@ type preconditioner struct {
 	jacobian   *equation.Frozen
 	age        int
 	readLength float64
+	// linear is the share of K that comes from A. Firmness describes each row of a Jacobian that the user has built.
+	linear   equation.Stiffness
+	firmness []float64
 
 	// inverses holds the first choice, and the fallback in use if there is one. That is the choice with the number rank.
 	first, fallback stagewise.Inverse
@@ -67,11 +70,12 @@ func (p *preconditioner) freeze(all *samples, u []float64, t, length float64) (e
 	// A slow iteration asks for a new matrix sooner. These limits keep the bound on growth up to date.
 	const mostAge, mostLengthening = 50, 30
 	eq := p.eq
+	p.linear = all.middle(p.radau.points)
 	if p.isBuiltByUser() && (p.frozen.A.Terms == nil || p.age >= mostAge || length > mostLengthening*p.readLength) {
-		err = p.readMatrix(all.middle(p.radau.points), u, t)
+		err = p.readMatrix(p.linear, u, t)
 		p.age, p.readLength = 0, length
 	} else if !p.isBuiltByUser() {
-		p.frozen.A = all.middle(p.radau.points)
+		p.frozen.A = p.linear
 	}
 	if err == nil && !eq.IsLinear() && eq.Nonlinear.IsLocal() {
 		p.frozen.Slopes, err = p.term.slopesAt(p.frozen.Slopes, u, t)
@@ -89,6 +93,7 @@ func (p *preconditioner) readMatrix(a equation.Stiffness, u []float64, t float64
 	if err != nil {
 		return err
 	}
+	p.noteFirmness(jacobian)
 	p.jacobian, err = p.eq.Freeze(a, equation.Slope{Matrix: jacobian})
 	if err == nil {
 		p.frozen.A = equation.Stiffness{Time: t, Terms: p.jacobian.Terms, Weights: []float64{1}}

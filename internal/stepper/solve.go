@@ -77,7 +77,7 @@ func (r *Run) iterateOnStages(ctx context.Context, s step) error {
 	if err := r.preconditioner.prepare(ctx, s.length); err != nil {
 		return err
 	}
-	err = r.converge(ctx, e)
+	err = r.converge(ctx, e, s.length)
 	if !errors.Is(err, errSlow) || r.eq.IsLinear() && !r.preconditioner.isStale() {
 		return err
 	}
@@ -93,7 +93,7 @@ func (r *Run) iterateOnStages(ctx context.Context, s step) error {
 	if err := r.preconditioner.prepare(ctx, s.length); err != nil {
 		return err
 	}
-	return r.converge(ctx, e)
+	return r.converge(ctx, e, s.length)
 }
 
 // beginStep returns A at a step's stages, and the step's equations. It solves the fixed rows, and predicts the others.
@@ -167,7 +167,7 @@ func (r *Run) isLostInRounding(correction figures) bool {
 
 // converge iterates until the stages are well within the step's tolerance. It gives up as soon as the rate says that
 // the limit of passes will not do.
-func (r *Run) converge(ctx context.Context, e *equations) error {
+func (r *Run) converge(ctx context.Context, e *equations, length float64) error {
 	const (
 		// A correction below this share of the tolerance ends the iteration at any rate. It may be all rounding.
 		negligible = 0.02
@@ -215,7 +215,7 @@ func (r *Run) converge(ctx context.Context, e *equations) error {
 		r.passes, r.rate, r.left = it.passes, rate, min(left, ratio)
 		if left <= iterationShare || ratio <= negligible || r.isLostInRounding(correction) {
 			r.measureEnd()
-			return nil
+			return r.probe(e, length, tolerance)
 		}
 		// Anderson's method needs three passes to show its rate.
 		isHopeless := it.passes > depth && !(left*math.Pow(rate, float64(r.mostPasses-it.passes)) <= iterationShare)
@@ -281,7 +281,7 @@ func (r *Run) settle(ctx context.Context, beside step) error {
 		}
 		if r.eq.IsLinear() {
 			r.firstRate = 1
-			err = r.converge(ctx, e)
+			err = r.converge(ctx, e, s.length)
 		} else {
 			err = r.dampedNewtonStep(ctx, e)
 		}

@@ -28,8 +28,12 @@ func (j *nonlinearJob) attempt(w driver.Window, isPlain bool) (*driver.Candidate
 		j.u.Release()
 	}
 	err := j.guess(w.State.Latest(), isPlain)
+	occasion := refine.OnTheWay
+	if isPlain {
+		occasion = refine.AfterSlowStep
+	}
 	if err == nil {
-		_, err = j.follow(isPlain)
+		_, err = j.follow(occasion)
 	}
 	const mostAlpha = 4
 	if err == nil && j.system.Steps > 1 && j.fit.Alpha > mostAlpha {
@@ -38,7 +42,7 @@ func (j *nonlinearJob) attempt(w driver.Window, isPlain bool) (*driver.Candidate
 	if err != nil {
 		return &driver.Candidate{Steps: j.system.Steps, Estimate: 1, Release: j.release}, err
 	}
-	c, err := j.solve(j.ctx, w, &refine.Newton{Follow: j.follow, Move: j.term.Move(), IsPlain: isPlain, Curvature: j.curvature}, 0)
+	c, err := j.solve(j.ctx, w, &refine.Newton{Follow: j.follow, Slopes: j.jacobian, Move: j.term.Move(), IsPlain: isPlain, Curvature: j.curvature}, 0)
 	if c != nil {
 		c.GrowthRate = growthRateOf(j.eq, j.system.Plan) + j.fit.GrowthRate + j.fit.FallRate
 		c.Carry = func(probe *driver.State) ([]float64, error) { return j.carry(probe, j.term.MoveStart) }
@@ -80,11 +84,15 @@ func (j *nonlinearJob) guess(start []float64, isPlain bool) error {
 }
 
 // follow implements refine.Newton.Follow.
-func (j *nonlinearJob) follow(isSlow bool) (hasChanged bool, err error) {
+func (j *nonlinearJob) follow(occasion refine.Occasion) (hasChanged bool, err error) {
 	c, before := j.corrector, j.fit
 	slack, reactionSlack := policy.JacobianDrift, policy.JacobianDrift
-	if isSlow {
+	switch occasion {
+	case refine.AfterSlowStep:
 		slack = 1 + 1e-6
+	case refine.AtTheEnd: // the estimate's margin covers a smaller drift
+		slack, reactionSlack = policy.JacobianSpectrumDrift, policy.JacobianSpectrumDrift
+	case refine.OnTheWay:
 	}
 	if c.choice.Solver == spatial.AMG && c.Operators == nil { // later it would cost a residual
 		reactionSlack = 1.01

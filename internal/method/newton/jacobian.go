@@ -19,6 +19,12 @@ type discs struct {
 	highest       float64
 }
 
+// nearestToSingular returns the disc with which a row's matrix is least, given what it is added to.
+func (d discs) nearestToSingular(scale disc) disc {
+	singular := min(-scale.upper, d.highest)
+	return disc{max(d.least.lower, singular), max(d.least.upper, singular)}
+}
+
 // survey is g' over a window, with an entry for each active row.
 type survey struct {
 	slope equation.Slope
@@ -40,6 +46,7 @@ type Jacobian struct {
 	// preconditioner was last measured. Both are nil before the first survey.
 	a            equation.Stiffness
 	held, judged []disc
+	heldRows     []heldRow
 }
 
 // NewJacobian freezes the term's equation at u and the end of its first step.
@@ -137,6 +144,7 @@ func (j *Jacobian) Follow(plan *window.Plan, slack, reactionSlack float64) (fit 
 		j.judged = j.held
 	}
 	j.compare(&fit, scales, s)
+	j.findHeldRows(plan, scales)
 	j.allowForCapacities(&fit, plan, s)
 	return fit, j.Team.Agree(err)
 }
@@ -194,11 +202,11 @@ func (j *Jacobian) scalesFor(plan *window.Plan, stiffness []float64) []disc {
 	return scales
 }
 
-// weigh returns the sizes of a row's matrix on smooth errors and on rough ones.
+// weigh returns the sizes of a row's matrix on smooth errors and on rough ones. A slope far below zero makes them large too.
 func weigh(scale, d disc) (smooth, rough float64) {
 	const leastShare = 1e-3 // even a smooth error feels its neighbours
-	rough = max(scale.upper+d.upper, scale.upper/2, math.SmallestNonzeroFloat64)
-	return max(scale.lower+d.lower, scale.lower/2) + leastShare*rough + math.SmallestNonzeroFloat64, rough
+	rough = max(scale.upper+d.upper, scale.upper/2, -(scale.upper + d.lower), math.SmallestNonzeroFloat64)
+	return max(scale.lower+d.lower, scale.lower/2, -(scale.upper+d.upper)) + leastShare*rough + math.SmallestNonzeroFloat64, rough
 }
 
 // drift returns the greatest factor between two slopes. Its figure for smooth errors is far too high for a g on a
@@ -221,8 +229,8 @@ func (j *Jacobian) compare(fit *Fit, scales []disc, s *survey) {
 	ops, figures := j.term.ops, []float64{1, 1, 0}
 	for k, row := range s.rows {
 		smooth, rough := weigh(scales[k], j.held[k])
-		leastSmooth, leastRough := weigh(scales[k], row.least)
-		_, mostRough := weigh(scales[k], disc{upper: row.highest})
+		leastSmooth, leastRough := weigh(scales[k], row.nearestToSingular(scales[k]))
+		_, mostRough := weigh(scales[k], disc{row.least.lower, row.highest})
 		figures[0], figures[1] = max(figures[0], rough/leastRough, mostRough/rough), max(figures[1], smooth/leastSmooth)
 		if row.least.lower < 0 {
 			figures[2] = max(figures[2], -row.least.lower/ops.MassOfRow(int(ops.Places[ops.Nonlinear.Active[k]])))

@@ -96,6 +96,18 @@ type progress struct {
 
 // run improves u until it has met its share of both bounds.
 func (it *iteration) run(ctx context.Context, isDamped bool) error {
+	for range mostCorrections {
+		err := it.converge(ctx, isDamped)
+		if !errors.Is(err, errRefuted) {
+			return err
+		}
+		it.wasHard = true
+	}
+	return errLost
+}
+
+// converge is run, but ends with errRefuted where a probe has moved u.
+func (it *iteration) converge(ctx context.Context, isDamped bool) error {
 	if err := it.evaluate(); err != nil {
 		return err
 	}
@@ -307,7 +319,10 @@ func (it *iteration) judge(p *progress, correction size, isFresh bool) (isDone, 
 	if it.isAtFloor(p, correction) {
 		it.estimate(correction, margin*s.gain)
 		it.countFixedRows()
-		return true, false, it.linearize()
+		if err := it.linearize(); err != nil {
+			return false, false, err
+		}
+		return true, false, it.probe(correction)
 	}
 	it.estimate(correction, gain*left)
 	if !it.isMet() {
@@ -330,10 +345,11 @@ func (it *iteration) judge(p *progress, correction size, isFresh bool) (isDone, 
 	if !it.isMet() {
 		return false, false, nil
 	}
-	if !s.isExact() {
-		return true, false, nil
+	err := it.probe(correction)
+	if err != nil || !s.isExact() {
+		return true, false, err
 	}
-	err := it.restrain()
+	err = it.restrain()
 	floats.Add(it.u, it.d)
 	return true, false, err
 }

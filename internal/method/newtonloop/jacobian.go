@@ -98,7 +98,7 @@ func (e *equations) weigh(p *profile) {
 			} else {
 				lower, upper = discOf(slope.Index[slope.Start[i]:slope.Start[i+1]], slope.Value[slope.Start[i]:], int32(firstRow)+i)
 			}
-			stored := e.masses[i]
+			stored, ownSlope := e.masses[i], max(lower, 0)
 			if !e.flux.isEmpty() {
 				lower += fluxLower[i]
 				upper += fluxUpper[i]
@@ -116,11 +116,12 @@ func (e *equations) weigh(p *profile) {
 			mass := own*stored + leastSize
 			linear := mass + tau*math.Abs(e.diagonal[i])
 			smooth, rough := mass+tau*lower, linear+tau*upper
-			if lower < 0 { // growth that cancels the mass is the growth probe's concern
-				smooth, rough = max(smooth, mass/2), max(rough, linear/2)
+			if lower < 0 { // growth that cancels the mass is the growth probe's concern, and beyond that the row is large again
+				smooth, rough = max(smooth, mass/2, -rough), max(rough, linear/2, -(linear+tau*lower))
 				e.slopeRate = max(e.slopeRate, -lower/stored)
 			}
-			rows[k] = rowSize{smooth + leastShare*rough, rough}
+			rest := max(rough-tau*ownSlope, linear)
+			rows[k] = rowSize{smooth + leastShare*rough, rough, rest}
 		}
 	}
 }

@@ -173,8 +173,8 @@ type profile struct {
 	rows []rowSize
 }
 
-// rowSize is what a row does to a smooth error, and to a rough one.
-type rowSize struct{ smooth, rough float64 }
+// rowSize is what a row does to a smooth error, and to a rough one. Rest is the latter without the slope of g's reaction.
+type rowSize struct{ smooth, rough, rest float64 }
 
 func (p *profile) copyFrom(other *profile) {
 	p.step, p.rows = other.step, append(p.rows[:0], other.rows...)

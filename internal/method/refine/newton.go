@@ -13,8 +13,8 @@ import (
 // so each round is a step of Newton's method. The first rounds are checked, and shortened where they overshoot.
 type Newton struct {
 	// Follow fits the corrector to the Jacobian at the latest residual, and reports whether that has changed it.
-	// It takes more trouble after a slow step.
-	Follow func(isSlow bool) (hasChanged bool, err error)
+	Follow func(Occasion) (hasChanged bool, err error)
+	Slopes Slopes
 	// Move is nil, or sets u to start plus a length of a step, along a path that suits the equations better than a line.
 	Move func(u, start, step *core.Vector[float64], length float64)
 	// IsPlain takes whole steps, each with a new Jacobian, whether or not they seem to help.
@@ -22,6 +22,25 @@ type Newton struct {
 	// Curvature is about the share of the error that the nonlinearity leaves in a step, over the error relative to the
 	// solution's size. Each step updates it, for the next window too.
 	Curvature *float64
+}
+
+// Occasion says how closely the corrector must fit the Jacobian.
+type Occasion int
+
+// The occasions.
+const (
+	AfterSlowStep Occasion = iota // as closely as it can
+	OnTheWay                      // well enough for a fast iteration
+	AtTheEnd                      // well enough for the estimate
+)
+
+// Slopes are those of g that the corrector has. Their methods are collective.
+type Slopes interface {
+	// HoldAnyRow reports whether the slope exceeds all else in some row.
+	HoldAnyRow() bool
+	// Push moves u by its part's bound, wherever such a row has a residual that all else could not take away within
+	// that bound. It reports whether it has moved any unknown. The bounds are in the user's units.
+	Push(u, r *core.Vector[float64], bounds []float64) bool
 }
 
 // ErrLost says that Newton's method has not found the window's solution from its guess.
@@ -93,7 +112,12 @@ func (w *refinement) follow(isSlow bool, trouble error) error {
 	if trouble != nil && !isRecoverable && !isBreakdown && !errors.Is(trouble, ErrLost) || math.IsInf(w.estimate, 1) {
 		return trouble
 	}
-	switch hasChanged, err := w.Newton.Follow(isSlow); {
+	occasion := OnTheWay
+	if isSlow {
+		occasion = AfterSlowStep
+	}
+	w.followedAt = w.iterations
+	switch hasChanged, err := w.Newton.Follow(occasion); {
 	case err != nil:
 		return err
 	case hasChanged:

@@ -34,6 +34,8 @@ type refinement struct {
 	system     Equations
 	u          *core.Vector[float64]
 	iterations int
+	// followedAt is the number of iterations when the corrector was last compared with the Jacobian.
+	followedAt int
 
 	// estimate bounds the greatest M-norm of the error. The iterate's own was size when last computed,
 	// and the solution's is at least leastSize.
@@ -72,6 +74,9 @@ func Solve(ctx context.Context, p Problem, c Corrector, u *core.Vector[float64],
 	err := w.solve()
 	if err == nil {
 		err = w.polish()
+	}
+	if err == nil && w.Newton != nil {
+		err = w.confirm()
 	}
 	if err == nil && w.unsettled < 1 {
 		c.Settle(u)
