@@ -14,16 +14,19 @@ import (
 	"github.com/parasine/parasine"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/testkit/fixture"
+	"github.com/parasine/parasine/internal/testkit/memcomm"
 )
 
 // A correction is tiny wherever the Jacobian is huge. These tests see that no method takes it for a small error.
+
+func beyondOne(u float64) (value, slope float64) { return max(u-1, 0), unless(u < 1, 1) }
 
 // Under the load 2 cos t, u rises to a stop at 1, rests there until t = π/2, and falls.
 func TestAnUnknownLeavesAStopInTime(t *testing.T) {
 	t.Parallel()
 	const tol, steps = 1e-5, 30
 	for _, firmness := range []float64{1e7, 1e10} {
-		stop := reaction([]float64{firmness}, func(u float64) (value, slope float64) { return max(u-1, 0), unless(u < 1, 1) })
+		stop := reaction([]float64{firmness}, beyondOne)
 		for form, g := range map[string]*core.Nonlinear{"entries": stop, "vectors": asVectors(stop)} {
 			p := core.Problem{Nonlinear: g, Initial: []float64{0}, Times: []float64{0, 3}}
 			p.Load = func(dst []float64, t float64) { dst[0] = 2 * math.Cos(t) }
@@ -171,4 +174,28 @@ func TestAPlateThatBlowsUpDoesNotStandStill(t *testing.T) {
 			assert.ErrorIs(t, err, parasine.ErrNotConverged)
 		}
 	})
+}
+
+// Only the second unknown, which the second space rank has, meets the stop.
+func TestRanksAgreeOnLeavingAStop(t *testing.T) {
+	t.Parallel()
+	whole := core.Problem{Mass: fixture.Diagonal(1, 1), Stiffness: fixture.Diagonal(0, 0), Initial: []float64{0, 0}, Times: core.UniformTimes(0, 3, 30)}
+	whole.Nonlinear = reaction([]float64{0, 1e10}, beyondOne)
+	whole.Load = func(dst []float64, t float64) { dst[0], dst[1] = math.Cos(t), 2*math.Cos(t) }
+	for _, s := range []parasine.Settings{{Accuracy: 1e-5}, {Tol: 1e-5, Method: parasine.ParaDiag}, {Tol: 1e-5, Method: parasine.Sequential}} {
+		want := must(parasine.Solve(t.Context(), whole, &s)).Solution[30]
+		for _, space := range []int{1, 2} {
+			if space == 1 && s.Method == parasine.Sequential { // which takes no time ranks
+				continue
+			}
+			memcomm.Run(2, func(world core.Communicator) {
+				g := grid{world, space}
+				first, end := g.rows(len(want))
+				result, err := parasine.Solve(t.Context(), g.own(whole), new(g.settings(s)))
+				if assert.NoError(t, err) && result.Solution[30] != nil {
+					assert.InDeltaSlice(t, want[first:end], result.Solution[30], 1e-4)
+				}
+			})
+		}
+	}
 }
