@@ -66,7 +66,7 @@ func TestVerifyAndResumeKeepToTheNoisyScheduleAsGiven(t *testing.T) {
 func TestWeightsKeepEveryBreakOfANoisySchedule(t *testing.T) {
 	enterRod(t, noisyRows(1, 0.05))
 	putFile(t, "w", "0 1\n1 2\n")
-	assert.Greater(t, call(t, rodFlags+"--weights w --accuracy 1e-2").expect(t, 0).object(t)["steps_taken"], 1500.0)
+	assert.Greater(t, call(t, rodFlags+"--weights w --accuracy 1e-2 --method paradiag").expect(t, 0).object(t)["steps_taken"], 1500.0)
 }
 
 // The model is a chain of linear elements, whose lengths and rates span decades. Its first node is fixed to g.

@@ -181,7 +181,7 @@ func TestChooseRefusesOrFallsBack(t *testing.T) {
 	}
 }
 
-func TestTimeRanksNeverStepSequentially(t *testing.T) {
+func TestTimeRanksStepSequentiallyOnlyWhereAutoFindsThatFaster(t *testing.T) {
 	memcomm.Run(2, func(comm core.Communicator) {
 		team, err := core.NewTeam(1, comm, 1)
 		assert.NoError(t, err)
@@ -190,7 +190,7 @@ func TestTimeRanksNeverStepSequentially(t *testing.T) {
 
 		d, err := policy.Choose(t.Context(), requestFor(eq, "auto", policy.Options{}))
 		assert.NoError(t, err)
-		assert.Equal(t, "paradiag", d.Method)
+		assert.Equal(t, "sequential", d.Method)
 		_, err = policy.Choose(t.Context(), requestFor(eq, "sequential", policy.Options{}))
 		assert.ErrorContains(t, err, "cannot share its steps among ranks")
 	})

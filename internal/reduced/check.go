@@ -180,7 +180,9 @@ func (m *model) check(ctx context.Context, task *Task, from *State, limits figur
 	c.fine.startFrom(from.fine)
 	c.outputs = 0
 	watches := m.newWatches(c, p, task)
-	m.beginFeedback(c, task, from)
+	if err := m.beginFeedback(c, task, from); err != nil {
+		return v, err
+	}
 	if m.isExhausted {
 		c.fine.peaks = newTall(1, m.fine.count())
 	}

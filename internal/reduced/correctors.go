@@ -3,6 +3,8 @@ package reduced
 import (
 	"context"
 	"errors"
+	"math"
+	"math/bits"
 
 	"github.com/parasine/parasine/internal/policy"
 )
@@ -13,12 +15,17 @@ type probe struct {
 	frequency complex128
 }
 
+// offsetOf returns where, between 0 and 1, a round puts its probes. Each round halves a gap that the earlier rounds have left.
+func offsetOf(round int) float64 {
+	return math.Mod(0.5+float64(bits.Reverse8(uint8(round)))/(math.MaxUint8+1), 1)
+}
+
 // corrector picks the probes of a round, and solves for their residuals. Its methods are collective.
 type corrector interface {
 	// probes returns those of a round, in the order of their columns.
 	probes(round, generators int) []probe
-	// correct returns corrections, in the memory of the residuals of those probes. Each probe has equally many columns.
-	correct(ctx context.Context, residuals *tall, probes []probe) (*tall, error)
+	// correct returns corrections, in the memory of the residuals of those probes. It also returns the probe of each.
+	correct(ctx context.Context, residuals *tall, probes []probe) (corrections *tall, ofProbes []int, _ error)
 	// describe returns the spatial solver's name, and the bits of its precision.
 	describe() (name string, bits int)
 	close() error

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"math/bits"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -38,13 +37,13 @@ func newCycles(p *pencil, band policy.Band, inverse stagewise.Inverse) *cycles {
 	return &cycles{pencil: p, band: band, inverse: inverse, b: stage.NewPanel(width, p.in.Len()), x: stage.NewPanel(width, p.in.Len())}
 }
 
-// probes spreads the frequencies evenly in their logarithm. Each round halves a gap that the earlier rounds have left.
+// probes spreads the frequencies evenly in their logarithm.
 func (c *cycles) probes(round, generators int) (probes []probe) {
 	const reach = 1.5 // each round goes so much higher, since a run that needs many rounds may need more than its band
 	lowest, highest := c.band.Frequencies()
 	highest *= math.Pow(reach, float64(round))
 	count := perGroup * c.band.Groups()
-	offset := math.Mod(0.5+float64(bits.Reverse8(uint8(round)))/(math.MaxUint8+1), 1)
+	offset := offsetOf(round)
 	for group := 0; group < count; group += perGroup {
 		for generator := range generators {
 			for k := range perGroup {
@@ -56,14 +55,14 @@ func (c *cycles) probes(round, generators int) (probes []probe) {
 	return probes
 }
 
-func (c *cycles) correct(ctx context.Context, columns *tall, probes []probe) (*tall, error) {
+func (c *cycles) correct(ctx context.Context, columns *tall, probes []probe) (*tall, []int, error) {
 	var prepared stage.Values
 	for first := 0; first < columns.cols; first += width {
 		shifts := shiftsOf(probes[first/2:][:perGroup])
 		if shifts != prepared {
 			prepared = shifts
 			if err := c.prepare(ctx, shifts); err != nil {
-				return nil, err
+				return nil, nil, err
 			}
 		}
 		c.takeHalf(c.b, columns, first)
@@ -73,7 +72,11 @@ func (c *cycles) correct(ctx context.Context, columns *tall, probes []probe) (*t
 		}
 		c.putHalf(columns, first, c.x)
 	}
-	return columns, nil
+	ofProbes := make([]int, columns.cols)
+	for j := range ofProbes {
+		ofProbes[j] = j / 2
+	}
+	return columns, ofProbes, nil
 }
 
 func shiftsOf(group []probe) (shifts stage.Values) {

@@ -3,6 +3,9 @@ package reduced
 import (
 	"context"
 	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/parallel"
@@ -37,22 +40,25 @@ func newFactors(ctx context.Context, p *pencil, shifts []float64, analysis spati
 	return f, err
 }
 
-// probes lie on the imaginary axis, well above the shifts. Nearer to a shift the residuals would sink into rounding long
-// before the error in time does.
-func (f *factors) probes(_, generators int) (probes []probe) {
-	const above = 8 // there the residuals fall about as fast as that error
-	for _, shift := range f.shifts {
+// probes lie on the imaginary axis, above each shift and last below them all, where the residuals fall about as fast as the
+// error in time. They move from round to round. Rounding spoils a Krylov space in the end, and a round then gains only
+// near its probes, so that with fixed probes two bases could agree and both be wrong.
+func (f *factors) probes(round, generators int) (probes []probe) {
+	const away, wander = 8, 1.5 // factors: from a shift, and at most from there
+	move := math.Pow(wander, 2*offsetOf(round)-1)
+	frequencies := append(floats.ScaleTo(make([]float64, len(f.shifts)), move*away, f.shifts), move*f.shifts[0]/away)
+	for _, omega := range frequencies {
 		for generator := range generators {
-			probes = append(probes, probe{generator, complex(0, above*shift)})
+			probes = append(probes, probe{generator, complex(0, omega)})
 		}
 	}
 	return probes
 }
 
-// correct solves for the greater half of each residual. In a Krylov space, the other half adds no direction.
-func (f *factors) correct(_ context.Context, residuals *tall, probes []probe) (*tall, error) {
-	columns := keepGreaterHalves(residuals)
-	generators := len(probes) / len(f.shifts)
+// correct solves for one column of each shift and generator. In a Krylov space, the other columns add no direction.
+func (f *factors) correct(_ context.Context, residuals *tall, probes []probe) (*tall, []int, error) {
+	generators := len(probes) / (len(f.shifts) + 1)
+	columns, ofProbes := keepGreatest(residuals, len(f.shifts), generators)
 	parallel.Tasks(len(f.panels), len(f.shifts), func(worker, k int) {
 		panel := f.panels[worker]
 		for first := 0; first < generators; first += lanes {
@@ -62,7 +68,7 @@ func (f *factors) correct(_ context.Context, residuals *tall, probes []probe) (*
 			columns.copyColumns(k*generators+first, panel, 0, count)
 		}
 	})
-	return columns, nil
+	return columns, ofProbes, nil
 }
 
 // solve overwrites the first columns of a panel.
@@ -80,24 +86,42 @@ func (*factors) solve(factor *cholesky.Factor, panel *tall, count int, work []fl
 	}
 }
 
-// keepGreaterHalves returns one of each two columns, in the memory of all. All rows are on this rank.
-func keepGreaterHalves(pairs *tall) *tall {
-	kept := make([]int, pairs.cols/2)
-	for p, panel := range pairs.panels {
-		squares := kernels.Dot(panel, panel)
-		for re := 0; re < lanes && p*lanes+re < pairs.cols; re += 2 {
-			kept[(p*lanes+re)/2] = p*lanes + re
-			if squares[re+1] > squares[re] {
-				kept[(p*lanes+re)/2]++
+// keepGreatest returns a residual for each shift and generator, in the memory of all. That is the greatest column of the
+// two probes beside the shift, unless those have converged far ahead of another probe: they would soon be all rounding.
+// All rows are on this rank.
+func keepGreatest(residuals *tall, shifts, generators int) (_ *tall, ofProbes []int) {
+	const farAhead = 1e-6 // in the squares
+	var squares []float64
+	for _, panel := range residuals.panels {
+		ofLanes := kernels.Dot(panel, panel)
+		squares = append(squares, ofLanes[:]...)
+	}
+	kept := make([]int, shifts*generators)
+	for place := range kept {
+		shift, greatest := place/generators, -1.0
+		for half := range 2 * (shifts + 1) {
+			frequency := half / 2
+			column := 2*(frequency*generators+place%generators) + half%2
+			square := squares[column]
+			if frequency != shift && (frequency+1)%(shifts+1) != shift {
+				square *= farAhead
+			}
+			if !(square <= greatest) {
+				kept[place], greatest = column, square
 			}
 		}
 	}
-	for i := range pairs.rows {
+	row := make([]float64, residuals.cols)
+	for i := range residuals.rows {
+		residuals.getRow(row, i)
 		for to, from := range kept {
-			pairs.set(i, to, pairs.at(i, from))
+			residuals.set(i, to, row[from])
 		}
 	}
-	return pairs.resized(len(kept))
+	for _, column := range kept {
+		ofProbes = append(ofProbes, column/2)
+	}
+	return residuals.resized(len(kept)), ofProbes
 }
 
 func (*factors) describe() (string, int) { return "direct", 64 }

@@ -48,6 +48,8 @@ type feedbackDemand struct {
 	scales figures
 	// keepsRecord says that the amplitudes at the outputs fit in memory.
 	keepsRecord bool
+	// gain is how many times the loop may magnify an error of the force.
+	gain float64
 	// span is the length of the run. Weights is nil unless sensors are watched between the outputs.
 	span    float64
 	weights []float64
@@ -197,7 +199,7 @@ func (f *feedback) iterate(c *collocation) bool {
 	for k := range nodes {
 		f.x.copyRows(k, f.state, 0, 1)
 	}
-	relaxation, tolerance := 1.0, max(share*f.demand.tol, 64*driver.Epsilon)
+	relaxation, tolerance := 1.0, max(share*f.demand.tol/f.demand.gain, 64*driver.Epsilon)
 	for iteration := range mostIterations {
 		f.findForce(f.byRadau, f.x, radauNodes())
 		c.atRadau.evaluate(f.next, f.state, f.byRadau)
@@ -243,7 +245,7 @@ func (f *feedback) findForce(dst, x *tall, at nodeSet) {
 
 // compare leaves the second answer in f.next, and returns how many times its difference from the first exceeds the limits.
 func (f *feedback) compare(c *collocation, pieceLength float64) (excess float64) {
-	const share = 0.1 // of the bounds; the check allows a third of them for these errors and those of the basis
+	const share = 0.3 // of the bounds, which is what the check allows; the gain mostly overstates
 	c.atGauss.evaluate(f.next, f.state, f.byRadau)
 	f.findForce(f.byGauss, f.next, gaussNodes())
 	c.atRadau.evaluate(f.next, f.state, f.byGauss)
@@ -256,7 +258,7 @@ func (f *feedback) compare(c *collocation, pieceLength float64) (excess float64)
 	}
 	raise := func(miss, limit float64) {
 		if miss != 0 && limit != 0 {
-			excess = max(excess, miss/(share*d.tol*limit))
+			excess = max(excess, d.gain*miss/(share*d.tol*limit))
 		}
 	}
 	if d.weights != nil {

@@ -23,18 +23,17 @@ func (m *model) grow(ctx context.Context) error {
 	residuals := m.columns.resized(2 * len(probes))
 	responses := m.respond(residuals, probes, forces)
 	m.formResiduals(residuals, probes, generators)
-	columns, err := m.corrector.correct(ctx, residuals, probes)
+	columns, ofProbes, err := m.corrector.correct(ctx, residuals, probes)
 	if err := m.ops.Team.Agree(err); err != nil {
 		return err
 	}
-	perProbe := columns.cols / len(probes)
 	if len(m.misses) == 0 {
 		m.functionals.chooseWitnesses(m.pencil, columns)
 	}
 
 	floors := make([]float64, columns.cols)
 	for j := range floors {
-		floors[j] = unseenCorrection * unseenCorrection * responses[j/perProbe]
+		floors[j] = unseenCorrection * unseenCorrection * responses[ofProbes[j]]
 	}
 	squares, err := m.extend(columns, m.fine, floors)
 	m.isExhausted = m.size() == m.fine.count()
@@ -48,7 +47,7 @@ func (m *model) grow(ctx context.Context) error {
 	miss := []float64{0}
 	for j, square := range squares {
 		if square > 0 {
-			miss[0] = max(miss[0], math.Sqrt(square/(square+responses[j/perProbe])))
+			miss[0] = max(miss[0], math.Sqrt(square/(square+responses[ofProbes[j]])))
 		}
 	}
 	m.ops.Team.Max(miss)

@@ -128,20 +128,50 @@ func (m *model) respondAtRandom(forces *mat.Dense, random *rand.Rand) *mat.Dense
 }
 
 // beginFeedback readies a checker's marchers for a task, where weights vary.
-func (m *model) beginFeedback(c *checker, task *Task, from *State) {
+func (m *model) beginFeedback(c *checker, task *Task, from *State) error {
 	// The outputs are recorded if that takes no more memory than the basis, or than a model of so many unknowns would.
 	const fewOutputs = 20000
+	// Beyond this gain the iteration is slow, and the modes of Ā say little about those of A(t).
+	const mostGain = 300
 	if len(m.varying) == 0 {
-		return
+		return nil
+	}
+	gain := m.loopGain()
+	if m.ops.IsAny(!(gain <= mostGain)) {
+		return unfit("the weights span too wide a range")
 	}
 	if c.fine.feedback == nil {
 		c.coarse.feedback, c.fine.feedback = m.newFeedback(c.coarse, true, task.Tol), m.newFeedback(c.fine, false, task.Tol)
 	}
-	d := &feedbackDemand{tol: task.Tol, scales: m.latestScales, keepsRecord: len(task.Times) <= max(m.vectors.rows, fewOutputs)}
+	d := &feedbackDemand{tol: task.Tol, gain: gain, scales: m.latestScales, keepsRecord: len(task.Times) <= max(m.vectors.rows, fewOutputs)}
 	d.span = from.elapsed + task.Times[len(task.Times)-1] - task.Times[0]
 	if task.Watch != nil {
 		d.weights = task.Watch.Weights
 	}
 	c.coarse.feedback.begin(d)
 	c.fine.feedback.begin(d)
+	return nil
+}
+
+// loopGain returns the most by which a response at the least weights exceeds that at the middle weights.
+func (m *model) loopGain() float64 {
+	fine := m.fine
+	scales := make([]float64, fine.count())
+	for i, mass := range fine.masses {
+		scales[i] = 1 / math.Sqrt(real(mass)/m.plan.Band.Longest+real(fine.stiffnesses[i]))
+	}
+	loop := mat.NewSymDense(len(scales), nil)
+	for j, v := range m.varying {
+		sign := math.Copysign(1, m.a.Weights[v.term])
+		for i := range scales {
+			for k := range i + 1 {
+				loop.SetSym(i, k, loop.At(i, k)+sign*v.swing*scales[i]*fine.couplings[j].At(i, k)*scales[k])
+			}
+		}
+	}
+	var decomposition mat.EigenSym
+	if !decomposition.Factorize(loop, false) {
+		return math.Inf(1)
+	}
+	return 1 / max(1-floats.Max(decomposition.RawValues()), 0)
 }

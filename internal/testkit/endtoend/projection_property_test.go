@@ -289,3 +289,40 @@ func TestRandomFlowsMeetTheAccuracyByProjection(t *testing.T) {
 	slices.Sort(shares)
 	t.Logf("true error over the request: median %.2g, worst %.2g; %d were projected", shares[len(shares)/2], shares[len(shares)-1], len(shares))
 }
+
+// The rates span few decades, so most residuals reach rounding while the slowest modes are still unresolved. The oracle is
+// the same Euler steps in sine modes.
+func TestProjectionResolvesTheEndOfARun(t *testing.T) {
+	t.Parallel()
+	const side, steps, tau, stretch = 32, 4000, 0.02, 1.01
+	const n = side * side
+	stiffness := denseOf(n, n, func(i, j int) float64 {
+		across, along := max(i/side-j/side, j/side-i/side), max(i%side-j%side, j%side-i%side)
+		return []float64{2 + 2*stretch, -1 - float64(along)*(stretch-1), 0}[min(across+along, 2)]
+	})
+	initial, load, want := noise(n, 1), noise(n, 2), make([]float64, n)
+	floats.AddConst(1, load)
+	floats.Scale(0.01, initial)
+	sine := func(k, i int) float64 {
+		return math.Sqrt(2.0/(side+1)) * math.Sin(math.Pi*float64((k+1)*(i+1))/(side+1))
+	}
+	rate := func(k int) float64 { return 2 - 2*math.Cos(math.Pi*float64(k+1)/(side+1)) }
+	for k := range n {
+		shape, lambda := make([]float64, n), rate(k/side)+stretch*rate(k%side)
+		for i := range shape {
+			shape[i] = sine(k/side, i/side) * sine(k%side, i%side)
+		}
+		steady := floats.Dot(shape, load) / lambda
+		floats.AddScaled(want, steady+(floats.Dot(shape, initial)-steady)*math.Pow(1+tau*lambda, -steps), shape)
+	}
+	p := core.Problem{
+		Stiffness: stiffness, Initial: initial, Times: core.UniformTimes(0, tau*steps, steps),
+		Inputs: &core.Inputs{Load: denseOf(n, 1, func(i, _ int) float64 { return load[i] })},
+	}
+	for _, tol := range []float64{1e-8, 1e-9, 1e-10, 1e-11} {
+		result, err := parasine.Solve(t.Context(), p, &parasine.Settings{Tol: tol, Method: parasine.Reduced, Spatial: parasine.Direct, FieldEvery: steps})
+		require.NoError(t, err)
+		assert.Equal(t, parasine.Reduced, result.Method, result.Notes)
+		assert.Less(t, floats.Distance(want, result.Solution[steps], 2), tol*floats.Norm(want, 2))
+	}
+}
