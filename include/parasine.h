@@ -454,7 +454,7 @@ int parasine_steady_state(const parasine_problem *problem, const parasine_settin
 
 /*
  * Likewise writes the state at times[0] that one period brings back: the problem's period, or without one the span of its times.
- * It takes as long as five to ten periods. With an accuracy it is the state of the differential equation, and otherwise that of the
+ * It takes as long as three to ten periods. With an accuracy it is the state of the differential equation, and otherwise that of the
  * scheme on the times of the first period, which must end on one of them.
  */
 int parasine_periodic_state(const parasine_problem *problem, const parasine_settings *settings, const parasine_run *run, double *state);

@@ -25,6 +25,8 @@ type answers struct {
 	origin  time.Time
 	stops   []setup.Stop
 	hottest hotSpot
+	// probes are the first sensors.
+	probes []setup.Probe
 }
 
 // answer reports how hot the run has become, and when. It is collective.
@@ -48,6 +50,6 @@ func (r *solveRun) answer() error {
 			TimeOfMin: jsonNumber(s.TimeOfMin), TimeOfMax: jsonNumber(s.TimeOfMax), DateOfMin: date(s.TimeOfMin), DateOfMax: date(s.TimeOfMax),
 		})
 	}
-	report.answers = &answers{times: p.Times, origin: p.Origin, stops: r.flags.spec.Stops, hottest: r.hottest}
+	report.answers = &answers{times: p.Times, origin: p.Origin, stops: r.flags.spec.Stops, hottest: r.hottest, probes: r.flags.spec.Probes}
 	return nil
 }

@@ -57,7 +57,7 @@ func TestTheSummaryLeadsWithAPeakBetweenTheOutputs(t *testing.T) {
 		run := call(t, bodyFlags+"--input pulse.csv --end 1 --steps 2 --accuracy 1e-8 --probe chip=0 --method "+method).expect(t, 0)
 		assertFigures(t, pulseFigures(), sensorsOf(t, run.object(t))[0], 1e-7)
 		assert.Regexp(t, `^sensor +min +at t +max +at t +mean\nchip +0 +0 +0.259182 +0.3 +0.171294\n`+
-			`hottest +0.2122 in unknown 0 at t = 0.5, looking at every output\n\nproblem`, run.stderr)
+			`hottest +0.259182 in unknown 0 at t = 0.3, by its probe, and for the other\s+unknowns looking at every output\n\nproblem`, run.stderr)
 		assert.Subset(t, run.object(t), map[string]any{"stopped_at": nil})
 	}
 	run := call(t, bodyFlags+"--input pulse.csv --end 1 --steps 10 --out u.npy --every 5").expect(t, 0, "at t = 0.5, looking only at one step in 5")

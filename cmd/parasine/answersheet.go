@@ -32,9 +32,22 @@ func (r *solveReport) answerSheet() string {
 		}
 		s.addf("no stop", "%s never happened, up to the end at %s", strings.Join(conditions, " or "), a.moment(a.times[len(a.times)-1]))
 	}
-	h := a.hottest
-	s.addf("hottest", "%.6g in unknown %d at %s, %s", h.value, h.unknown, a.moment(a.times[h.step]), r.searchedSteps())
+	s.addf("hottest", "%s", r.hottestLine())
 	return s.String() + "\n"
+}
+
+// hottestLine prefers the peak of a probe, if that lies between the steps that were searched and is visibly higher.
+func (r *solveReport) hottestLine() string {
+	const printedDigits = 1e-6
+	a := r.answers
+	value, unknown, t, searched := a.hottest.value, a.hottest.unknown, a.times[a.hottest.step], r.searchedSteps()
+	for k, sensor := range r.Sensors[:min(len(a.probes), len(r.Sensors))] {
+		if peak := float64(sensor.Max); peak > value+printedDigits*math.Abs(value) {
+			value, unknown, t = peak, a.probes[k].Unknown, float64(sensor.TimeOfMax)
+			searched = "by its probe, and for the other unknowns " + r.searchedSteps()
+		}
+	}
+	return fmt.Sprintf("%.6g in unknown %d at %s, %s", value, unknown, a.moment(t), searched)
 }
 
 // moment writes a time, with its date if there is one.

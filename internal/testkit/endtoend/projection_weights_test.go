@@ -162,9 +162,9 @@ func TestWeightsThatProjectionCannotTakeGoBySteps(t *testing.T) {
 	}
 }
 
-// A wall of 3,364 nodes has a film on one side, whose coefficient follows a year of hourly weather. Its field is wanted daily.
+// A wall of 3,364 nodes has a film on one side, whose coefficient follows three months of hourly weather. Its field is wanted daily.
 func BenchmarkFilmFromHourlyWeather(b *testing.B) {
-	const cells, hours, diffusionHours, filmPerConduction = 57, 8760, 100, 4.0
+	const cells, hours, diffusionHours, filmPerConduction = 57, 91 * 24, 100, 4.0
 	mass, stiffness := fixture.Insulated(cells)
 	n, edge, weights := order(mass), make([]int, cells+1), make([]float64, cells+1)
 	for i := range edge {

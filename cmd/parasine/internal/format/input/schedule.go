@@ -153,7 +153,7 @@ func checkCover(t *Sheet, start, end float64) error {
 		}
 		return fault.Invalidf(uncovered, t.Where(0), from, to, start, end, start)
 	case to < end-slack:
-		return fault.Invalidf(uncovered, t.Where(last), from, to, start, end, end)
+		return fault.Invalidf(uncovered+", or pass --period if the table repeats", t.Where(last), from, to, start, end, end)
 	}
 	return nil
 }
