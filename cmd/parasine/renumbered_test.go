@@ -95,7 +95,7 @@ func TestAModelInBlocksHasTheAnswerOfOneProcess(t *testing.T) {
 }
 
 func TestRanksShareEnoughRowsUnasked(t *testing.T) {
-	report := spawnRanks(t, 2, "solve --model heat2d --cells 143 --steps 1 --tol 1e-3 --json").expect(t, 0).object(t)
+	report := spawnRanks(t, 2, "solve --model heat3d --cells 29 --steps 1 --tol 1e-3 --json").expect(t, 0).object(t)
 	require.Equal(t, 2.0, report["space_ranks"])
 }
 

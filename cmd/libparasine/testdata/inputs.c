@@ -163,7 +163,7 @@ static void bad_problems(void) {
 	REFUSED(m.problem.input_fixed = &g, "has 2 rows");
 	REFUSED((m.problem.input_fixed = &g, m.problem.fixed_values = rise), "either fixed_values or input_fixed");
 	REFUSED(m.settings.field_every = -2, "field_every is -2");
-	REFUSED((m.problem.terms = 2, m.problem.weights = weights), "reduced cannot take this problem");
+	REFUSED((m.problem.terms = 2, m.problem.weights = weights, m.settings.accuracy = 0), "reduced cannot take this problem");
 }
 
 int main(void) {

@@ -163,6 +163,11 @@ func TestRandomSensorsAndEventsHoldBetweenTheOutputs(t *testing.T) {
 				end = result.Stop.Time
 				p.Times = append(slices.Clone(p.Times[:result.Finished]), end)
 			}
+			if end == math.SmallestNonzeroFloat64 { // nothing with a mass has moved, so the bounds have no scale
+				least, greatest := exact.around(end, p.Events[0].Sensor)
+				assert.InDelta(t, (least+greatest)/2, p.Events[0].Level, (1+s.Accuracy)*(greatest-least)/2, "no jump across the level")
+				return
+			}
 			checkAccuracy(t, exactForSchedule(d.mass, d.stiffness, p), p, s.Accuracy, result)
 			share, allowed := exact.check(t, result.Summaries, end, s.Accuracy)
 			for _, event := range p.Events {
