@@ -148,30 +148,7 @@ func (r Request) chooseAuto(ctx context.Context) (Decision, error) {
 			return d, err
 		}
 	}
-	if r.prefersWholeRows() {
-		return Decision{}, ErrWeakMultigrid
-	}
 	return r.chooseWindows()
-}
-
-// prefersWholeRows reports whether a caller who can start again on one space rank should do so, for a loop on a sparse
-// factorisation. It judges by this rank's share. It is collective.
-func (r Request) prefersWholeRows() bool {
-	// Ranks that share the rows take so many times the forecast for their share, with their messages and further iterations.
-	const sharingLoss = 1.3
-	eq := r.Equation
-	mayFactor := r.mayStep() && r.namedSolver() == nil && eq.IsDefinite && eq.IsConstant
-	if !mayFactor || !eq.Rows.Shared() || !r.Options.RefusesWeakMultigrid {
-		return false
-	}
-	l, err := r.newLoop()
-	eq.Team.Fail(err)
-	isFaster := false
-	if err == nil {
-		seconds, bytes := l.wholeDirectSeconds()
-		isFaster = seconds < sharingLoss*r.windowSeconds() && 2*bytes < r.Options.Memory
-	}
-	return !eq.IsAny(!isFaster)
 }
 
 // mayStep reports whether Auto may pick a loop through single steps. Time ranks then all take the same steps.

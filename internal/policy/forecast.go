@@ -83,17 +83,14 @@ func directSeconds(facts equation.Facts, cache *spatial.Cache, w work) float64 {
 
 // guessFactorSize returns a low guess at the flops and bytes of a Cholesky factor, for a small part of an analysis's cost.
 func guessFactorSize(a equation.Stiffness) (flops, bytes float64) {
-	return guessFactorSizeOf(fullestTerm(a))
-}
-
-func fullestTerm(a equation.Stiffness) (fullest sparse.CSR) {
+	var fullest sparse.CSR
 	for _, term := range a.Terms {
 		matrix := sparse.View(term.Matrix)
 		if len(matrix.Index) >= len(fullest.Index) {
 			fullest = matrix
 		}
 	}
-	return fullest
+	return guessFactorSizeOf(fullest)
 }
 
 func guessFactorSizeOf(pattern sparse.CSR) (flops, bytes float64) {

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/parasine/parasine/internal/equation"
-	"github.com/parasine/parasine/internal/kernel/sparse"
 	"github.com/parasine/parasine/internal/machine/fault"
 	"github.com/parasine/parasine/internal/machine/memory"
 	"github.com/parasine/parasine/internal/spatial"
@@ -254,28 +253,6 @@ func (l *loop) optimisticDirectSeconds() float64 {
 	}
 	flops, bytes := guessFactorSize(l.first.End())
 	return factorAnalysis.seconds(l.Equation.Size) + factorSeconds(l.Equation.Facts, l.directWork(), flops, bytes)
-}
-
-// wholeDirectSeconds guesses the time and the factor's memory for all rows on one rank, from this rank's share.
-func (l *loop) wholeDirectSeconds() (seconds, bytes float64) {
-	eq := l.Equation
-	own := fullestTerm(l.first.End())
-	block := sparse.CSR{Rows: own.Rows, Cols: own.Rows, Start: make([]int, 1, own.Rows+1)}
-	for i := range own.Rows {
-		cols, _ := own.Row(i)
-		for _, col := range cols {
-			if local := int(col) - eq.Rows.First(); 0 <= local && local < own.Rows {
-				block.Index = append(block.Index, int32(local))
-			}
-		}
-		block.Start = append(block.Start, len(block.Index))
-	}
-	block.Value = make([]float64, len(block.Index))
-	flops, bytes := guessFactorSizeOf(block)
-	// A plane's factor grows a little faster than its rows, and its flops with their power 3/2. A body is ruled out anyway.
-	shares := float64(eq.Rows.Comm.Size())
-	flops, bytes = flops*math.Pow(shares, 1.5), bytes*math.Pow(shares, 1.2)
-	return shares*(l.choreSeconds()+factorAnalysis.seconds(eq.Size)) + factorSeconds(eq.Facts, l.directWork(), flops, bytes), bytes
 }
 
 func (l *loop) directSeconds() float64 {

@@ -15,7 +15,7 @@ import (
 )
 
 // A long rod is far cheaper to factor than to iterate on. Its start is a mode, which Euler divides by 1 + τλ in each step.
-func TestRanksStepOnAFactorisationWhereThatIsFaster(t *testing.T) {
+func TestTimeRanksStepOnAFactorisationWhereThatIsFaster(t *testing.T) {
 	t.Parallel()
 	const cells, steps, end = 4000, 600, 0.1
 	rod := must(model.New(1, cells))
@@ -27,13 +27,7 @@ func TestRanksStepOnAFactorisationWhereThatIsFaster(t *testing.T) {
 	rate := 6 * cells * cells * fall / (3 - fall)
 	handedOut := make([]int, steps+1)
 	memcomm.Run(2, func(comm core.Communicator) {
-		part, _, err := parasine.Split(whole, 2, comm.Rank())
-		assert.NoError(t, err)
-		s := parasine.Settings{Comm: comm, SpaceRanks: 2, Threads: 1, RefuseWeakMultigrid: true}
-		_, err = parasine.Solve(t.Context(), part, &s)
-		assert.ErrorIs(t, err, parasine.ErrWeakMultigrid)
-
-		s.SpaceRanks = 1
+		s := parasine.Settings{Comm: comm, Threads: 1}
 		s.OnStep = func(step int, _ float64, u []float64) error {
 			handedOut[step]++
 			want := floats.ScaleTo(make([]float64, len(u)), math.Pow(1+rate*end/steps, float64(-step)), whole.Initial)
