@@ -73,12 +73,12 @@ func (r *Run) probe(e *equations, length float64, tolerance figures) error {
 // formWholeResidual sets dst to the residual of z, unless g refuses z. It is collective.
 func (r *Run) formWholeResidual(dst stage.Panel, e *equations, z stage.Panel) (isInRange bool, _ error) {
 	failure := cmp.Or(e.reaction.begin(z), begin(e.products, z))
-	r.tiles.each(func(w *worker, first, end int) {
+	r.each(func(w *worker, first, end int) {
 		tile := dst.Rows(first, end)
 		addProducts(tile, e.base.Rows(first, end), e.products, first)
 		e.reaction.subtract(w, tile, z.Rows(first, end), first)
 	})
-	failure = cmp.Or(failure, r.tiles.takeFailure())
+	failure = cmp.Or(failure, r.takeFailure())
 	isRefused := errors.Is(failure, fault.ErrOutOfRange)
 	if isRefused {
 		failure = nil
