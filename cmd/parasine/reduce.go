@@ -150,13 +150,7 @@ func (f *reduceFlags) reduce(ctx context.Context, w *world, flags *pflag.FlagSet
 		return problem.Explain(err)
 	}
 	report.Seconds = time.Since(start).Seconds()
-	if f.quiet {
-		for _, warning := range report.Warnings {
-			w.notef("warning: %s", warning)
-		}
-	} else {
-		_, _ = io.WriteString(w.stderr, report.summary())
-	}
+	f.tell(w, report.summary, report.Warnings)
 	if f.request.JSON {
 		return printJSON(w.stdout, report)
 	}

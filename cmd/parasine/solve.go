@@ -150,17 +150,22 @@ func (f *solveFlags) solve(ctx context.Context, w *world, flags *pflag.FlagSet, 
 
 	report.Seconds.Total, report.PeakMemory = time.Since(start).Seconds(), int64(memory.Peak())
 	report.conclude(err)
-	if f.quiet {
-		for _, warning := range report.Warnings {
-			w.notef("warning: %s", warning)
-		}
-	} else {
-		_, _ = io.WriteString(w.stderr, report.summary())
-	}
+	f.tell(w, report.summary, report.Warnings)
 	if f.request.JSON {
 		return cmp.Or(err, printJSON(w.stdout, report))
 	}
 	return err
+}
+
+// tell prints the summary, or with --quiet only the warnings.
+func (f *solveFlags) tell(w *world, summary func() string, warnings []string) {
+	if !f.quiet {
+		_, _ = io.WriteString(w.stderr, summary())
+		return
+	}
+	for _, warning := range warnings {
+		w.notef("warning: %s", warning)
+	}
 }
 
 // load builds this rank's rows of the problem, and makes sure that all ranks are about to do the same. It is collective.

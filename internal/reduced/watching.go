@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"slices"
 
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/watch"
@@ -36,11 +35,13 @@ func (m *model) newWatches(c *checker, p path, task *Task) (w watches) {
 func (w watches) hasStopped() bool { return w.fine != nil && w.fine.Stop != nil }
 
 // difference returns that of the summaries, relative to the greatest change, of which the outputs have shown so much.
+// There must be a coarse watch.
 func (w watches) difference(change float64) float64 {
-	if w.coarse == nil || w.fine.Difference(w.coarse) == 0 {
+	difference := w.fine.Difference(w.coarse)
+	if difference == 0 {
 		return 0
 	}
-	return w.fine.Difference(w.coarse) / max(change, w.fine.Change())
+	return difference / max(change, w.fine.Change())
 }
 
 // agreeOnStop returns the earliest stop of any rank, or nil. They may differ by rounding. It is collective.
@@ -72,7 +73,6 @@ func (m *model) checkToStop(ctx context.Context, task *Task, from *State, limits
 	}
 	stop, cut := v.stop, *task
 	cut.Times, cut.Watch = watch.CutAt(task.Times, 0, stop), task.Watch.WithoutEvents()
-	cut.Breaks = slices.DeleteFunc(slices.Clone(task.Breaks), func(t float64) bool { return t >= stop.Time })
 	v, err = m.check(ctx, &cut, from, nil)
 	v.stop = stop
 	return v, err
