@@ -69,6 +69,8 @@ func (r *run) stepToAccuracy(ctx context.Context, lags equation.Lags) (warnings 
 		Output:   r.observer.Step,
 		Watch:    r.atStart,
 		Stop:     r.stopAt,
+
+		ChangeBefore: r.changeBefore(),
 	})
 	if err != nil {
 		return nil, err

@@ -74,7 +74,12 @@ func (s *Solver) check(ctx context.Context, p core.Problem, earlier *equation.Op
 	if err := s.team.Agree(err); err != nil {
 		return job{}, err
 	}
-	return j, cmp.Or(j.inputs.CheckFits(j.eq.Ranks), j.eq.Same("the sensors or the events", j.channels.Fingerprint()...), j.eq.Same("the periods", p.Period))
+	return j, cmp.Or(
+		j.inputs.CheckFits(j.eq.Ranks),
+		j.eq.Same("the sensors or the events", j.channels.Fingerprint()...),
+		j.eq.Same("the periods", p.Period),
+		j.eq.CheckOrigin(p.Origin),
+	)
 }
 
 // checkData checks the parts of a problem that are not operators or times.

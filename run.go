@@ -180,6 +180,7 @@ func (r *run) stepThroughTimes(ctx context.Context, lags equation.Lags) (warning
 		return nil, err
 	}
 	steps.Stepper, steps.Load, steps.Lags, steps.FindStop = e.stepper, r.load, lags, r.findStop()
+	steps.Budget.ChangeBefore = r.changeBefore()
 	steps.Observer, steps.ShowsFailure = r.observer, r.result.Solution != nil
 	if eq.Scheme.IsUndamped {
 		r.observer.ringing = driver.NewRinging(r.begin.u)
@@ -211,6 +212,9 @@ func (r *run) stepThroughTimes(ctx context.Context, lags equation.Lags) (warning
 	}
 	return warnings, nil
 }
+
+// changeBefore returns how far each part has moved from the problem's origin to the run's start.
+func (r *run) changeBefore() []float64 { return r.eq.ChangeSince(r.solver.problem.Origin, r.begin.u) }
 
 // describeChoice records in the result what a try was solved with.
 func (r *run) describeChoice(choice driver.Choice) {

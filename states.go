@@ -47,7 +47,7 @@ func SteadyState(ctx context.Context, problem core.Problem, settings *Settings) 
 // The error of every unknown is at most the accuracy, or else the tolerance, times the largest magnitude in its part of the model
 // over the period, as far as rounding allows. Problem.Initial means what it does to [SteadyState]. An insulated part with a
 // net load over the period has no periodic state, and the error then matches [ErrInvalid].
-// Problem.Earlier, callbacks, sensors and events are ignored. Settings may be nil. Under MPI it is collective.
+// Problem.Earlier and Origin, callbacks, sensors and events are ignored. Settings may be nil. Under MPI it is collective.
 func PeriodicState(ctx context.Context, problem core.Problem, settings *Settings) (_ []float64, err error) {
 	checker, err := newChecker(settings)
 	if err != nil {
@@ -83,7 +83,7 @@ func newChecker(settings *Settings) (*Solver, error) {
 
 // stateTask returns the search for a state, which has yet to get its equation and its inputs.
 func (s *Solver) stateTask(p core.Problem) states.Task {
-	p.Sensors, p.Events, p.Earlier = nil, nil, nil
+	p.Sensors, p.Events, p.Earlier, p.Origin = nil, nil, nil, nil
 	return states.Task{
 		Problem: p, Tol: s.promisedError(), HasAccuracy: s.settings.Accuracy != 0,
 		NewEuler: s.newEulerSolver, NewPeriod: s.newPeriodSolver,

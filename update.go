@@ -51,7 +51,7 @@ func (s *Solver) Update(ctx context.Context, problem core.Problem) error {
 func ownCopy(p core.Problem) core.Problem {
 	p.Terms, p.Fixed = slices.Clone(p.Terms), slices.Clone(p.Fixed)
 	p.Times, p.Breaks = slices.Clone(p.Times), slices.Clone(p.Breaks)
-	p.Initial, p.Earlier = slices.Clone(p.Initial), slices.Clone(p.Earlier)
+	p.Initial, p.Earlier, p.Origin = slices.Clone(p.Initial), slices.Clone(p.Earlier), slices.Clone(p.Origin)
 	p.Materials, p.Events = slices.Clone(p.Materials), slices.Clone(p.Events)
 	p.Load, p.TryLoad = nil, nil
 	if p.Inputs != nil {

@@ -49,6 +49,9 @@ type Problem struct {
 	// A Solver keeps it for every solve.
 	Earlier     []float64
 	EarlierTime float64
+	// Origin is nil, or the initial value of an earlier run that this problem carries on. The change since then counts in
+	// the bound for every unknown, so that a solution which has nearly settled gets no warning about rounding.
+	Origin []float64
 	// Times holds t_0 < t_1 < … < t_N.
 	Times []float64
 	// Breaks lists, in any order, the times at which the load, A or the fixed values jump or bend sharply. At a jump's very

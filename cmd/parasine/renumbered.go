@@ -42,7 +42,7 @@ func (s *renumberedStore) Remaining() (core.Problem, float64, error) {
 	if resumed, _ := s.recorder.Earlier(); err != nil || resumed == 0 {
 		return p, tol, err
 	}
-	for _, stored := range []*[]float64{&p.Initial, &p.Earlier} {
+	for _, stored := range []*[]float64{&p.Initial, &p.Earlier, &p.Origin} {
 		if *stored != nil {
 			own, failure := s.shuttle.ToSolver(*stored)
 			*stored, err = slices.Clone(own), cmp.Or(err, failure)

@@ -379,6 +379,19 @@ func TestResumeFromACheckpointWithSummaries(t *testing.T) {
 	assert.Equal(t, []string{"one", "pulse.csv", "u.npy"}, namesIn(t, "."))
 }
 
+// The body has all but settled where the run resumes. Its errors are small beside the change since t₀, and only that counts.
+func TestASettledRunResumesWithoutAWarning(t *testing.T) {
+	enterBody(t)
+	failingAtTheEnd(t)
+	for _, solver := range []string{"--accuracy 1e-8 --method paradiag", "--method paradiag", "--method sequential"} {
+		line := bodyFlags + "--initial 5 --end 40 --steps 400 --every 250 --probe 0 --out u.npy --resume " + solver
+		call(t, line+" --probes-out /dev/full").expect(t, 1)
+		report := call(t, line).expect(t, 0, "resumed after").object(t)
+		assert.Empty(t, report["warnings"], solver)
+		assert.Less(t, report["pointwise_estimate"], 1e-6, solver)
+	}
+}
+
 // The body cools from 5 under pulses, so its mean depends on every part of the run. Only troughs fall on the outputs.
 func TestSummariesOutliveSignals(t *testing.T) {
 	enterBody(t)

@@ -18,6 +18,8 @@ type Budget struct {
 	Loss float64
 	// AllowedGrowth is a safety factor on Growths, for growth that is not known in advance.
 	AllowedGrowth float64
+	// ChangeBefore holds the change of each part in an earlier run that this run carries on. It counts only in the final estimate.
+	ChangeBefore []float64
 
 	steps int
 	// In each part, change bounds the solution's greatest change so far from below, and spent its error from above.
@@ -28,7 +30,10 @@ type Budget struct {
 // NewBudget opens the accounts of a run with so many steps, on a model with so many parts.
 func NewBudget(tol float64, steps, parts int) *Budget {
 	zeros := func() []float64 { return make([]float64, parts) }
-	return &Budget{Tol: tol, Loss: 1, AllowedGrowth: 1, steps: steps, change: zeros(), spent: zeros(), drift: zeros(), noise: zeros()}
+	return &Budget{
+		Tol: tol, Loss: 1, AllowedGrowth: 1, ChangeBefore: zeros(),
+		steps: steps, change: zeros(), spent: zeros(), drift: zeros(), noise: zeros(),
+	}
 }
 
 // Share returns the error that some steps may have: their share of what is left, if their M-norm has the given size.

@@ -143,7 +143,7 @@ func (b *Budget) PointwiseEstimate() float64 {
 	for part, spent := range b.spent {
 		spent += b.noise[part]
 		if spent+b.change[part] > 2*b.drift[part] {
-			worst = max(worst, spent/max(b.change[part], spent))
+			worst = max(worst, spent/max(b.change[part], b.ChangeBefore[part], spent))
 		}
 	}
 	return worst

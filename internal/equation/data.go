@@ -1,6 +1,7 @@
 package equation
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -35,6 +36,31 @@ func (e *Equation) Earlier(u []float64) ([]float64, error) {
 		return nil, nil
 	}
 	return e.checkedCopy("the earlier value", u)
+}
+
+// CheckOrigin checks the initial value of an earlier run, which may be nil. It is collective.
+func (o *Operators) CheckOrigin(origin []float64) (err error) {
+	var isGiven float64
+	if origin != nil {
+		isGiven = 1
+		_, err = o.checkedCopy("the origin", origin)
+	}
+	return cmp.Or(o.Team.Agree(err), o.Same("the origins", isGiven))
+}
+
+// ChangeSince returns the greatest |u − origin| in each part, or zeros for a nil origin. It is collective.
+func (o *Operators) ChangeSince(origin, u []float64) []float64 {
+	change := make([]float64, o.Parts.Count)
+	if origin == nil {
+		return change
+	}
+	for i, part := range o.Parts.Of {
+		if part != NoPart {
+			change[part] = max(change[part], math.Abs(u[i]-origin[i]))
+		}
+	}
+	o.Team.Max(change)
+	return change
 }
 
 const (

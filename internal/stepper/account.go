@@ -152,14 +152,15 @@ func (a *account) book(now size, errors figures, steps int) {
 
 // estimates returns the relative errors of the outputs so far: in the M-norm, and at worst in an unknown.
 // It leaves out the parts that are at rest, as far as rounding lets anyone tell after so many steps.
-func (a *account) estimates(steps int) (inNorm, pointwise float64) {
+// An earlier run may have shown greater scales.
+func (a *account) estimates(steps int, earlier figures) (inNorm, pointwise float64) {
 	const drift = 1024 * epsilon // in a step; the rows of A seldom sum to exactly zero
 	for k, worst := range a.worst {
 		estimate := a.margin * worst
 		if estimate == 0 || k == sensorPeak {
 			continue
 		}
-		relative := estimate / max(a.known[k], estimate)
+		relative := estimate / max(a.known[k], earlier[k], estimate)
 		switch {
 		case k == freeNorm:
 			inNorm = relative

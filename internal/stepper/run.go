@@ -28,6 +28,8 @@ type Task struct {
 	// Watch is nil, or stands at the start. Stop is called before the last outputs of a run that an event ends.
 	Watch *watch.Watch
 	Stop  func(times []float64, stop *watch.Stop)
+	// ChangeBefore is nil, or holds the change of each part in an earlier run that this run carries on.
+	ChangeBefore []float64
 }
 
 // Run is one solve. Its methods are collective.
@@ -131,7 +133,11 @@ func (r *Run) Latest() ([]float64, error) {
 }
 
 // Estimates returns the relative errors of the outputs so far: in the M-norm, and at worst in an unknown.
-func (r *Run) Estimates() (inNorm, pointwise float64) { return r.account.estimates(r.now.steps) }
+func (r *Run) Estimates() (inNorm, pointwise float64) {
+	before := r.gauge.zeros()
+	copy(before[firstPart:], r.ChangeBefore)
+	return r.account.estimates(r.now.steps, before)
+}
 
 // report tells the user how far the run is, and ends it if the context has ended.
 func (r *Run) report(ctx context.Context, pass int) error {

@@ -98,6 +98,8 @@ func checkData(p core.Problem, total int) error {
 		return fault.Invalidf("the initial value has %d entries, but there are %d unknowns", len(p.Initial), total)
 	case p.Earlier != nil && len(p.Earlier) != total:
 		return fault.Invalidf("the earlier value has %d entries, but there are %d unknowns", len(p.Earlier), total)
+	case p.Origin != nil && len(p.Origin) != total:
+		return fault.Invalidf("the origin has %d entries, but there are %d unknowns", len(p.Origin), total)
 	case k >= 0:
 		return fault.Invalidf("the fixed unknown %d does not exist: the unknowns count from 0 to %d", p.Fixed[k], total-1)
 	case p.FixedValues != nil && len(p.Fixed) == 0:
@@ -150,7 +152,8 @@ func (p Part) Problem(whole core.Problem) (own core.Problem, err error) {
 	own.Nonlinear = p.Nonlinear(whole.Nonlinear)
 	places, entries := p.Find(whole.Fixed)
 	own.Fixed, own.FixedValues = places, picking(whole.FixedValues, len(whole.Fixed), entries)
-	own.Initial, own.Earlier, own.Load = p.Vector(whole.Initial), p.Vector(whole.Earlier), picking(whole.Load, p.Total, p.Unknowns())
+	own.Initial, own.Earlier, own.Origin = p.Vector(whole.Initial), p.Vector(whole.Earlier), p.Vector(whole.Origin)
+	own.Load = picking(whole.Load, p.Total, p.Unknowns())
 	if err == nil {
 		own.Inputs, err = p.Inputs(whole.Inputs, len(whole.Fixed), entries)
 	}

@@ -24,7 +24,8 @@ func (r *Recorder) Remaining() (_ core.Problem, tol float64, _ error) {
 		return p, r.tol, nil
 	}
 	p.Times, p.Initial = p.Times[step:], make([]float64, r.problem.End-r.problem.First)
-	err := r.solution.Read(p.Initial, r.rowOf(step), r.problem.First)
+	p.Origin = make([]float64, len(p.Initial))
+	err := cmp.Or(r.solution.Read(p.Initial, r.rowOf(step), r.problem.First), r.solution.Read(p.Origin, 0, r.problem.First))
 	if r.problem.Scheme.Past > 1 {
 		p.Earlier, p.EarlierTime = make([]float64, len(p.Initial)), r.problem.Times[step-1]
 		err = cmp.Or(err, r.readStepBefore(p.Earlier))
