@@ -180,7 +180,7 @@ func (h *History) reduce(system *window.System, basis *core.Vector[float64]) *re
 	// The first scales up all that lies above rounding, and the second drops the directions that are still dependent.
 	const firstFloor, secondFloor = 1e-15, 1e-11
 	whitening := orthonormalizer(h.project(h.steps, h.steps), firstFloor, true)
-	pencil, err := window.PencilOf[float64](system)
+	pencil, err := window.DividedPencil(system)
 	h.team.Fail(err)
 	if whitening == nil || err != nil {
 		return nil

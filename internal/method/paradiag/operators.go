@@ -118,7 +118,7 @@ func (o *operators[T]) bind(ctx context.Context, s *spectrum) error {
 			o.solver = rotated(spatial.Repeat(c.Frequency, realSolvers[1], o.Pencil, moduli), s, first)
 			return nil
 		}
-		o.wrapped = newWrapped(o.Workspace, s, first, blocks)
+		o.wrapped = newWrapped(o.Workspace, s, first, blocks, imaginary)
 		o.solver, err = o.Backend.(spatial.ComplexBackend[T]).BindComplex(ctx, blocks, imaginary)
 		return o.Team.Agree(err)
 	}

@@ -13,47 +13,49 @@ import (
 	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/method/lanes"
 	"github.com/parasine/parasine/internal/method/window"
+	"github.com/parasine/parasine/internal/spatial/pencil"
 )
 
 // wrapped is −B in the basis of the frequencies, which spares the time ranks two transforms in each iteration.
 //
-// If A is constant and a step reads only M times the one before, B is P but for the entry that wraps round. So
+// If A is constant and a step reads only M times the step before, B is P but for the entry that wraps round. So
 // V⁻¹ E⁻¹ B V = diag(λ_k M + τA) + u vᵀ ⊗ M, where v picks the window's last step. The ranks then sum one number a row.
 type wrapped[T core.Float] struct {
-	system *window.System
-	pencil core.Pencil[T]
-	clock  *lanes.Clock
-	// real holds minus the real parts of the diagonal blocks.
-	real []core.Block
-	// For each of this rank's panels, imaginary has the rest of those, last has v in its first column, and first is −u.
-	// All are [from][to].
-	imaginary, last, first [][]T
-	sums                   []float64
+	system   *window.System
+	matrices *pencil.Matrices[T]
+	clock    *lanes.Clock
+	// blocks and imaginary are minus the complex diagonal blocks.
+	blocks    []core.Block
+	imaginary []float64
+	// For each of this rank's panels, last holds the lanes of v, and first those of −u.
+	last, first [][core.Lanes]T
+	// lastStep is M times the window's last step.
+	lastStep []float64
 }
 
 // newWrapped returns nil where B has no such form, or one rank has all the steps.
-func newWrapped[T core.Float](work *lanes.Workspace[T], s *spectrum, firstLane int, blocks []core.Block) *wrapped[T] {
+func newWrapped[T core.Float](work *lanes.Workspace[T], s *spectrum, firstLane int, blocks []core.Block, imaginary []float64) *wrapped[T] {
 	eq, system := work.Equation, work.System
 	step := eq.Coefficients(system.First)
+	matrices, hasEntries := work.Pencil.(*pencil.Matrices[T])
 	hasForm := eq.IsConstant && system.Nonlinear == nil && eq.Scheme.Past <= 1 && step.Force[0][0] == 0
 	spansRanks := eq.Team.Time().Size() > 1 && system.Window.Steps > core.Lanes
-	if !hasForm || !spansRanks {
+	if !hasEntries || !hasForm || !spansRanks {
 		return nil
 	}
+	panels := kernel.Panels(len(blocks))
+	w := &wrapped[T]{
+		system: system, matrices: matrices, clock: work.Clock,
+		blocks: negated(blocks), imaginary: floats.ScaleTo(make([]float64, len(imaginary)), -1, imaginary),
+		last: make([][core.Lanes]T, panels), first: make([][core.Lanes]T, panels),
+		lastStep: make([]float64, eq.Rows.Rows()),
+	}
 	u, v := s.wrap(step.Mass)
-	const square = core.Lanes * core.Lanes
-	w := &wrapped[T]{system: system, pencil: work.Pencil, clock: work.Clock, real: negated(blocks), sums: make([]float64, eq.Rows.Rows())}
 	for l := range blocks {
-		w.real[l].Mass = -blocks[l].Mass
-		if l%core.Lanes == 0 {
-			w.imaginary = append(w.imaginary, make([]T, square))
-			w.last = append(w.last, make([]T, square))
-			w.first = append(w.first, make([]T, core.Lanes))
-		}
-		p, lane := l/core.Lanes, l%core.Lanes
+		w.blocks[l].Mass = -blocks[l].Mass
 		if k := firstLane + l; k < len(v) {
-			w.imaginary[p][lane*core.Lanes+(lane^1)] = T(imag(s.lambda[k]) * float64(2*(lane%2)-1))
-			w.last[p][lane*core.Lanes], w.first[p][lane] = T(v[k]), T(u[k])
+			w.last[l/core.Lanes][l%core.Lanes] = T(v[k])
+			w.first[l/core.Lanes][l%core.Lanes] = T(u[k])
 		}
 	}
 	return w
@@ -87,39 +89,56 @@ func (s *spectrum) wrap(mass [][]float64) (u, v []float64) {
 
 // apply returns the product with z. It is collective, and failures go to the team.
 func (w *wrapped[T]) apply(z *core.Vector[T]) *core.Vector[T] {
-	team, kernels, rows := z.Team(), kernel.Best[T](), len(w.sums)
+	team := z.Team()
 	dst, massZ := z.Scratch(), z.Scratch()
 	defer massZ.Release()
 	if z.Panels() > 0 {
-		team.Fail(window.MultiplyApart(w.system, w.pencil, dst, massZ, nil, z, w.real))
+		team.Fail(w.matrices.MultiplyApart(dst, massZ, nil, z, w.blocks, w.imaginary, w.system.Window.Mass))
 	}
-	eachTile := func(visit func(p, first, end int, tile []T)) {
-		const tileRows = 128
-		parallel.Runs(workersFor(team, rows*z.Panels()), rows, func(_, first, end int) {
-			for tile := make([]T, tileRows*core.Lanes); first < end; first += tileRows {
-				for p := range z.Panels() {
-					count := min(tileRows, end-first)
-					visit(p, first, first+count, tile[:count*core.Lanes])
-				}
-			}
-		})
-	}
-	clear(w.sums)
-	eachTile(func(p, first, end int, tile []T) {
-		kernels.MixAdd(dst.Panel(p)[first*core.Lanes:end*core.Lanes], massZ.Panel(p)[first*core.Lanes:], 0, w.imaginary[p])
-		kernels.Mix(tile, massZ.Panel(p)[first*core.Lanes:], 0, w.last[p])
-		for i := range end - first {
-			w.sums[first+i] += float64(tile[i*core.Lanes])
-		}
-	})
-	start := time.Now()
-	team.Fail(team.Time().Sum(w.sums))
-	lanes.Add(&w.clock.Communication, start)
-	eachTile(func(p, first, end int, tile []T) {
-		for i, sum := range w.sums[first:end] {
-			tile[i*core.Lanes] = T(sum)
-		}
-		kernels.MixAdd(dst.Panel(p)[first*core.Lanes:end*core.Lanes], tile, 0, w.first[p])
-	})
+	w.findLastStep(massZ)
+	w.wrapRound(dst)
 	return dst
+}
+
+// findLastStep sums the last step of M z over the frequencies of all time ranks.
+func (w *wrapped[T]) findLastStep(massZ *core.Vector[T]) {
+	team, rows := massZ.Team(), len(w.lastStep)
+	clear(w.lastStep)
+	parallel.Runs(workersFor(team, rows*massZ.Panels()), rows, func(_, first, end int) {
+		for p := range massZ.Panels() {
+			panel, v := massZ.Panel(p), &w.last[p]
+			for i := first; i < end; i++ {
+				w.lastStep[i] += float64(dotOfLanes(kernel.Row(panel, i), v))
+			}
+		}
+	})
+	defer lanes.Add(&w.clock.Communication, time.Now())
+	team.Fail(team.Time().Sum(w.lastStep))
+}
+
+// dotOfLanes keeps four sums, so that an addition need not wait for the addition before.
+func dotOfLanes[T core.Float](x, y *[core.Lanes]T) T {
+	a := x[0]*y[0] + x[1]*y[1] + x[2]*y[2] + x[3]*y[3]
+	b := x[4]*y[4] + x[5]*y[5] + x[6]*y[6] + x[7]*y[7]
+	c := x[8]*y[8] + x[9]*y[9] + x[10]*y[10] + x[11]*y[11]
+	d := x[12]*y[12] + x[13]*y[13] + x[14]*y[14] + x[15]*y[15]
+	return (a + b) + (c + d)
+}
+
+// wrapRound adds −u times the last step to dst.
+func (w *wrapped[T]) wrapRound(dst *core.Vector[T]) {
+	const tileRows = 128 // a tile stays in the first-level cache
+	kernels, rows := kernel.Best[T](), len(w.lastStep)
+	parallel.Runs(workersFor(dst.Team(), rows*dst.Panels()), rows, func(_, first, end int) {
+		tile := make([]T, tileRows*core.Lanes) // only its first lane is used
+		for from := first; from < end; from += tileRows {
+			to := min(from+tileRows, end)
+			for i, value := range w.lastStep[from:to] {
+				tile[i*core.Lanes] = T(value)
+			}
+			for p := range dst.Panels() {
+				kernels.MixAdd(dst.Panel(p)[from*core.Lanes:to*core.Lanes], tile, 0, w.first[p][:])
+			}
+		}
+	})
 }

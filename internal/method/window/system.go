@@ -99,11 +99,22 @@ func PencilOf[T core.Float](s *System) (core.Pencil[T], error) {
 	return operatorPencil[T](s, func(term *equation.Term) core.Operator { return term }), nil
 }
 
+// DividedPencil returns the pencil for a vector that all time ranks hold alike. They divide the rows of its products as
+// parallel.Share does, and the other ranks' rows are arbitrary.
+func DividedPencil(s *System) (core.Pencil[float64], error) {
+	p, err := PencilOf[float64](s)
+	if matrices, ok := p.(*pencil.Matrices[float64]); ok && err == nil {
+		timeRanks := s.Equation.Team.Time()
+		return matrices.Share(timeRanks.Size(), timeRanks.Rank()), nil
+	}
+	return p, err
+}
+
 // MultiplyApart sets dst = add + blocks · x, and massX to the system's M times x, in one pass where the pencil can.
 // Add may be dst, or nil for zero. It is collective in space.
 func MultiplyApart[T core.Float](s *System, p core.Pencil[T], dst, massX, add, x *core.Vector[T], blocks []core.Block) error {
 	if matrices, ok := p.(*pencil.Matrices[T]); ok {
-		return matrices.MultiplyApart(dst, massX, add, x, blocks, s.Window.Mass)
+		return matrices.MultiplyApart(dst, massX, add, x, blocks, nil, s.Window.Mass)
 	}
 	_, err := p.Multiply(dst, add, x, core.Product{Blocks: blocks})
 	_, massErr := p.Multiply(massX, nil, x, core.Product{Blocks: slices.Repeat([]core.Block{{Mass: s.Window.Mass}}, len(blocks))})

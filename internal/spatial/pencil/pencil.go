@@ -25,6 +25,8 @@ type Matrices[T core.Float] struct {
 	kernels    kernel.Set[T]
 
 	carry []T
+	// A product forms only the rows of this share, of so many. With no shares it forms all rows.
+	share, shares int
 	// offDiagonalExcess is the share of Merged.Excess that stays when the diagonal changes. It is made on first use.
 	offDiagonalExcess []T
 }
@@ -83,6 +85,13 @@ func Split[T core.Float](threads int, m *Matrices[float64], parts int) *Matrices
 	split := &Matrices[T]{magnitudes: m.magnitudes, kernels: kernel.Best[T](), carry: make([]T, len(m.carry))}
 	split.Merged, split.Edge = ForSweeps[T](threads, m.Merged, m.Edge, parts)
 	return split
+}
+
+// Share returns a view of m whose products form only one of so many runs of the rows. Their other rows are arbitrary.
+func (m *Matrices[T]) Share(shares, share int) *Matrices[T] {
+	view := *m
+	view.share, view.shares = share, shares
+	return &view
 }
 
 // TermWeights returns the factors of the merged terms that make a block.
@@ -150,12 +159,16 @@ func (m *Matrices[T]) Multiply(dst, add, x *core.Vector[T], p core.Product) ([]T
 }
 
 // MultiplyApart sets dst = add + blocks · x and massX = massScale · M x, in one pass over the matrices.
-// Add may be dst, or nil for zero; the other vectors must differ. It is collective in space.
-func (m *Matrices[T]) MultiplyApart(dst, massX, add, x *core.Vector[T], blocks []core.Block, massScale float64) error {
+// Add may be dst, or nil for zero; the other vectors must differ. Imaginary is nil, or makes the blocks complex
+// as in [Matrices.ComplexWeights]. It is collective in space.
+func (m *Matrices[T]) MultiplyApart(dst, massX, add, x *core.Vector[T], blocks []core.Block, imaginary []float64, massScale float64) error {
 	products := make([]kernel.Product[T], x.Panels())
 	for panel := range products {
 		products[panel] = m.panelProduct(dst, add, x, core.Product{Blocks: blocks}, panel)
 		products[panel].MassX, products[panel].MassScale = massX.Panel(panel), T(massScale*m.magnitudes[0])
+		if imaginary != nil {
+			products[panel].Weights = m.ComplexWeights(blocks, imaginary, panel)
+		}
 	}
 	return m.runWithHalos(x.Team().Threads(), products)
 }
@@ -194,11 +207,12 @@ func (m *Matrices[T]) runWithHalos(threads int, products []kernel.Product[T]) (f
 // so that the matrix is read from memory once.
 func (m *Matrices[T]) run(threads int, products []kernel.Product[T]) {
 	const tileRows = 512
-	size := m.Merged.Size
+	from, to := parallel.Share(m.Merged.Size, max(m.shares, 1), m.share)
+	size := to - from
 	parallel.Runs(min(threads, 1+size*len(products)/tileRows), size, func(_, first, end int) {
 		for ; first < end; first += tileRows {
 			for _, product := range products {
-				m.kernels.Multiply(m.Merged, product, first, min(first+tileRows, end))
+				m.kernels.Multiply(m.Merged, product, from+first, from+min(first+tileRows, end))
 			}
 		}
 	})

@@ -110,9 +110,29 @@ func checkApart[T core.Float](t *testing.T, rank dense.Rank[T], massScale float6
 		want     *mat.VecDense
 	}{{inPlace, inPlace, want}, {rank.Dirty(), nil, dense.Minus(want, add)}} {
 		massX := rank.Dirty()
-		assert.NoError(t, matrices.MultiplyApart(c.dst, massX, c.add, rank.Scatter(x), p.Blocks, massScale))
+		assert.NoError(t, matrices.MultiplyApart(c.dst, massX, c.add, rank.Scatter(x), p.Blocks, nil, massScale))
 		assert.Less(t, dense.Distance(rank.Gather(c.dst), c.want), dense.Rounding[T]())
 		assert.Less(t, dense.Distance(rank.Gather(massX), wantMassX), dense.Rounding[T]())
 		assert.True(t, dense.SpareLanesAreZero(c.dst) && dense.SpareLanesAreZero(massX))
 	}
+}
+
+func TestSharesOfAProductMakeUpTheProduct(t *testing.T) {
+	const rows, shares = 1300, 2 // a share takes two threads
+	rng := rand.New(rand.NewPCG(1, 0))
+	p := dense.Problem{M: fixture.RandomSPD(rng, rows), Terms: []*core.Matrix{fixture.RandomSPD(rng, rows)}}
+	p.Steps = core.Lanes
+	p.Blocks = slices.Repeat([]core.Block{{Mass: 2, Step: 0.5, Weights: []float64{1}}}, p.Steps)
+	product, x := core.Product{Blocks: p.Blocks}, p.Noise(rng)
+	want := multiply(t, p, product, mat.NewVecDense(x.Len(), nil), x)
+	dense.Grid{Threads: 2, Time: 1, Space: 1}.Run(func(team *core.Team) {
+		rank := dense.NewRank[float64](p, team)
+		dst := rank.Dirty()
+		for share := range shares {
+			_, err := rank.Merged().Share(shares, share).Multiply(dst, nil, rank.Scatter(x), product)
+			assert.NoError(t, err)
+			isWhole := dense.Distance(rank.Gather(dst), want) < dense.Rounding[float64]()
+			assert.Equal(t, share == shares-1, isWhole, "share %d", share)
+		}
+	})
 }
