@@ -7,6 +7,7 @@
 //	species       two species that react within each node
 //	conductivity  a conductivity that depends on temperature, as a material
 //	jacobian      the same as a general nonlinear term, and a check of its Jacobian
+//	thermostat    events, and carrying on from them
 //	matrixfree    an operator without a matrix, and a spatial solver of one's own
 //	stream        a long run in constant memory
 //	inverse       a conductivity and a heater schedule, recovered from sensor data by gradients

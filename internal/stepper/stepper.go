@@ -1,6 +1,7 @@
 // Package stepper chooses the steps of a run, so that its outputs have a given accuracy against the exact solution.
 //
-// A step is Radau IIA with four or eight stages, side by side on the lanes. Linear and nonlinear problems take the same path:
+// A step is Radau IIA with four or eight stages, side by side on the lanes. A linear problem takes eight stages. A nonlinear
+// problem takes four, and so does a run with thousands of breaks. All take the same path:
 //
 //  1. solve.go predicts the stages, and iterates on them. A pass (iteration.go) evaluates the residual and applies P⁻¹ once.
 //  2. estimate.go takes one more pass on the defect, which gives the step's own error. That accepts the step or rejects it,
@@ -8,6 +9,9 @@
 //  3. estimate.go then carries the run's error through the step. That error is one signed vector, so decay and growth
 //     both count as they are.
 //  4. At an output, outputs.go compares the error with the accuracy. If it has outgrown that, history.go takes the run back.
+//
+// P⁻¹ is one multigrid cycle, or on a small or 1D problem a factorisation. If the cycle is weak, BiCGStab or a factorisation
+// takes over. Outputs within a step come from the step's polynomial.
 //
 // Beside that path, precondition.go keeps P⁻¹ fit, growth.go keeps steps short enough for modes that grow, fixed.go
 // solves the fixed rows, and stored.go steps in the enthalpy where materials store.

@@ -1,4 +1,8 @@
 // Package mtx reads and writes the Matrix Market format, with the standard library alone.
+//
+// Repeated entries add up. A symmetric file may give each pair in either triangle. If the file holds both triangles and
+// they are equal, each pair counts once; if they overlap and differ, the file is refused. A vector object is read as a
+// column, and the vectors that Lis appends to a matrix are skipped.
 package mtx
 
 import (

@@ -1,4 +1,18 @@
 // Package table reads tables of numbers from text, as people and their spreadsheets save them.
+//
+// The separator, the header and the decimal mark are judged from a sample at the start of the file. A file has one decimal
+// mark, so 1,234 is refused unless another number, such as 0,5, shows what the comma is. A line above the data that looks
+// like a damaged row is an error, and not a header.
+//
+// A signed number after a clock time and a blank may be a time zone or a value. The rows decide together (zones.go):
+//
+//	08:00:00 -03:00       a zone, as is -0300
+//	08:00:00 -1000        a value, if nothing follows
+//	08:00:00 -03;1500     a zone, as is -03,1.5
+//	08:00:00 -03,1500     a zone under a header with commas; a value with a decimal comma if the numbers differ
+//	                      by more than summer time; refused if neither the header nor the rows tell
+//	08:00:00 -03 1500     a zone if the row would otherwise have a column too many; where the user picks the
+//	                      columns, a zone only if it begins with + or -0
 package table
 
 import (

@@ -1,4 +1,14 @@
 // Package vtk writes the XML files of a ParaView time series: a collection, and a frame for each time.
+//
+// A built-in model's frames are images that include the boundary. Other frames are unstructured grids, whose cells
+// come from rows of node numbers. Where a number of nodes fits several kinds of cell, the positions and the neighbours decide:
+//
+//   - Cells are quadratic or cubic if their further nodes lie on the edges, near the middles or the thirds. The positions
+//     also tell the order of those nodes.
+//   - Four nodes are a tetrahedron if they share a face with a neighbour. They are a quadrilateral if they share only
+//     edges, or are the face of a larger cell. If all rows have four nodes, a cell without neighbours goes by how flat it is.
+//
+// Inverted cells are turned over, but the cells of a shell keep their side.
 package vtk
 
 import (
