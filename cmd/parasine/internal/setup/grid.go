@@ -6,8 +6,8 @@ import (
 	"github.com/parasine/parasine/internal/spatial"
 )
 
-// leastRowsPerRank is where a rank's halo begins to cost more than a further cut of the rows saves.
-const leastRowsPerRank = 10_000
+// leastRowsPerRank is where a further cut of the rows gains no more than a further time rank, in two and three dimensions.
+const leastRowsPerRank = 3000
 
 // Share says which rank a problem is built for.
 type Share struct {
