@@ -9,6 +9,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -19,6 +20,7 @@ import (
 	"github.com/parasine/parasine/cmd/parasine/internal/format/input"
 	"github.com/parasine/parasine/core"
 	"github.com/parasine/parasine/internal/kernel/sparse"
+	"github.com/parasine/parasine/internal/machine/parallel"
 	"github.com/parasine/parasine/internal/matrix/spread"
 	"github.com/parasine/parasine/internal/testkit/fixture"
 	"github.com/parasine/parasine/internal/testkit/memcomm"
@@ -74,13 +76,13 @@ func converted[To, From int | int32 | int64](numbers []From) []To {
 	return result
 }
 
-func encoded[T int32 | int64 | float64](t *testing.T, order binary.ByteOrder, numbers []T) []byte {
+func encoded[T int32 | int64 | float64](t testing.TB, order binary.ByteOrder, numbers []T) []byte {
 	data, err := binary.Append(nil, order, numbers)
 	require.NoError(t, err)
 	return data
 }
 
-func asPETSc[T int32 | int64](t *testing.T, m *core.Matrix) []byte {
+func asPETSc[T int32 | int64](t testing.TB, m *core.Matrix) []byte {
 	a := sparse.View(m)
 	integers := []int{1211216, a.Rows, a.Cols, len(a.Value)}
 	for i := range a.Rows {
@@ -90,7 +92,7 @@ func asPETSc[T int32 | int64](t *testing.T, m *core.Matrix) []byte {
 	return append(encoded(t, binary.BigEndian, indices), encoded(t, binary.BigEndian, a.Value)...)
 }
 
-func asNPZ(t *testing.T, m *core.Matrix, format string, method uint16) []byte {
+func asNPZ(t testing.TB, m *core.Matrix, format string, method uint16) []byte {
 	var file bytes.Buffer
 	archive := zip.NewWriter(&file)
 	add := func(name, descr, shape string, data []byte) {
@@ -288,6 +290,34 @@ func TestDamageInAnyShareIsNamedAsInTheWhole(t *testing.T) {
 		put(t, "A", content)
 		assert.Contains(t, loadBothWays(t, Spec{Stiffness: []string{"A"}}), phrase)
 	}
+}
+
+// Whatever the ranks join from their pieces of a file must be what one process reads from the whole file.
+func FuzzShares(f *testing.F) {
+	const ranks = 3
+	symmetric, m := fixture.Jumps(4, 3)
+	f.Add(asMTX(m, "general"))
+	f.Add(asMTX(lowerTriangle(symmetric, 1), "symmetric"))
+	f.Add(asPETSc[int32](f, m))
+	f.Add(asPETSc[int64](f, m))
+	for _, format := range []string{"csr", "csc", "coo"} {
+		f.Add(asNPZ(f, m, format, zip.Store))
+	}
+	path := filepath.Join(f.TempDir(), "A")
+	f.Fuzz(func(t *testing.T, content []byte) {
+		put(t, path, content)
+		whole, wholeErr := input.Matrix(path)
+		memcomm.Run(ranks, func(comm core.Communicator) {
+			joined, _ := input.JoinPieces(spread.Among(comm), path, input.ReadPiece(path, comm.Rank(), ranks))
+			if joined == nil || !assert.NoError(t, wholeErr) {
+				return
+			}
+			want := sparse.View(whole)
+			first, end := parallel.Share(want.Rows, ranks, comm.Rank())
+			assert.True(t, slices.Equal(want.Index[want.Start[first]:want.Start[end]], joined.Own.Index), "the columns differ")
+			assert.True(t, slices.Equal(want.Value[want.Start[first]:want.Start[end]], joined.Own.Value), "the values differ")
+		})
+	})
 }
 
 func TestRanksMayOutnumberTheRows(t *testing.T) {
