@@ -89,7 +89,7 @@ type Settings struct {
 	Fallback Method
 	Spatial  Spatial
 	// Cycles is the number of cycles in a spatial solve. The default is 1, or more if that measures too weak.
-	// Sequential ignores it, as it does Omega, Restart, Reference and Window.
+	// A solve to an accuracy ignores it. So does Sequential, as it does Omega, Restart, Reference and Window.
 	Cycles int
 	// Omega is the damping of Uzawa, by default the best that is safe by the convergence theorem,
 	// and of GMRES, by default 0.9.

@@ -398,8 +398,8 @@ func TestSummariesOutliveSignals(t *testing.T) {
 	const (
 		periods = 3000
 		line    = bodyFlags + "--input pulse.csv --period 1 --initial 5 --end 3000 --steps 3000 --every 3 --accuracy 1e-8 --probe 0 --out u.npy --resume "
-		// The cycles only take time, so that a signal finds the run unfinished.
-		slowly = "--method paradiag --spatial jacobi --cycles 1000 --threads 1"
+		// Steps take so much longer than projection that a signal finds the run unfinished.
+		slowly = "--method paradiag --threads 1 --spatial jacobi"
 	)
 	interrupt := func(signals ...os.Signal) {
 		for _, signal := range signals {

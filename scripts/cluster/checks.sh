@@ -94,12 +94,12 @@ resume_on_three() { # flags
 	pass "resumed on 3 ranks after $kept outputs, it is within $difference of one process, and has the same peaks"
 }
 
-# With steps, 4,500 pulses take far longer than two minutes. Projection does the rest in seconds.
+# With steps, 45,000 pulses take far longer than two minutes, even on idle cores. Projection does the rest in seconds.
 # One job gets the page's signal before its limit. The other, beside it, runs into the limit.
 check_time_limit() {
-	local flags="--input pulse.csv --period 1 --accuracy 1e-6 --steps 1500 --every 2 --probe 500,33 --threads 1" twice_the_accuracy=2e-6
-	local slowly="--method paradiag --space-ranks 2 --spatial jacobi --cycles 20" hosts_of_job="--nodes 2 --ntasks-per-node 1"
-	printf '0,1\n0.3,1\n0.3,0\n1,0\n' >pulse.csv
+	local flags="--input pulse.csv --period 0.1 --accuracy 1e-6 --steps 1500 --every 2 --probe 500,33 --threads 1" twice_the_accuracy=2e-6
+	local slowly="--method paradiag --space-ranks 2" hosts_of_job="--nodes 2 --ntasks-per-node 1"
+	printf '0,1\n0.03,1\n0.03,0\n0.1,0\n' >pulse.csv
 	grep -v -- --signal job.sh >unsignalled.sh
 	script=unsignalled.sh submit limit "$hosts_of_job --time 1" "$flags $slowly --out limit.npy"
 	local unsignalled=$job
