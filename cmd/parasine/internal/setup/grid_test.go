@@ -13,10 +13,10 @@ func TestRowsComeFirstWhereTheSettingsAllow(t *testing.T) {
 		settings              parasine.Settings
 		ranks, unknowns, want int
 	}{
-		{parasine.Settings{}, 2, 19_999, 1},
-		{parasine.Settings{}, 2, 20_000, 2},
-		{parasine.Settings{Spatial: parasine.Auto}, 12, 59_000, 4},
-		{parasine.Settings{}, 7, 59_000, 1},
+		{parasine.Settings{}, 2, 5999, 1},
+		{parasine.Settings{}, 2, 6000, 2},
+		{parasine.Settings{Spatial: parasine.Auto}, 12, 17_000, 4},
+		{parasine.Settings{}, 7, 17_000, 1},
 		{parasine.Settings{Spatial: parasine.Jacobi}, 16, 1e6, 16},
 		{parasine.Settings{Spatial: parasine.Direct}, 4, 1e6, 1},
 		{parasine.Settings{Spatial: parasine.Geometric}, 4, 1e6, 1},
