@@ -118,8 +118,8 @@ type Settings struct {
 	// SpaceRanks is the number of consecutive ranks that share the rows, by default 1. It must divide the size of Comm.
 	// Rank r holds the (r mod SpaceRanks)-th run of rows.
 	SpaceRanks int
-	// RefuseWeakMultigrid has NewSolver fail with [ErrWeakMultigrid], where a single space rank would replace a weak
-	// multigrid cycle by a factorisation. Without it the solver repeats the cycle, which can be far slower.
+	// RefuseWeakMultigrid has NewSolver fail with [ErrWeakMultigrid], where a single space rank would take a
+	// factorisation, since multigrid is weak or slower. Without it the solver iterates, which can be far slower.
 	RefuseWeakMultigrid bool
 
 	// OnStep, if set, receives each finished step in order, from step 0, and the Result keeps none. Memory then does

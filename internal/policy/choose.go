@@ -70,6 +70,9 @@ func Choose(ctx context.Context, r Request) (Decision, error) {
 		method = r.find(r.Fallback)
 		err = r.checkTakes(method)
 	}
+	if err == nil && method.Name == Auto {
+		err = r.checkSharingPays()
+	}
 	switch {
 	case err != nil:
 		return Decision{}, err

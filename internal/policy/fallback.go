@@ -11,7 +11,7 @@ import (
 )
 
 // ErrWeakMultigrid ends a set-up on shared rows that would have turned to a factorisation on whole ones.
-var ErrWeakMultigrid = errors.New("multigrid is weak here, and a sparse factorisation needs all rows on each rank")
+var ErrWeakMultigrid = errors.New("multigrid is weak here, or slower than a sparse factorisation, which needs all rows on each rank")
 
 // Fallback is what to try next on a window whose iteration has fallen short.
 type Fallback int

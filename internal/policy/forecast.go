@@ -83,14 +83,17 @@ func directSeconds(facts equation.Facts, cache *spatial.Cache, w work) float64 {
 
 // guessFactorSize returns a low guess at the flops and bytes of a Cholesky factor, for a small part of an analysis's cost.
 func guessFactorSize(a equation.Stiffness) (flops, bytes float64) {
-	var fullest sparse.CSR
+	return guessFactorSizeOf(fullestTerm(a))
+}
+
+func fullestTerm(a equation.Stiffness) (fullest sparse.CSR) {
 	for _, term := range a.Terms {
 		matrix := sparse.View(term.Matrix)
 		if len(matrix.Index) >= len(fullest.Index) {
 			fullest = matrix
 		}
 	}
-	return guessFactorSizeOf(fullest)
+	return fullest
 }
 
 func guessFactorSizeOf(pattern sparse.CSR) (flops, bytes float64) {

@@ -23,6 +23,10 @@ type newtonForecast struct {
 	// smoothDirect is direct, if no front should come.
 	smoothDirect   float64
 	preconditioner spatial.Solver
+	// All those seconds include chores, and count on steps like step. Slope is that of initialSlope, or has no rows.
+	chores float64
+	step   newtonStep
+	slope  sparse.CSR
 }
 
 // chooseNewton serves the user who has named sequential stepping for a nonlinear equation. The loop needs the matrices'
@@ -88,6 +92,11 @@ type newtonStep struct {
 	corrections, factors, solves, setups float64
 }
 
+// work returns what so many steps ask of a factorisation.
+func (s newtonStep) work(steps float64) work {
+	return work{setups: 1 + steps*s.factors, vectors: steps * s.corrections}
+}
+
 var (
 	smoothStep = newtonStep{corrections: 3, factors: 1.0 / 16, solves: 1.5}
 	// frontStep allows for nodes that change their phase, and with it the Jacobian, in most corrections.
@@ -139,8 +148,7 @@ func (r Request) forecastNewton() (newtonForecast, error) {
 		flops *= stages * stages * stages
 		bytes *= stages * stages
 		seconds := func(step newtonStep) float64 {
-			w := work{setups: 1 + steps*step.factors, vectors: steps * step.corrections}
-			return stages*factorAnalysis.seconds(size) + factorSeconds(eq.Facts, w, flops, bytes)
+			return stages*factorAnalysis.seconds(size) + factorSeconds(eq.Facts, step.work(steps), flops, bytes)
 		}
 		if CheckFactorFits(eq, r.Options, 2*bytes) == nil {
 			f.direct, f.smoothDirect = seconds(step), seconds(smoothStep)
@@ -165,6 +173,7 @@ func (r Request) forecastNewton() (newtonForecast, error) {
 	f.direct += chores
 	f.smoothDirect += chores * smoothStep.corrections / step.corrections
 	f.krylov += chores
+	f.chores, f.step, f.slope = chores, step, slope
 	return f, nil
 }
 

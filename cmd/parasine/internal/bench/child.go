@@ -123,7 +123,7 @@ func (o order) solve(ctx context.Context, comm core.Communicator, cutOff func())
 	if err = fault.Agree(comm, err); err != nil {
 		return out, err
 	}
-	settings.SpaceRanks = problem.Part.Parts
+	settings.SpaceRanks, settings.RefuseWeakMultigrid = problem.Part.Parts, s.SpaceRanks == 0
 	var clock stopwatch
 	if o.Reference != "" {
 		var ref *referenceFile
@@ -157,6 +157,13 @@ func (o order) solve(ctx context.Context, comm core.Communicator, cutOff func())
 	stop := clock.start(o.Limit, cutOff)
 	result, err := solve(ctx, problem.Problem, &settings)
 	out.Seconds = problem.Partitioning.Seconds() + stop()
+	if errors.Is(err, parasine.ErrWeakMultigrid) { // as the command does
+		wasted := out.Seconds
+		o.Solver.SpaceRanks = 1
+		out, err = o.solve(ctx, comm, cutOff)
+		out.Seconds += wasted
+		return out, err
+	}
 	if err != nil {
 		return out, problem.Explain(err)
 	}
