@@ -123,7 +123,9 @@ func (c *StageChoices) addFallbacks(first stageChoice, mayFactor bool, a equatio
 		c.choices = append(c.choices, stageChoice{solver: spatial.Direct})
 		c.isFactorCheap = func() bool {
 			flops, bytes := guessFactorSize(a)
-			return factorSeconds(c.eq.Facts, work{complexSetups: float64(c.Stages) / 2}, flops, bytes) < multigridSeconds(c.eq.Size, work{panels: cyclesPerStep})
+			species := float64(c.eq.Species()) // A keeps them apart, but g joins them into one factor
+			factors := factorSeconds(c.eq.Facts, work{complexSetups: float64(c.Stages) / 2}, species*species*flops, species*bytes)
+			return factors < multigridSeconds(c.eq.Size, work{panels: cyclesPerStep})
 		}
 	}
 }

@@ -88,6 +88,10 @@ func TestChooseStagesRefusesOutputsThatDoNotFit(t *testing.T) {
 func TestStageChoicesAfterAWeakInverse(t *testing.T) {
 	plate, cube := heat(24, 1), lattice(t, 24, 24, 24)
 	plate.Nonlinear = cubic() // half the stages need half the factors
+	mixture := lattice(t, 60, 60)
+	mixture.Nonlinear = cubic()
+	oneSpecies := mixture
+	mixture.Nonlinear = &core.Nonlinear{Species: 4, Nodes: func(_, _, _ []float64, _ []int, _ float64) error { return nil }}
 	cycles := slices.Repeat([]string{"amg"}, 4)
 	for name, c := range map[string]struct {
 		problem core.Problem
@@ -97,6 +101,8 @@ func TestStageChoicesAfterAWeakInverse(t *testing.T) {
 		"pivoting follows the envelope":  {lattice(t, 100), policy.Options{}, []string{"direct"}},
 		"a cheap factor comes first":     {plate, policy.Options{}, slices.Concat([]string{"direct"}, cycles)},
 		"a dear factor comes last":       {lattice(t, 34, 34, 34), policy.Options{}, slices.Concat(cycles, []string{"direct"})},
+		"one species has a cheap factor": {oneSpecies, policy.Options{}, slices.Concat([]string{"direct"}, cycles)},
+		"species make a factor dear":     {mixture, policy.Options{}, slices.Concat(cycles, []string{"direct"})},
 		"a factor must fit":              {cube, policy.Options{Memory: 3e7}, cycles},
 		"the user's solver stays":        {plate, policy.Options{Spatial: "amg"}, cycles},
 		"nothing follows a named factor": {plate, policy.Options{Spatial: "direct"}, nil},
